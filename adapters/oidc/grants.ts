@@ -1,0 +1,55 @@
+import type { AdapterPayload, KoaContextWithOIDC } from 'oidc-provider';
+import type { Clients } from '../../server/clients/clients.ts';
+import { SECOND, type Clock } from '../../server/kernel/clock.ts';
+import type { Store } from '../../server/kernel/store.ts';
+import { outer } from '../../server/oidc/handover.ts';
+import { clientOf, currentRequest, param } from '../../server/oidc/request.ts';
+import type { Revocations } from '../../server/sessions/revocations.ts';
+import type { GrantEnding, TokenRevocation } from '../../server/tokens/token-revocation.ts';
+import type { Records } from './adapter.ts';
+
+interface Deps {
+  store: Store;
+  clients: Clients;
+  revocations: Revocations;
+  tokenRevocation: TokenRevocation;
+  clock: Clock;
+}
+
+/** A revoked grant is marked rather than deleted, so a request in flight that saves it again revives nothing. */
+export function grantRecords({ store, clients, revocations, tokenRevocation, clock }: Deps): Records {
+  const keyOf = (id: string): string => `grant:${id}`;
+
+  return {
+    upsert: (id, payload) => store.put(keyOf(id), payload, (payload.exp ?? 0) * SECOND),
+
+    async find(id) {
+      const [payload, revoked] = await Promise.all([
+        store.get<AdapterPayload>(keyOf(id)),
+        revocations.find([{ kind: 'grant', id }]),
+      ]);
+      return revoked ? undefined : payload;
+    },
+
+    async destroy(id) {
+      const ctx = currentRequest();
+      const { client_id: clientId, tokens } = clientOf(clients, ctx.oidc.client);
+      const payload = await store.get<AdapterPayload>(keyOf(id));
+      const accountId = payload?.accountId ?? ctx.oidc.entities.RefreshToken?.accountId ?? '';
+      const expiresAt = Math.max(
+        (payload?.exp ?? 0) * SECOND,
+        clock.now() + Math.max(tokens.refresh, tokens.access),
+      );
+      await tokenRevocation.grant(
+        { id, accountId, clientId, expiresAt },
+        reasonFor(ctx),
+        outer(ctx).state.caller,
+      );
+    },
+  };
+}
+
+function reasonFor(ctx: KoaContextWithOIDC): GrantEnding {
+  if (ctx.oidc.route === 'revocation') return 'revoked';
+  return param(ctx, 'grant_type') === 'refresh_token' ? 'refresh_token_reused' : 'code_reused';
+}

@@ -1,0 +1,56 @@
+import { errors, type AdapterPayload } from 'oidc-provider';
+import type { Clock } from '../../server/kernel/clock.ts';
+import type { Keyring } from '../../server/kernel/keyring.ts';
+import { hashSecret } from '../../server/kernel/secrets.ts';
+import { change, type Store } from '../../server/kernel/store.ts';
+import type { Records } from './adapter.ts';
+
+interface Kept {
+  /** Sealed, because a request's parameters may include an ID token. */
+  sealed: string;
+  until: number;
+}
+
+export interface InteractionRecords extends Records {
+  extend: (uid: string, until: number) => Promise<void>;
+}
+
+/** Authorization requests that are waiting at our pages. */
+export function interactionRecords(deps: {
+  store: Store;
+  keyring: Keyring;
+  lifetime: number;
+  clock: Clock;
+}): InteractionRecords {
+  const { store, keyring, lifetime, clock } = deps;
+  const keyOf = (uid: string): string => `interaction:${hashSecret(uid)}`;
+
+  const edit = (uid: string, until: number, sealed?: string): Promise<void> =>
+    change<Kept, void>(store, keyOf(uid), (kept) => {
+      if (!kept) return { result: undefined };
+      const value = { sealed: sealed ?? kept.sealed, until: Math.max(kept.until, until) };
+      return { next: { value, expiresAt: value.until }, result: undefined };
+    });
+
+  return {
+    extend: (uid, until) => edit(uid, until),
+
+    async upsert(uid, payload) {
+      // Without `session`, the request goes on with whoever is signed in when it resumes, as from another tab.
+      const sealed = keyring.seal('interaction', { ...payload, session: undefined });
+      const until = clock.now() + lifetime;
+      // A result is only ever added, so a slow request cannot bring back one that has been answered.
+      await (payload.result ? edit(uid, until, sealed) : store.put(keyOf(uid), { sealed, until }, until));
+    },
+
+    async find(uid) {
+      const kept = await store.get<Kept>(keyOf(uid));
+      return kept && keyring.unseal<AdapterPayload>('interaction', kept.sealed);
+    },
+
+    async destroy(uid) {
+      if (!(await store.takeOnce(keyOf(uid))))
+        throw new errors.SessionNotFound('the request has been answered');
+    },
+  };
+}

@@ -1,0 +1,68 @@
+import type { AdapterPayload, KoaContextWithOIDC } from 'oidc-provider';
+import { Refusal } from '../../server/kernel/refusal.ts';
+import { outer } from '../../server/oidc/handover.ts';
+import { audienceToShow, undisguiseJwt } from '../../server/oidc/internals.ts';
+import { currentRequest } from '../../server/oidc/request.ts';
+import type { AccessClaims, AccessTokens } from '../../server/tokens/access-tokens.ts';
+import type { RefreshTokens } from '../../server/tokens/refresh-tokens.ts';
+import type { TokenRevocation } from '../../server/tokens/token-revocation.ts';
+import type { Records } from './adapter.ts';
+
+/** The provider asks for one token under each of its kinds, and one check answers them all. */
+const checks = new WeakMap<KoaContextWithOIDC, Promise<AccessClaims | undefined>>();
+
+/** Lets the provider "find" a JWT that was never stored, so that it works at userinfo, introspection and revocation. */
+export function accessTokenRecords(
+  kind: 'AccessToken' | 'ClientCredentials',
+  { accessTokens, tokenRevocation }: { accessTokens: AccessTokens; tokenRevocation: TokenRevocation },
+): Records {
+  return {
+    async find(token) {
+      const ctx = currentRequest();
+      if (!checks.has(ctx))
+        checks.set(ctx, accessTokens.check(undisguiseJwt(token, ctx)).catch(ignoreBadToken));
+      const claims = await checks.get(ctx);
+      if (!claims || (claims.sid !== undefined) !== (kind === 'AccessToken')) return undefined;
+      const { jti, iat, exp, aud, scope, sub, sid, client_id: clientId, grant_id: grantId } = claims;
+      return {
+        kind,
+        jti,
+        iat,
+        exp,
+        scope,
+        clientId,
+        aud: audienceToShow(aud, ctx),
+        extra: { ...claims },
+        ...(sid && { sid, grantId, accountId: sub }),
+      };
+    },
+
+    async destroy() {
+      const ctx = currentRequest();
+      const claims = await checks.get(ctx);
+      if (claims) await tokenRevocation.accessToken(claims, outer(ctx).state.caller);
+    },
+  };
+}
+
+function ignoreBadToken(error: unknown): undefined {
+  if (error instanceof Refusal && error.status === 401) return undefined;
+  throw error;
+}
+
+export function refreshTokenRecords(refreshTokens: RefreshTokens<AdapterPayload>): Records {
+  return {
+    async find(token) {
+      const found = await refreshTokens.find(token);
+      if (!found) return undefined;
+      const usable =
+        found.standing === 'current' ||
+        (found.standing === 'in-grace' && currentRequest().oidc.route === 'token');
+      return { ...found.payload, jti: token, consumed: usable ? undefined : true };
+    },
+    // The save that follows marks it used, in the step that makes its successor.
+    consume: () => Promise.resolve(),
+    // The provider goes on to destroy the grant, which ends the whole family.
+    destroy: () => Promise.resolve(),
+  };
+}

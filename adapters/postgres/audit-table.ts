@@ -1,0 +1,13 @@
+import type { AuditTable } from '../../server/audit/events.ts';
+import type { Database } from './database.ts';
+
+export function auditTable(db: Database): AuditTable {
+  return {
+    async append(type, { accountId, identifier, clientId, caller, details = {} }, now) {
+      const [ip, userAgent] = [caller?.ip, caller?.userAgent];
+      await db
+        .sql('auditLog')
+        .insert({ type, accountId, identifier, clientId, ip, userAgent, details, createdAt: new Date(now) });
+    },
+  };
+}

@@ -1,0 +1,119 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import knex, { type Knex } from 'knex';
+import knexfile from '../../knexfile.ts';
+import type { Log } from '../../server/kernel/log.ts';
+import { causeOf, codeOf, placeOf, StartError } from '../../server/kernel/start-error.ts';
+import type { Transactions } from '../../server/kernel/transactions.ts';
+import { fromResult, toColumnName } from './rows.ts';
+
+const OLDEST_VERSION = 15;
+const CONNECT_WITHIN = 5000;
+
+interface OpenTransaction {
+  sql: Knex.Transaction;
+  afterCommit: (() => Promise<void>)[];
+}
+
+export class Database implements Transactions {
+  readonly #open = new AsyncLocalStorage<OpenTransaction>();
+  readonly #pool: Knex;
+
+  constructor(
+    private readonly url: string,
+    log: Log,
+  ) {
+    const note = (message: unknown): void => log.debug(String(message));
+    this.#pool = knex({
+      ...knexfile,
+      connection: {
+        connectionString: url,
+        connectionTimeoutMillis: CONNECT_WITHIN,
+        application_name: 'gatehouse',
+      },
+      pool: { min: 0, max: 10 },
+      acquireConnectionTimeout: CONNECT_WITHIN + 1000,
+      // Otherwise an error's message holds the query's values.
+      compileSqlOnError: false,
+      wrapIdentifier: (name, quote) => quote(toColumnName(name)),
+      postProcessResponse: fromResult,
+      log: { warn: note, error: note, deprecate: note, debug: note },
+    });
+  }
+
+  /** The current transaction, or else the pool. */
+  get sql(): Knex {
+    return this.#open.getStore()?.sql ?? this.#pool;
+  }
+
+  async run<T>(work: () => Promise<T>): Promise<T> {
+    if (this.#open.getStore()) return work();
+    const afterCommit: OpenTransaction['afterCommit'] = [];
+    const result = await this.#pool.transaction((sql) => this.#open.run({ sql, afterCommit }, work));
+    for (const task of afterCommit) await task();
+    return result;
+  }
+
+  afterCommit(task: () => Promise<void>): void {
+    const open = this.#open.getStore();
+    if (!open) throw new Error('afterCommit needs a transaction');
+    open.afterCommit.push(task);
+  }
+
+  /** Runs `work` in a transaction, while no other process runs work of the same name. */
+  exclusively<T>(name: string, work: () => Promise<T>): Promise<T> {
+    return this.run(async () => {
+      await this.sql.raw('select pg_advisory_xact_lock(hashtext(?))', [`gatehouse ${name}`]);
+      return work();
+    });
+  }
+
+  async ping(): Promise<void> {
+    await this.sql.raw('select 1');
+  }
+
+  async migrate(): Promise<void> {
+    await this.#checkServer();
+    try {
+      // Knex's own lock fails the second process; this one makes it wait.
+      await this.exclusively('migrations', () => this.#pool.migrate.latest());
+    } catch (error) {
+      const newer = causeOf(error).includes('migration directory is corrupt');
+      throw new StartError(
+        newer
+          ? 'DATABASE_URL: this database was migrated by a newer Gatehouse, or belongs to another program. Upgrade Gatehouse, or name another database.'
+          : `DATABASE_URL: the database could not be migrated (${causeOf(error).split(' - ').at(-1)}). Gatehouse needs a database of its own, and a user who may create tables and schemas in it.`,
+      );
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#pool.destroy();
+  }
+
+  async #checkServer(): Promise<void> {
+    let version: number;
+    try {
+      const { rows } = await this.#pool.raw<{ rows: { server_version_num: string }[] }>(
+        'show server_version_num',
+      );
+      version = Math.floor(Number(rows[0]?.server_version_num) / 10_000);
+    } catch (error) {
+      throw new StartError(
+        `DATABASE_URL: cannot use PostgreSQL at ${placeOf(this.url)} (${causeOf(error)}). Start it or correct the URL; unset, the embedded database is used.`,
+      );
+    }
+    if (version < OLDEST_VERSION) {
+      throw new StartError(
+        `DATABASE_URL: this is PostgreSQL ${version}. Use version ${OLDEST_VERSION} or later.`,
+      );
+    }
+  }
+}
+
+/** Whether an error means that PostgreSQL cannot be reached just now, rather than that a query was wrong. */
+export function isOutage(error: unknown): boolean {
+  return (
+    /^(ECONN|ETIMEDOUT|EPIPE|EHOSTUNREACH|ENOTFOUND|EAI_AGAIN|08|53300|57P0)/.test(codeOf(error) ?? '') ||
+    /Connection terminated|not queryable|timeout expired|Timeout acquiring a connection/.test(causeOf(error))
+  );
+}

@@ -1,0 +1,22 @@
+import type { Device, DeviceTable } from '../../server/methods/devices.ts';
+import type { Database } from './database.ts';
+import { toRow } from './rows.ts';
+
+export function deviceTable(db: Database): DeviceTable {
+  return {
+    insert: (device, secretHash) => db.sql('devices').insert(toRow({ ...device, secretHash })),
+    findBySecrets: (hashes, usedSince) =>
+      db
+        .sql<Device>('devices')
+        .whereIn('secretHash', hashes)
+        .where('lastUsedAt', '>', new Date(usedSince))
+        .orderBy('createdAt', 'desc'),
+    touch: async (id, { ip, userAgent }, now) =>
+      (await db
+        .sql('devices')
+        .where({ id })
+        .update({ ip, userAgent, lastUsedAt: new Date(now) })) > 0,
+    deleteAllOf: async (accountId) =>
+      (await db.sql<Device>('devices').where({ accountId }).delete().returning('id')).map(({ id }) => id),
+  };
+}

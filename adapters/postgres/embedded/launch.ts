@@ -1,0 +1,57 @@
+import { execFileSync, spawn, spawnSync, type ChildProcess } from 'node:child_process';
+import { closeSync, openSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { StartError } from '../../../server/kernel/start-error.ts';
+import { findBinaries } from './binaries.ts';
+
+export interface Launcher {
+  /** Runs one of PostgreSQL's programs on a cluster folder. `args` is given the path by which that program knows it. */
+  (program: 'initdb' | 'postgres', folder: string, args: (path: string) => string[]): ChildProcess;
+}
+
+/** PostgreSQL refuses to run as root, so as root it is run as `postgres`, or else `nobody`, and given its folder. */
+export async function createLauncher(): Promise<Launcher> {
+  const user = process.getuid?.() === 0 ? unprivilegedUser() : undefined;
+  const binaries = await findBinaries(user !== undefined);
+
+  return (program, folder, args) => {
+    if (user && statSync(folder).uid !== user.uid)
+      execFileSync('chown', ['-R', `${user.uid}:${user.gid}`, folder]);
+    // An open handle lets that user into the folder though the folders above it stay closed to them.
+    const handle = user && process.platform === 'linux' ? openSync(folder, 'r') : undefined;
+    try {
+      return spawn(join(binaries, program), args(handle === undefined ? folder : '/proc/self/fd/3/.'), {
+        ...user,
+        cwd: user ? '/' : undefined,
+        env: { PATH: process.env.PATH, SystemRoot: process.env.SystemRoot, LC_ALL: 'C', TZ: 'UTC' },
+        stdio: ['ignore', 'ignore', 'pipe', handle ?? 'ignore'],
+        // In a group of its own, Ctrl-C does not stop it under the requests that are still being answered.
+        detached: process.platform !== 'win32',
+      });
+    } finally {
+      if (handle !== undefined) closeSync(handle);
+    }
+  };
+}
+
+function unprivilegedUser(): { uid: number; gid: number } {
+  for (const name of ['postgres', 'nobody']) {
+    const [uid, gid] = ['-u', '-g'].map((flag) =>
+      Number(spawnSync('id', [flag, name], { encoding: 'utf8' }).stdout),
+    );
+    if (uid && gid) return { uid, gid };
+  }
+  throw new StartError(
+    'The embedded PostgreSQL cannot run as root, and there is no user postgres or nobody. Run as another user, or set DATABASE_URL.',
+  );
+}
+
+/** Stops the process when this one ends in any way, `kill -9` included: the pipe closes, and `read` returns. */
+export function tieToThisProcess(child: ChildProcess): void {
+  if (process.platform === 'win32' || !child.pid) return;
+  const watcher = spawn('/bin/sh', ['-c', `read _; kill -INT ${child.pid}`], {
+    stdio: ['pipe', 'ignore', 'ignore'],
+    detached: true,
+  });
+  child.once('exit', () => watcher.kill('SIGKILL'));
+}

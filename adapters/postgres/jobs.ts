@@ -1,0 +1,65 @@
+import { fromKnex, PgBoss, type Job } from 'pg-boss';
+import { inSeconds } from '../../server/kernel/clock.ts';
+import type { Jobs, QueueSpec, RetryPlan } from '../../server/kernel/jobs.ts';
+import type { Log } from '../../server/kernel/log.ts';
+import { causeOf } from '../../server/kernel/start-error.ts';
+import type { Database } from './database.ts';
+
+export class PostgresJobs implements Jobs {
+  readonly #boss: PgBoss;
+
+  constructor(
+    private readonly database: Database,
+    url: string,
+    log: Log,
+  ) {
+    this.#boss = new PgBoss({
+      connectionString: url,
+      application_name: 'gatehouse-jobs',
+      max: 3,
+      schedule: false,
+      // A commit wakes the workers of every process, so a code does not wait for a poll.
+      useListenNotify: true,
+      // With the heartbeat, these decide how soon the job of a process that died is taken up again.
+      superviseIntervalSeconds: 5,
+      monitorIntervalSeconds: 5,
+    });
+    this.#boss.on('error', (error) => log.warn({ cause: causeOf(error) }, 'The job queue had an error'));
+  }
+
+  async start(): Promise<void> {
+    await this.#boss.start();
+  }
+
+  async queue(name: string, data: object, { longestWait, keepTrying }: RetryPlan): Promise<void> {
+    await this.#boss.send(name, data, {
+      db: fromKnex(this.database.sql),
+      retryBackoff: true,
+      retryDelay: 1,
+      retryDelayMax: inSeconds(longestWait),
+      // The first waits are shorter, and there are at most this many of them.
+      retryLimit: Math.ceil(keepTrying / longestWait) + 16,
+    });
+  }
+
+  async work<T>({ name, concurrency }: QueueSpec, handler: (data: T) => Promise<void>): Promise<void> {
+    await this.#boss.createQueue(name, {
+      notify: true,
+      heartbeatSeconds: 10,
+      expireInSeconds: 120,
+      deleteAfterSeconds: 3600,
+    });
+    const polling = { pollingIntervalSeconds: 0.5, notifyPollingIntervalSeconds: 1 };
+    for (let started = 0; started < concurrency; started++) {
+      const workerId: string = await this.#boss.work<T>(name, polling, async (jobs: Job<T>[]) => {
+        for (const { data } of jobs) await handler(data);
+        // There may be more where this came from; without this the worker would rest before it looks.
+        this.#boss.notifyWorker(workerId);
+      });
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.#boss.stop({ graceful: true, timeout: 3000 });
+  }
+}

@@ -1,0 +1,13 @@
+import type { KeyTable, StoredKey } from '../../server/keys/signing-keys.ts';
+import type { Database } from './database.ts';
+import { toRow } from './rows.ts';
+
+export function keyTable(db: Database): KeyTable {
+  return {
+    exclusively: (work) => db.exclusively('keys', work),
+    all: () => db.sql<StoredKey>('signingKeys').orderBy('createdAt'),
+    async save(key) {
+      await db.sql('signingKeys').insert(toRow(key)).onConflict('kid').merge();
+    },
+  };
+}

@@ -1,0 +1,94 @@
+import type { Account } from '../../server/accounts/account.ts';
+import type { Revocation, RevocationTable } from '../../server/sessions/revocations.ts';
+import type { Session, SessionTable } from '../../server/sessions/session.ts';
+import type { Database } from './database.ts';
+import { fromJsonRow, toRow } from './rows.ts';
+
+const BATCH = 1000;
+
+export function sessionTable(db: Database): SessionTable {
+  return {
+    insert: (session) => db.sql('sessions').insert(toRow(session)),
+
+    async findWithAccount(id) {
+      const row = await db
+        .sql('sessions')
+        .join('accounts', 'accounts.id', 'sessions.accountId')
+        .where('sessions.id', id)
+        .first<(Session & { account: object }) | undefined>(
+          'sessions.*',
+          db.sql.raw('to_json(accounts) as account'),
+        );
+      if (!row) return undefined;
+      const { account, ...session } = row;
+      return { session, account: fromJsonRow<Account>(account) };
+    },
+
+    renew: async (id, renewal) =>
+      (
+        await db.sql('sessions').where({ id, endedAt: null }).update(toRow(renewal)).returning<Session[]>('*')
+      )[0],
+
+    recordUse: async (id, { clientId, accessSeconds, offline }, now) =>
+      (await db
+        .sql('sessions')
+        .where({ id, [offline ? 'offlineEndedAt' : 'endedAt']: null })
+        .update({
+          clientIds: db.sql.raw('array_append(array_remove(client_ids, :clientId), :clientId)', { clientId }),
+          accessSeconds: db.sql.raw('greatest(access_seconds, ?)', [accessSeconds]),
+          lastUsedAt: new Date(now),
+        })) > 0,
+
+    end: (id, now) =>
+      db
+        .sql('sessions')
+        .where({ id, endedAt: null })
+        .update({ endedAt: new Date(now) })
+        .returning<Session[]>('*'),
+
+    endAllWithOffline: (accountId, now) =>
+      db
+        .sql('sessions')
+        .where({ accountId, offlineEndedAt: null })
+        .update({
+          endedAt: db.sql.raw('coalesce(ended_at, ?)', [new Date(now)]),
+          offlineEndedAt: new Date(now),
+        })
+        .returning<Session[]>('*'),
+  };
+}
+
+export function revocationTable(db: Database): RevocationTable {
+  return {
+    async insertOnce(revocations, now) {
+      const added: Revocation[] = [];
+      for (let start = 0; start < revocations.length; start += BATCH) {
+        const rows = revocations.slice(start, start + BATCH).map((one) => toRow({ ...one, revokedAt: now }));
+        added.push(
+          ...(await db
+            .sql('revocations')
+            .insert(rows)
+            .onConflict(['kind', 'id'])
+            .ignore()
+            .returning<Revocation[]>('*')),
+        );
+      }
+      return added;
+    },
+
+    async *live(since, now) {
+      for (let after: string | undefined = '0'; after;) {
+        const batch: (Revocation & { position: string })[] = await db
+          .sql('revocations')
+          .where('position', '>', after)
+          .where('revokedAt', '>=', new Date(since))
+          .where('expiresAt', '>', new Date(now))
+          .orderBy('position')
+          .limit(BATCH)
+          .select<(Revocation & { position: string })[]>('*');
+        if (batch.length > 0) yield batch;
+        after = batch[BATCH - 1]?.position;
+      }
+    },
+  };
+}

@@ -1,0 +1,33 @@
+import type { Settings } from '../../server/config/settings-schema.ts';
+import { DAY } from '../../server/kernel/clock.ts';
+import type { Database } from './database.ts';
+
+const BATCH = 5000;
+
+/** Deletes what nothing can use any more, in batches that hold no lock for long. Any number of processes may run it. */
+export async function sweep(db: Database, settings: Settings, now: number): Promise<void> {
+  const rules: [table: string, column: string, keptFor: number][] = [
+    ['store', 'expiresAt', 0],
+    ['revocations', 'expiresAt', 0],
+    ['registrations', 'expiresAt', 0],
+    ['sessions', 'expiresAt', 0],
+    ['devices', 'lastUsedAt', settings.devices.trust],
+    // So that an old link's page can still lead back to its app.
+    ['links', 'expiresAt', 7 * DAY],
+    ['messages', 'expiresAt', 30 * DAY],
+    ['auditLog', 'createdAt', settings.audit.keep],
+  ];
+  for (const [table, column, keptFor] of rules) {
+    let deleted;
+    do {
+      const old = db
+        .sql(table)
+        .select('ctid')
+        .where(column, '<=', new Date(now - keptFor))
+        .limit(BATCH)
+        .forUpdate()
+        .skipLocked();
+      deleted = await db.sql(table).whereRaw('ctid = any(array?)', [old]).delete();
+    } while (deleted === BATCH);
+  }
+}

@@ -1,0 +1,126 @@
+import { Redis } from 'ioredis';
+import type { Clock } from '../../server/kernel/clock.ts';
+import type { Log } from '../../server/kernel/log.ts';
+import { unavailable } from '../../server/kernel/refusal.ts';
+import { causeOf, placeOf, StartError } from '../../server/kernel/start-error.ts';
+import type { Entry, Store } from '../../server/kernel/store.ts';
+import { scripts, type Scripted } from './scripts.ts';
+
+const ANSWER_WITHIN = 2000;
+
+export class RedisStore implements Store {
+  generation = 0;
+  readonly #redis: Redis & Scripted;
+  #lastError?: unknown;
+
+  constructor(
+    private readonly url: string,
+    private readonly clock: Clock,
+    log: Log,
+  ) {
+    this.#redis = new Redis(url, {
+      keyPrefix: 'gatehouse:',
+      lazyConnect: true,
+      connectTimeout: 5000,
+      commandTimeout: ANSWER_WITHIN,
+      // While Redis is away a request is refused at once, and a command that may have run is never sent again.
+      enableOfflineQueue: false,
+      autoResendUnfulfilledCommands: false,
+      maxRetriesPerRequest: 0,
+      retryStrategy: (attempt) => Math.min(attempt * 100, 1000),
+    }) as Redis & Scripted;
+    for (const [name, lua] of Object.entries(scripts)) this.#redis.defineCommand(name, { lua });
+    this.#redis.on('ready', () => {
+      if (this.#lastError) log.info('Redis is back');
+      this.#lastError = undefined;
+      this.generation++;
+    });
+    this.#redis.on('error', (error) => {
+      if (!this.#lastError && this.generation > 0)
+        log.error({ cause: causeOf(error) }, 'Redis cannot be reached');
+      this.#lastError = error;
+    });
+  }
+
+  async connect(): Promise<void> {
+    try {
+      await this.#redis.connect();
+    } catch (error) {
+      this.close();
+      throw new StartError(
+        `REDIS_URL: cannot use Redis at ${placeOf(this.url)} (${causeOf(this.#lastError ?? error)}). Start it or correct the URL; unset, PostgreSQL serves instead.`,
+      );
+    }
+  }
+
+  close(): void {
+    this.#redis.disconnect();
+  }
+
+  async get<T>(key: string): Promise<T | undefined> {
+    return this.#live<T>(await answer(this.#redis.get(key)))?.value;
+  }
+
+  async getMany(keys: string[]): Promise<unknown[]> {
+    return (await answer(this.#redis.mget(keys))).map((stored) => this.#live(stored)?.value);
+  }
+
+  put(key: string, value: unknown, expiresAt: number): Promise<void> {
+    return this.putMany([{ key, value, expiresAt }]);
+  }
+
+  async putMany(entries: (Entry & { key: string })[]): Promise<void> {
+    const values = entries.flatMap(({ value, expiresAt }) => [JSON.stringify(value), expiresAt]);
+    await this.#run(
+      'putMany',
+      entries.map(({ key }) => key),
+      values,
+    );
+  }
+
+  async putOnce(key: string, value: unknown, expiresAt: number): Promise<boolean> {
+    return (await this.#run('putOnce', [key], [JSON.stringify(value), expiresAt])) === 1;
+  }
+
+  async takeOnce<T>(key: string): Promise<T | undefined> {
+    return this.#live<T>(await answer(this.#redis.getdel(key)))?.value;
+  }
+
+  async replace(key: string, expected: unknown, value: unknown, expiresAt: number): Promise<boolean> {
+    return (
+      (await this.#run('replaceIf', [key], [JSON.stringify(expected), JSON.stringify(value), expiresAt])) ===
+      1
+    );
+  }
+
+  async count(key: string, expiresAt: number): Promise<Entry<number>> {
+    return parse<number>(String(await this.#run('countUp', [key], [expiresAt])));
+  }
+
+  async uncount(key: string): Promise<void> {
+    await this.#run('countDown', [key], []);
+  }
+
+  async ping(): Promise<void> {
+    await answer(this.#redis.ping());
+  }
+
+  #run(script: keyof Scripted, keys: string[], values: (string | number)[]): Promise<unknown> {
+    return answer(this.#redis[script](keys.length, ...keys, this.clock.now(), ...values));
+  }
+
+  #live<T>(stored: string | null): Entry<T> | undefined {
+    const entry = stored === null ? undefined : parse<T>(stored);
+    return entry && entry.expiresAt > this.clock.now() ? entry : undefined;
+  }
+}
+
+function parse<T>(stored: string): Entry<T> {
+  const gap = stored.indexOf(' ');
+  return { expiresAt: Number(stored.slice(0, gap)), value: JSON.parse(stored.slice(gap + 1)) as T };
+}
+
+/** A store that cannot answer must never read as "not found": an app would sign its people out. */
+function answer<T>(reply: Promise<T>): Promise<T> {
+  return reply.catch((error: unknown) => Promise.reject(unavailable(error)));
+}

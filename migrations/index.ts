@@ -1,0 +1,18 @@
+import type { Knex } from 'knex';
+import * as core from './001-core.ts';
+
+/** In order. A migration that has been released is never edited or renamed. */
+const migrations: Record<string, Pick<Knex.Migration, 'up'>> = {
+  '001-core': core,
+};
+
+/** Names carry no file extension, so the source and the build agree on what has been run. */
+export const migrationSource: Knex.MigrationSource<[string, Pick<Knex.Migration, 'up'>]> = {
+  getMigrations: () => Promise.resolve(Object.entries(migrations)),
+  getMigrationName: ([name]) => name,
+  getMigration: ([, { up }]) =>
+    Promise.resolve({
+      up,
+      down: () => Promise.reject(new Error('Migrations go one way. Restore a backup to go back.')),
+    }),
+};

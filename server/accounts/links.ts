@@ -1,0 +1,48 @@
+import type { Clock } from '../kernel/clock.ts';
+import { hashSecret, newSecret } from '../kernel/secrets.ts';
+
+/** The paths of the pages that mailed links open. */
+export type LinkPurpose = 'verify-email' | 'reset-password';
+
+/** Where a link was asked for, so that its page can lead back there. */
+export interface LinkOrigin {
+  clientId?: string;
+  /** The hosted sign-in, as it stands in the path of its pages. */
+  page?: string;
+  browserHash?: string;
+}
+
+export interface Link {
+  purpose: LinkPurpose;
+  /** An account, or the id that a registration has reserved for one. */
+  accountId: string;
+  /** Using a link changes its account, which voids this and every other link made before. */
+  credentialVersion: number;
+  origin: LinkOrigin;
+  expiresAt: number;
+}
+
+export interface LinkTable {
+  insert(tokenHash: string, link: Link): Promise<void>;
+  find(tokenHash: string): Promise<Link | undefined>;
+}
+
+export class Links {
+  constructor(private readonly deps: { table: LinkTable; issuer: string; clock: Clock }) {}
+
+  /** Gives the URL to mail. */
+  async create(link: Omit<Link, 'expiresAt'>, lifetime: number): Promise<string> {
+    const { table, issuer, clock } = this.deps;
+    const token = newSecret();
+    await table.insert(hashSecret(token), { ...link, expiresAt: clock.now() + lifetime });
+    return `${issuer}/${link.purpose}?token=${token}`;
+  }
+
+  /** An expired link is still found for a while, so that its page can offer a way on. */
+  async find(purpose: LinkPurpose, token: string): Promise<(Link & { expired: boolean }) | undefined> {
+    const link = await this.deps.table.find(hashSecret(token));
+    return link?.purpose === purpose
+      ? { ...link, expired: link.expiresAt <= this.deps.clock.now() }
+      : undefined;
+  }
+}

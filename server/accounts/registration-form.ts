@@ -1,0 +1,87 @@
+import type { Settings } from '../config/settings-schema.ts';
+import { Refusal, type FieldProblem } from '../kernel/refusal.ts';
+import { passwordProblem } from '../methods/password-rules.ts';
+import type { Profile } from './account.ts';
+import { LONGEST_EMAIL, normalEmail } from './email.ts';
+
+const LONGEST_FIELD = 200;
+
+export interface RegistrationForm {
+  email: string;
+  password: string;
+  firstName: string;
+  lastName?: string;
+  type?: string;
+  fields?: Record<string, string>;
+}
+
+export interface CheckedRegistration {
+  email: string;
+  password: string;
+  profile: Profile;
+  role: string;
+}
+
+export function emailProblem(typed: string): FieldProblem | undefined {
+  if (!typed.trim()) return { id: 'emailMissing' };
+  if (typed.trim().length > LONGEST_EMAIL) return { id: 'tooLong', limit: LONGEST_EMAIL };
+  return normalEmail(typed) ? undefined : { id: 'emailInvalid' };
+}
+
+export function textProblem(text: string | null, required: boolean): FieldProblem | undefined {
+  if (!text) return required ? { id: 'missing' } : undefined;
+  if ([...text].length > LONGEST_FIELD) return { id: 'tooLong', limit: LONGEST_FIELD };
+  return /[\p{Cc}\p{Cs}]/u.test(text) ? { id: 'controlCharacter' } : undefined;
+}
+
+export function tidyText(text: string | undefined): string | null {
+  return text?.trim().normalize('NFC') || null;
+}
+
+/** Refuses, naming every field that has a problem. */
+export function refuseProblems(found: Record<string, FieldProblem | undefined>): void {
+  const problems = Object.entries(found).filter(
+    (entry): entry is [string, FieldProblem] => entry[1] !== undefined,
+  );
+  if (problems.length === 0) return;
+  const weak = problems.every(([, { id }]) => id === 'passwordShort' || id === 'passwordCommon');
+  throw new Refusal(weak ? 'WEAK_PASSWORD' : 'VALIDATION_FAILED', { fields: Object.fromEntries(problems) });
+}
+
+/** Only the fields of the chosen type are read, and the role comes from the settings alone. */
+export function checkRegistration(
+  form: RegistrationForm,
+  settings: Settings['registration'],
+): CheckedRegistration {
+  const types = Object.entries(settings.types);
+  const [typeName, type] =
+    (types.length === 1 && !form.type ? types[0] : types.find(([name]) => name === form.type)) ?? [];
+  const given = new Map(Object.entries(form.fields ?? {}));
+  const fields = Object.entries(type?.fields ?? {}).map(([name, { required }]) => ({
+    name,
+    required,
+    value: tidyText(given.get(name)),
+  }));
+  const email = normalEmail(form.email) ?? '';
+  const givenName = tidyText(form.firstName);
+  const familyName = tidyText(form.lastName);
+
+  refuseProblems({
+    type: !type && (types.length > 0 || form.type) ? { id: 'typeMissing' } : undefined,
+    firstName: textProblem(givenName, true),
+    lastName: textProblem(familyName, false),
+    ...Object.fromEntries(
+      fields.map(({ name, value, required }) => [`fields.${name}`, textProblem(value, required)]),
+    ),
+    email: emailProblem(form.email),
+    password: passwordProblem(form.password, email),
+  });
+
+  const values = Object.fromEntries(fields.flatMap(({ name, value }) => (value ? [[name, value]] : [])));
+  return {
+    email,
+    password: form.password,
+    profile: { givenName, familyName, type: typeName ?? null, fields: values },
+    role: type?.role ?? settings.default_role,
+  };
+}

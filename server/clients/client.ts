@@ -1,0 +1,45 @@
+import type { ClientSettings, TokenSettings } from '../config/client-schema.ts';
+import { hashSecret } from '../kernel/secrets.ts';
+
+export const IDENTITY_SCOPES: string[] = ['openid', 'profile', 'email', 'phone', 'offline_access'];
+export const ADMIN_SCOPE = 'gatehouse:admin';
+export const BUILT_IN_PREFIX = 'gatehouse-';
+
+/** A client's settings with every default filled in, and its secret as a hash. */
+export interface Client extends Omit<ClientSettings, 'client_secret'> {
+  client_name: string;
+  secretHash?: string;
+  grant_types: NonNullable<ClientSettings['grant_types']>;
+  application_type: 'web' | 'native';
+  tokens: TokenSettings;
+}
+
+export function isWebUri(uri: string): boolean {
+  return /^https?:/i.test(uri);
+}
+
+export function clientFrom({ client_secret, ...settings }: ClientSettings, tokens: TokenSettings): Client {
+  const redirects = settings.redirect_uris;
+  return {
+    ...settings,
+    client_name: settings.client_name ?? settings.client_id,
+    secretHash: client_secret && hashSecret(client_secret),
+    grant_types:
+      settings.grant_types ?? (redirects.length > 0 ? ['authorization_code', 'refresh_token'] : []),
+    application_type: settings.application_type ?? (redirects.every(isWebUri) ? 'web' : 'native'),
+    tokens: { ...tokens, ...settings.tokens },
+  };
+}
+
+export function allowsOrigin(client: Client, origin: string): boolean {
+  return (
+    client.allowed_origins.includes(origin) ||
+    client.redirect_uris.some((uri) => isWebUri(uri) && new URL(uri).origin === origin)
+  );
+}
+
+/** Where to send someone who has no authorization request to finish, so that the app can begin one. */
+export function homeOf(client: Client, redirectUri = client.redirect_uris[0]): string | undefined {
+  if (client.client_uri || !redirectUri) return client.client_uri;
+  return isWebUri(redirectUri) ? `${new URL(redirectUri).origin}/` : redirectUri;
+}

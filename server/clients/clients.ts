@@ -1,0 +1,46 @@
+import type { Api, ClientSettings } from '../config/client-schema.ts';
+import type { Settings } from '../config/settings-schema.ts';
+import { clientFrom, type Client } from './client.ts';
+
+/** The clients and APIs that Gatehouse knows, and what each client may have of each API. */
+export class Clients {
+  readonly #clients: Map<string, Client>;
+  readonly #apis: Map<string, Api>;
+
+  constructor(
+    private readonly issuer: string,
+    settings: Settings,
+    builtIn: ClientSettings[],
+  ) {
+    const clients = [...settings.clients, ...builtIn].map((client) => clientFrom(client, settings.tokens));
+    this.#clients = new Map(clients.map((client) => [client.client_id, client]));
+    this.#apis = new Map(settings.apis.map((api) => [api.audience, api]));
+  }
+
+  find(id: string | undefined): Client | undefined {
+    return id === undefined ? undefined : this.#clients.get(id);
+  }
+
+  all(): Client[] {
+    return [...this.#clients.values()];
+  }
+
+  api(audience: string): Api | undefined {
+    return this.#apis.get(audience);
+  }
+
+  apis(): Api[] {
+    return [...this.#apis.values()];
+  }
+
+  defaultAudience(client: Client): string {
+    return client.apis[0] ?? this.issuer;
+  }
+
+  /** Undefined when the client may not ask for this audience at all. */
+  apiScopes(client: Client, audience: string): string[] | undefined {
+    const api = client.apis.includes(audience) ? this.api(audience) : undefined;
+    if (!api) return audience === this.issuer ? [] : undefined;
+    return api.scopes.filter((scope) => client.scope?.includes(scope) ?? true);
+  }
+}

@@ -1,0 +1,79 @@
+import { ADMIN_SCOPE, BUILT_IN_PREFIX, IDENTITY_SCOPES } from '../clients/client.ts';
+import { isLoopback } from '../kernel/loopback.ts';
+import type { ClientSettings } from './client-schema.ts';
+import type { Settings } from './settings-schema.ts';
+
+export interface Problem {
+  path: PropertyKey[];
+  message: string;
+}
+
+/** What is wrong between settings that are each right by themselves. */
+export function* crossCheck(settings: Settings, local: boolean): Generator<Problem> {
+  for (const [index, client] of settings.clients.entries()) {
+    for (const [key, message] of clientProblems(client, settings, local)) {
+      yield { path: ['clients', index, key], message };
+    }
+  }
+  for (const [index, api] of settings.apis.entries()) {
+    const at = (key: string, message: string): Problem => ({ path: ['apis', index, key], message });
+    if (settings.apis.find(({ audience }) => audience === api.audience) !== api) {
+      yield at('audience', 'is the audience of an earlier API. Give each its own');
+    }
+    const builtIn = api.scopes.find((scope) => IDENTITY_SCOPES.includes(scope) || scope === ADMIN_SCOPE);
+    if (builtIn) yield at('scopes', `lists ${builtIn}, which is built in. Remove it`);
+    if (api.client_id && !settings.clients.some((c) => c.client_id === api.client_id && c.client_secret)) {
+      yield at(
+        'client_id',
+        `must name a client that has a client_secret. Add ${api.client_id} under clients`,
+      );
+    }
+  }
+}
+
+function* clientProblems(
+  client: ClientSettings,
+  { clients, apis }: Settings,
+  local: boolean,
+): Generator<[key: keyof ClientSettings, message: string]> {
+  if (clients.find(({ client_id }) => client_id === client.client_id) !== client) {
+    yield ['client_id', 'is the id of an earlier client. Give each its own'];
+  }
+  if (client.client_id.startsWith(BUILT_IN_PREFIX)) {
+    yield ['client_id', `must not begin with ${BUILT_IN_PREFIX}, which is kept for built-in clients`];
+  }
+  if (client.grant_types?.includes('authorization_code') && client.redirect_uris.length === 0) {
+    yield ['redirect_uris', 'must list at least one URI for the authorization_code grant'];
+  }
+  for (const key of ['redirect_uris', 'post_logout_redirect_uris'] as const) {
+    const plain = client[key]
+      .map((uri) => new URL(uri))
+      .find((url) => url.protocol === 'http:' && !isLoopback(url.hostname));
+    if (plain && !local) yield [key, `lists ${plain.href}, which is not encrypted. Use https`];
+  }
+
+  const method = client.token_endpoint_auth_method;
+  if (client.client_secret) {
+    if (method === 'none')
+      yield ['token_endpoint_auth_method', 'is none, but there is a client_secret. Remove one'];
+  } else {
+    const fix = 'needs a client_secret. Add one';
+    if (method && method !== 'none') yield ['token_endpoint_auth_method', fix];
+    if (!client.require_pkce) yield ['require_pkce', `is false, which ${fix}, or leave PKCE on`];
+    if (client.admin) yield ['admin', fix];
+    if (client.grant_types?.includes('client_credentials'))
+      yield ['grant_types', `lists client_credentials, which ${fix}`];
+  }
+
+  const unknownApi = client.apis.find((audience) => !apis.some((api) => api.audience === audience));
+  if (unknownApi) yield ['apis', `lists ${unknownApi}, which is no API's audience. Add it under apis`];
+
+  const own = apis.filter(({ audience }) => client.apis.includes(audience)).flatMap(({ scopes }) => scopes);
+  const known = [...IDENTITY_SCOPES, ...own, ...(client.admin ? [ADMIN_SCOPE] : [])];
+  const unknownScope = client.scope?.find((scope) => !known.includes(scope));
+  if (unknownScope)
+    yield [
+      'scope',
+      `lists ${unknownScope}, which none of this client's apis has. Add the API, or remove the scope`,
+    ];
+}

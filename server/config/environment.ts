@@ -1,0 +1,88 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { parseEnv } from 'node:util';
+import { z } from 'zod';
+import { StartError } from '../kernel/start-error.ts';
+import { readTextFile } from './text-file.ts';
+import { matching, oneOf, path, scalar, urlOf, wholeNumber } from './values.ts';
+import type { Variables } from './yaml-source.ts';
+
+const issuer = scalar(
+  'URL',
+  'a URL with no query, fragment or password, such as https://id.example.com',
+  (value) => {
+    const url = URL.parse(value);
+    const plain =
+      url && /^https?:$/.test(url.protocol) && !url.username && !url.password && !/[?#]/.test(value);
+    return plain && /^[\w\-.~/]*$/.test(url.pathname) ? url.href.replace(/\/+$/, '') : undefined;
+  },
+);
+
+const secret = matching(/^.{32,}$/s, '32 characters or more. Make one with: openssl rand -base64 32');
+
+export const environmentSchema = z.object({
+  GATEHOUSE_ISSUER: issuer
+    .optional()
+    .describe(
+      'The public URL, which may have a path. By default `http://localhost:$PORT`. A loopback host means local mode.',
+    ),
+  PORT: wholeNumber(1, 65535).prefault('3000').describe('The port to listen on.'),
+  HOST: matching(/^[\w.:%-]+$/, 'an address to listen on, such as 0.0.0.0')
+    .optional()
+    .describe('The address to listen on. By default loopback alone.'),
+  DATABASE_URL: urlOf('postgres', 'postgresql')
+    .optional()
+    .describe('PostgreSQL 15 or later. By default the embedded one. Migrations run at start, under a lock.'),
+  REDIS_URL: urlOf('redis', 'rediss')
+    .optional()
+    .describe('Holds short-lived data. By default PostgreSQL does.'),
+  SMTP_URL: urlOf('smtp', 'smtps')
+    .optional()
+    .describe('Such as `smtps://user:password@mail.example`. In local mode, by default the local inbox.'),
+  GATEHOUSE_SECRET: secret
+    .optional()
+    .describe(
+      'Protects signing keys, codes and queued mail; 32 characters or more. In local mode, by default made and kept in the data folder.',
+    ),
+  GATEHOUSE_SECRET_PREVIOUS: secret.optional().describe('The old secret, while you change it.'),
+  GATEHOUSE_DATA_DIR: path
+    .prefault('./data')
+    .describe("Holds the embedded database and local mode's secret."),
+  GATEHOUSE_CONFIG: path
+    .optional()
+    .describe('The settings file. By default `./gatehouse.yaml`, if it is there.'),
+  GATEHOUSE_WORKERS: matching(/^([1-9]\d{0,2}|auto)$/, 'a number of processes, or auto')
+    .prefault('1')
+    .describe('Reserved: this version runs one process.'),
+  LOG_LEVEL: oneOf('trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent')
+    .prefault('info')
+    .describe('The log is JSON lines, or readable text on a terminal.'),
+});
+
+export type Environment = z.output<typeof environmentSchema>;
+
+/** The environment over `.env`. A variable that is not set is read from the file that `NAME_FILE` names. */
+export function readVariables(given: Variables, folder: string): Variables {
+  const file = resolve(folder, '.env');
+  const variables: Variables = {
+    ...(existsSync(file) ? parseEnv(readTextFile(file, '.env')) : {}),
+    ...given,
+  };
+  return new Proxy(variables, {
+    get(_, name: string): string | undefined {
+      const secretFile = variables[`${name}_FILE`];
+      if (!secretFile) return variables[name] || undefined;
+      if (variables[name]) throw new StartError(`${name} and ${name}_FILE are both set. Remove one.`);
+      return readTextFile(resolve(folder, secretFile), `${name}_FILE`).trim();
+    },
+  });
+}
+
+export function parseEnvironment(variables: Variables): Environment {
+  const names = Object.keys(environmentSchema.shape);
+  const { data, error } = environmentSchema.safeParse(
+    Object.fromEntries(names.map((name) => [name, variables[name]])),
+  );
+  if (data) return data;
+  throw new StartError(error.issues.map((issue) => `${String(issue.path[0])} ${issue.message}.`));
+}

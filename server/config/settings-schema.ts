@@ -1,0 +1,149 @@
+import ipaddr from 'ipaddr.js';
+import { z } from 'zod';
+import { apiSchema, clientSchema, tokensSchema } from './client-schema.ts';
+import {
+  duration,
+  durationOrZero,
+  flag,
+  list,
+  matching,
+  oneOf,
+  path,
+  rate,
+  scalar,
+  section,
+  text,
+  webUrl,
+  wholeNumber,
+} from './values.ts';
+
+const role = matching(
+  /^(?!gatehouse:)[^,\p{Cc}]{1,200}$/iu,
+  'a word of your own with no comma; registration cannot give a gatehouse: role',
+);
+
+function named<T extends z.ZodType>(value: T): z.ZodRecord<z.ZodString, T> {
+  return z.record(z.string().regex(/^[a-z][\w-]{0,63}$/i), value, {
+    error: ({ code }) =>
+      code === 'invalid_key'
+        ? 'must be a name of letters, digits, - and _'
+        : 'must hold entries, each written as "name: { … }"',
+  });
+}
+
+const proxy = scalar('address or range', 'an IP address or range, such as 10.0.0.0/8', (value) =>
+  /[:.]/.test(value) && !value.endsWith('/0') && (ipaddr.isValid(value) || ipaddr.isValidCIDR(value))
+    ? value
+    : undefined,
+);
+
+const registrationType = section({
+  label: text.optional().describe('What the person chooses. By default the name of the type.'),
+  role: role.optional().describe('The role that it gives. By default `default_role`.'),
+  fields: named(
+    section({
+      label: text.optional().describe('By default the name of the field.'),
+      required: flag.prefault('false').describe('Whether it must be filled in.'),
+    }),
+  ).prefault({}),
+});
+
+export const settingsSchema = section({
+  name: text.prefault('Gatehouse').describe('Shown on pages and in mail.'),
+  branding: section({
+    logo: path.optional().describe('An SVG, PNG, JPEG, WebP or GIF file, or its URL.'),
+    color: matching(/^#([\da-f]{3}|[\da-f]{6})$/i, 'a colour such as "#3b5bdb"')
+      .prefault('#3b5bdb')
+      .describe('Buttons and links. Shades that keep text readable are derived from it.'),
+    css: path.optional().describe('A style sheet, as a file or URL, loaded after the built-in one.'),
+    terms_url: webUrl.optional().describe('Linked under every page.'),
+    privacy_url: webUrl.optional().describe('Linked under every page.'),
+    views: path.optional().describe('A folder whose templates replace those of the same path in `views/`.'),
+  }).prefault({}),
+  mail: section({
+    from: matching(
+      /^([^<>\p{Cc}]*<[^\s<>@]+@[^\s<>@]+>|[^\s<>@]+@[^\s<>@]+)$/u,
+      'an address, such as Acme <no-reply@acme.example>',
+    )
+      .optional()
+      .describe("The sender. By default `name`, at `no-reply@` the issuer's host."),
+  }).prefault({}),
+  trusted_proxies: list(proxy).prefault([]).describe('The proxies whose `X-Forwarded-For` is believed.'),
+  clients: list(clientSchema).prefault([]),
+  apis: list(apiSchema).prefault([]),
+  tokens: tokensSchema.prefault({}),
+  keys: section({
+    algorithm: oneOf('RS256', 'ES256')
+      .prefault('RS256')
+      .describe('Signs access tokens. ID tokens are always RS256.'),
+    rotate_every: duration.prefault('90d').describe('How long a key signs before the next takes over.'),
+  }).prefault({}),
+  codes: section({
+    email: duration.prefault('10m').describe('How long a mailed code works.'),
+    verify_link: duration.prefault('24h').describe('How long the link that confirms an address works.'),
+    reset_link: duration.prefault('1h').describe('How long the link that resets a password works.'),
+    flow: duration.prefault('15m').describe('How long a sign-in page may wait for its next step.'),
+  }).prefault({}),
+  devices: section({
+    trust: duration.prefault('30d').describe('How long a device stays trusted after its last sign-in.'),
+  }).prefault({}),
+  registration: section({
+    enabled: flag.prefault('true').describe('Whether people may create accounts.'),
+    reveal_accounts: flag
+      .prefault('false')
+      .describe('Say "already registered", which lets anyone test an address.'),
+    pending: duration.prefault('7d').describe('How long an unconfirmed registration is kept.'),
+    default_role: role.prefault('user').describe('The role of a new account.'),
+    types: named(registrationType).prefault({}),
+  }).prefault({}),
+  limits: section({
+    register_per_ip: rate
+      .prefault('5/1h')
+      .describe('Registrations from one IP address. An IPv6 address counts as its /64.'),
+    failed_sign_ins_per_ip: rate
+      .prefault('10/15m')
+      .describe('Wrong passwords from one IP address. Trusted devices are exempt.'),
+    messages_per_address: rate
+      .prefault('10/1h')
+      .describe('Mails to one address; counted apart for registration, reset and sign-in.'),
+    lockout: section({
+      attempts: wholeNumber(1, 1_000_000_000).prefault('5').describe('Wrong passwords before a lock.'),
+      durations: list(duration)
+        .min(1, 'must list at least one duration')
+        .prefault(['15m', '1h', '24h'])
+        .describe('How long each lock in a row lasts.'),
+    }).prefault({}),
+    code_attempts: wholeNumber(1, 1000).prefault('5').describe('Tries at a code in one flow.'),
+    failed_codes: rate.prefault('20/24h').describe('Wrong codes for one account or address, across flows.'),
+    code_resends: wholeNumber(0, 100)
+      .prefault('3')
+      .describe('How often a code may be sent again in one flow.'),
+    resend_after: durationOrZero.prefault('60s').describe('The wait before a code may be sent again.'),
+  }).prefault({}),
+  audit: section({
+    keep: duration.prefault('365d').describe('How long entries stay in the audit log.'),
+  }).prefault({}),
+});
+
+export type Settings = z.output<typeof settingsSchema>;
+
+/** Names that are kept for features which this version lacks. They have no effect, and the start says so. */
+export const reservedSettings: string[] = [
+  'clients[].auth_api',
+  'clients[].verify_email_uri',
+  'clients[].reset_password_uri',
+  'clients[].backchannel_logout_uri',
+  'clients[].backchannel_logout_session_required',
+  'clients[].logo_uri',
+  'clients[].contacts',
+  'codes.phone',
+  'limits.phone_sends',
+  'phone',
+  'webhooks',
+  'upstreams',
+  'dynamic_registration',
+  'metrics',
+];
+
+/** Reserved too, but running without these would let in someone whom the operator meant to check. */
+export const refusedSettings: string[] = ['hooks'];

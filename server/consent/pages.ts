@@ -1,0 +1,80 @@
+import { readableEmail } from '../accounts/email.ts';
+import { IDENTITY_SCOPES, isWebUri } from '../clients/client.ts';
+import type { Browser } from '../http/browser.ts';
+import { field, seeOther, type Router } from '../http/context.ts';
+import type { Page, Pages } from '../http/pages.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import type { LiveSession } from '../sessions/session.ts';
+import { nextStep } from '../sign-in/next-step.ts';
+import type { Visit, Visits } from '../sign-in/pages/visit.ts';
+import type { Consents } from './consents.ts';
+
+export function consentRoutes(
+  router: Router,
+  deps: { consents: Consents; visits: Visits; browser: Browser; pages: Pages },
+): void {
+  const { consents, visits, browser, pages } = deps;
+
+  const signedIn = (handler: (visit: Visit, live: LiveSession) => Promise<void> | void) =>
+    visits.route(async (visit) => {
+      const { ctx, authorization } = visit;
+      if (authorization.needs !== 'consent') return seeOther(ctx, visit.url());
+      const live = await browser.session(ctx);
+      if (live && nextStep(live.session.facts, authorization.policy).kind === 'done')
+        return handler(visit, live);
+      // The session changed under the page. The request goes back, and finds that it needs a sign-in.
+      await visits.leave(visit, { signedIn: '' });
+    });
+
+  router.get(
+    '/sign-in/:uid/consent',
+    signedIn((visit, live) => pages.show(visit.ctx, consentScreen(visit, live))),
+  );
+
+  router.post(
+    '/sign-in/:uid/consent',
+    signedIn((visit, live) => {
+      const { ctx, authorization } = visit;
+      const decide = async (): Promise<void> => {
+        if (field(ctx, 'decision') === 'deny') {
+          return visits.leave(visit, {
+            error: 'access_denied',
+            error_description: 'the person did not allow this app',
+          });
+        }
+        if (field(ctx, 'account') !== live.account.id)
+          throw new Refusal('FORBIDDEN', { reason: 'otherAccount' });
+        await consents.give(
+          live.account.id,
+          authorization.client.client_id,
+          authorization.access,
+          ctx.state.caller,
+        );
+        await visits.leave(visit, { allowedBy: live.account.id });
+      };
+      return pages.submit(ctx, decide, () => consentScreen(visit, live));
+    }),
+  );
+}
+
+function consentScreen({ ctx, authorization, url }: Visit, { account }: LiveSession): Page {
+  const { words } = ctx.state;
+  const { client, access, redirectUri } = authorization;
+  const identity = IDENTITY_SCOPES.filter((scope) => access.some(({ scopes }) => scopes.includes(scope)));
+  const apis = access
+    .filter(({ audience }) => client.apis.includes(audience))
+    .map(({ audience, scopes }) => ({
+      audience,
+      scopes: scopes.filter((scope) => !IDENTITY_SCOPES.includes(scope)),
+    }));
+  const values = {
+    action: url('consent'),
+    client,
+    accountId: account.id,
+    email: readableEmail(account.email),
+    identity: identity.map((scope) => words.t(`consent.scope.${scope}`)),
+    apis,
+    destination: isWebUri(redirectUri) ? new URL(redirectUri).host : undefined,
+  };
+  return { view: 'consent', title: words.t('consent.title', { app: client.client_name }), values };
+}

@@ -1,0 +1,79 @@
+import type { Settings } from '../config/settings-schema.ts';
+import { DAY } from '../kernel/clock.ts';
+import type { Keyring } from '../kernel/keyring.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import { hashSecret, newSecret, sameSecret } from '../kernel/secrets.ts';
+import type { BrowserSessions } from '../sessions/browser-sessions.ts';
+import type { LiveSession } from '../sessions/session.ts';
+import type { Held, SignedIn } from '../sign-in/finish.ts';
+import { field, type Context } from './context.ts';
+import type { Cookies } from './cookies.ts';
+
+/** Longer than any link or open form, which are what the browser's cookie ties to it. */
+const BROWSER_COOKIE_LIFE = 30 * DAY;
+
+/** What a browser holds in its cookies: its session, its device token, and the secret that tells it from others. */
+export class Browser {
+  constructor(
+    private readonly deps: {
+      cookies: Cookies;
+      browserSessions: BrowserSessions;
+      keyring: Keyring;
+      settings: Settings;
+    },
+  ) {}
+
+  session(ctx: Context): Promise<LiveSession | undefined> {
+    return (ctx.state.session ??= this.deps.browserSessions.find(this.deps.cookies.get(ctx, 'session')));
+  }
+
+  async held(ctx: Context): Promise<Held> {
+    return { session: (await this.session(ctx))?.session, deviceToken: this.deviceToken(ctx) };
+  }
+
+  async signIn(ctx: Context, { session, account, deviceToken }: SignedIn): Promise<void> {
+    const { cookies, browserSessions, settings } = this.deps;
+    const secret = await browserSessions.attach(session.id, cookies.get(ctx, 'session'));
+    cookies.set(ctx, 'session', secret, settings.tokens.session_max);
+    if (deviceToken) this.keepDeviceToken(ctx, deviceToken);
+    ctx.state.session = Promise.resolve({ session, account });
+  }
+
+  signOut(ctx: Context): void {
+    this.deps.cookies.set(ctx, 'session', null);
+  }
+
+  deviceToken(ctx: Context): string | undefined {
+    return this.deps.cookies.get(ctx, 'device');
+  }
+
+  keepDeviceToken(ctx: Context, token: string): void {
+    this.deps.cookies.set(ctx, 'device', token, this.deps.settings.devices.trust);
+  }
+
+  /** Names this browser in stored records. It opens nothing by itself. */
+  hash(ctx: Context): string {
+    const { cookies } = this.deps;
+    if (!ctx.state.browserSecret) {
+      const known = cookies.get(ctx, 'browser');
+      ctx.state.browserSecret = known ?? newSecret();
+      // Another site's POST comes without our cookies, and must not replace them.
+      if (!known && ctx.get('sec-fetch-site') === 'cross-site' && ctx.method === 'POST')
+        return hashSecret(ctx.state.browserSecret);
+      if (!known) cookies.set(ctx, 'browser', ctx.state.browserSecret, BROWSER_COOKIE_LIFE);
+    }
+    return hashSecret(ctx.state.browserSecret);
+  }
+
+  csrfToken(ctx: Context): string {
+    return this.deps.keyring.digest('csrf', ctx.state.csrfSubject ?? this.hash(ctx));
+  }
+
+  checkCsrf(ctx: Context): void {
+    const tokens = this.deps.keyring.digests('csrf', ctx.state.csrfSubject ?? this.hash(ctx));
+    const fromElsewhere = ['cross-site', 'same-site'].includes(ctx.get('sec-fetch-site'));
+    if (fromElsewhere || !tokens.some((token) => sameSecret(token, field(ctx, 'csrf')))) {
+      throw new Refusal('FORBIDDEN', { reason: 'csrf' });
+    }
+  }
+}

@@ -1,0 +1,39 @@
+import type { RouterContext } from '@koa/router';
+import type KoaRouter from '@koa/router';
+import type { ParameterizedContext } from 'koa';
+import type { Words } from '../i18n/words.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { LiveSession } from '../sessions/session.ts';
+
+export interface State {
+  requestId: string;
+  caller: Caller;
+  words: Words;
+  /** The body as it came, within the limit. */
+  body?: Buffer;
+  /** The body's fields, if it is a form. */
+  form: URLSearchParams;
+  /** What this page's CSRF token is tied to, when something narrower than the browser is proved by a cookie. */
+  csrfSubject?: string;
+  /** Set on pages whose forms may end in a redirect to an app. */
+  leadsToApp?: boolean;
+  session?: Promise<LiveSession | undefined>;
+  browserSecret?: string;
+}
+
+export type Context = ParameterizedContext<State>;
+export type RouteContext = RouterContext<State>;
+export type Router = KoaRouter<State>;
+
+export function field(ctx: Context, name: string): string {
+  return ctx.state.form.get(name) ?? '';
+}
+
+export function queryValue(ctx: Context, name: string): string {
+  return [ctx.query[name]].flat()[0] ?? '';
+}
+
+export function seeOther(ctx: Context, url: string): void {
+  ctx.status = 303;
+  ctx.redirect(url);
+}

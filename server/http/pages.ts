@@ -1,0 +1,114 @@
+import type { Branding } from '../branding/branding.ts';
+import type { Templates } from '../branding/templates.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import { basePathOf } from './arrival.ts';
+import type { Browser } from './browser.ts';
+import type { Context } from './context.ts';
+import { contentSecurityPolicy } from './headers.ts';
+
+export interface Page {
+  /** A template under views/pages/. */
+  view: string;
+  title: string;
+  values?: object;
+  status?: number;
+  /** Summed up at the top, and shown beside its fields. */
+  refusal?: Refusal;
+  /** For the demo and the inbox, which are not one card. */
+  wide?: boolean;
+}
+
+export interface Action {
+  label: string;
+  url: string;
+}
+
+export interface MessagePage {
+  title: string;
+  text: string;
+  tone: 'done' | 'mail' | 'problem';
+  /** The first is the main one. */
+  actions?: (Action | undefined)[];
+  /** For the app's developer, or for support. */
+  detail?: string;
+  status?: number;
+}
+
+export function messagePage({ title, status, actions = [], ...values }: MessagePage): Page {
+  return {
+    view: 'message',
+    title,
+    status,
+    values: { ...values, actions: actions.filter((action) => action !== undefined) },
+  };
+}
+
+export class Pages {
+  readonly #basePath: string;
+  readonly #policies: { own: string; leadingToApp: string };
+
+  constructor(
+    private readonly deps: { templates: Templates; branding: Branding; browser: Browser; issuer: string },
+  ) {
+    this.#basePath = basePathOf(deps.issuer);
+    const [own = '', leadingToApp = ''] = [false, true].map((leads) =>
+      contentSecurityPolicy(deps.branding, deps.issuer, leads),
+    );
+    this.#policies = { own, leadingToApp };
+  }
+
+  /** One of our own paths, as a browser must ask for it. */
+  url(path: string): string {
+    return this.#basePath + path;
+  }
+
+  show(ctx: Context, page: Page): void {
+    ctx.status = page.status ?? page.refusal?.status ?? 200;
+    ctx.type = 'html';
+    ctx.body = this.html(ctx, page);
+  }
+
+  /** Handles a form. If it is refused, `again` gives the page that shows why, with what was typed. */
+  async submit(
+    ctx: Context,
+    work: () => Promise<void>,
+    again: (refusal: Refusal) => Page | Promise<Page>,
+  ): Promise<void> {
+    try {
+      this.deps.browser.checkCsrf(ctx);
+      await work();
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      this.show(ctx, { refusal: error, ...(await again(error)) });
+    }
+  }
+
+  /** Also sets the page's headers. */
+  html(ctx: Context, { view, title, values = {}, refusal, wide }: Page): string {
+    const { templates, branding, browser } = this.deps;
+    const { words, leadsToApp } = ctx.state;
+    ctx.set('Content-Security-Policy', leadsToApp ? this.#policies.leadingToApp : this.#policies.own);
+    if (refusal?.details.retryAfter) ctx.set('Retry-After', String(refusal.details.retryAfter));
+
+    const problems = Object.entries(refusal?.details.fields ?? {}).map(([name, problem]) => [
+      name,
+      words.fieldProblem(problem),
+    ]);
+    const shared = {
+      t: (id: string, more?: Record<string, unknown>) => words.t(id, { name: branding.name, ...more }),
+      url: (path: string) => this.url(path),
+      csrf: () => browser.csrfToken(ctx),
+      typed: (name: string) => ctx.state.form.get(name),
+      words,
+      branding,
+      title,
+      alert: refusal && words.refusal(refusal),
+      problems: Object.fromEntries(problems) as Record<string, string>,
+    };
+    return templates.render(
+      'layout',
+      { wide, content: templates.render(`pages/${view}`, values, shared) },
+      shared,
+    );
+  }
+}

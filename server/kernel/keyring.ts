@@ -1,0 +1,86 @@
+import { createCipheriv, createDecipheriv, createHmac, hkdfSync, randomBytes } from 'node:crypto';
+
+/** Each use of the secret has a key of its own. These words are part of the stored format. */
+export type KeyPurpose =
+  | 'code'
+  | 'cookie'
+  | 'counter'
+  | 'csrf'
+  | 'demo'
+  | 'interaction'
+  | 'job'
+  | 'message'
+  | 'refresh-token'
+  | 'sign-out'
+  | 'signing-key';
+
+const FORMAT = 'v1.';
+const IV_BYTES = 12;
+const TAG_BYTES = 16;
+
+/** Keys derived from GATEHOUSE_SECRET. What the previous secret made can still be read. */
+export class Keyring {
+  readonly #secrets: [string, ...string[]];
+  readonly #derived = new Map<KeyPurpose, [Buffer, ...Buffer[]]>();
+
+  constructor(secret: string, previous?: string) {
+    this.#secrets = previous ? [secret, previous] : [secret];
+  }
+
+  /** The current key first. */
+  keys(purpose: KeyPurpose): [Buffer, ...Buffer[]] {
+    let keys = this.#derived.get(purpose);
+    if (!keys) {
+      const derive = (secret: string): Buffer =>
+        Buffer.from(hkdfSync('sha256', secret, 'gatehouse', purpose, 32));
+      const [current, ...older] = this.#secrets;
+      keys = [derive(current), ...older.map(derive)];
+      this.#derived.set(purpose, keys);
+    }
+    return keys;
+  }
+
+  digest(purpose: KeyPurpose, ...parts: string[]): string {
+    return hmac(this.keys(purpose)[0], parts);
+  }
+
+  /** The digest under each secret, to compare with one that was made earlier. */
+  digests(purpose: KeyPurpose, ...parts: string[]): string[] {
+    return this.keys(purpose).map((key) => hmac(key, parts));
+  }
+
+  seal(purpose: KeyPurpose, value: unknown): string {
+    const iv = randomBytes(IV_BYTES);
+    const cipher = createCipheriv('aes-256-gcm', this.keys(purpose)[0], iv);
+    const sealed = Buffer.concat([
+      iv,
+      cipher.update(JSON.stringify(value)),
+      cipher.final(),
+      cipher.getAuthTag(),
+    ]);
+    return FORMAT + sealed.toString('base64url');
+  }
+
+  /** Undefined when no secret opens it. */
+  unseal<T>(purpose: KeyPurpose, sealed: string): T | undefined {
+    if (!sealed.startsWith(FORMAT)) return undefined;
+    const bytes = Buffer.from(sealed.slice(FORMAT.length), 'base64url');
+    for (const key of this.keys(purpose)) {
+      try {
+        const decipher = createDecipheriv('aes-256-gcm', key, bytes.subarray(0, IV_BYTES), {
+          authTagLength: TAG_BYTES,
+        });
+        decipher.setAuthTag(bytes.subarray(-TAG_BYTES));
+        const text = Buffer.concat([decipher.update(bytes.subarray(IV_BYTES, -TAG_BYTES)), decipher.final()]);
+        return JSON.parse(text.toString()) as T;
+      } catch {
+        continue;
+      }
+    }
+    return undefined;
+  }
+}
+
+function hmac(key: Buffer, parts: string[]): string {
+  return createHmac('sha256', key).update(JSON.stringify(parts)).digest('base64url');
+}

@@ -1,0 +1,55 @@
+import { unavailable } from './refusal.ts';
+
+export interface Entry<T = unknown> {
+  value: T;
+  expiresAt: number;
+}
+
+/**
+ * Short-lived JSON values, in Redis or PostgreSQL. Every value expires, by Gatehouse's clock, and
+ * each method is one atomic step. No key or value may hold a usable secret.
+ */
+export interface Store {
+  /** Changes whenever the store may have gone back to older data, as Redis can after a restart. */
+  readonly generation: number;
+  get<T>(key: string): Promise<T | undefined>;
+  getMany(keys: string[]): Promise<unknown[]>;
+  put(key: string, value: unknown, expiresAt: number): Promise<void>;
+  putMany(entries: (Entry & { key: string })[]): Promise<void>;
+  /** True for exactly one of any number of callers. */
+  putOnce(key: string, value: unknown, expiresAt: number): Promise<boolean>;
+  /** Removes the value, and gives it to exactly one of any number of callers. */
+  takeOnce<T>(key: string): Promise<T | undefined>;
+  /** Writes only if the value is still `expected`, as `get` gave it. */
+  replace(key: string, expected: unknown, value: unknown, expiresAt: number): Promise<boolean>;
+  /** Adds one. `expiresAt` applies when this begins a new count. */
+  count(key: string, expiresAt: number): Promise<Entry<number>>;
+  /** Takes one off a count that is still running. */
+  uncount(key: string): Promise<void>;
+  ping(): Promise<void>;
+}
+
+/** A round is lost only to a writer that won it, so this bounds the writers that one value can serve at once. */
+const MOST_ROUNDS = 100;
+
+/**
+ * Reads, decides and writes as one step, by deciding again if another writer came between.
+ * `decide` must have no side effects; it leaves out `next` to write nothing.
+ */
+export async function change<T, R>(
+  store: Store,
+  key: string,
+  decide: (current: T | undefined) => { next?: Entry<T>; result: R },
+): Promise<R> {
+  for (let round = 0; round < MOST_ROUNDS; round++) {
+    const current = await store.get<T>(key);
+    const { next, result } = decide(current);
+    if (!next) return result;
+    const written =
+      current === undefined
+        ? await store.putOnce(key, next.value, next.expiresAt)
+        : await store.replace(key, current, next.value, next.expiresAt);
+    if (written) return result;
+  }
+  throw unavailable(new Error('Too many writers for one value'));
+}

@@ -1,0 +1,34 @@
+import { queryValue, type Context, type Router } from '../http/context.ts';
+import type { Pages } from '../http/pages.ts';
+import { isLoopback } from '../kernel/loopback.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import type { Inbox } from './inbox.ts';
+
+const FORWARDING_HEADER =
+  /^(forwarded|via|x-forwarded-.*|x-real-ip|x-client-ip|true-client-ip|cf-connecting-ip)$/;
+
+export function inboxRoutes(router: Router, inbox: Inbox, pages: Pages): void {
+  router.get('/dev/inbox', async (ctx) => {
+    if (!isFromThisMachine(ctx)) throw new Refusal('FORBIDDEN', { reason: 'inbox' });
+    const to = queryValue(ctx, 'to').toLowerCase();
+    const items = (await inbox.all())
+      .filter((mail) => !to || mail.to === to)
+      .map((mail) => ({
+        ...mail,
+        code: /\b\d{6}\b/.exec(mail.subject)?.[0],
+        links: mail.text.match(/^https?:\/\/\S+$/gm) ?? [],
+        receivedAt: new Date(mail.receivedAt).toISOString(),
+      }));
+    if (ctx.accepts('html', 'json') === 'json') ctx.body = { items };
+    else pages.show(ctx, { view: 'inbox', title: 'Local inbox', wide: true, values: { items } });
+  });
+}
+
+/** The inbox opens every account. `Host` keeps out a web page whose name has been pointed at this machine. */
+function isFromThisMachine(ctx: Context): boolean {
+  return (
+    isLoopback(ctx.socket.remoteAddress ?? '') &&
+    isLoopback(URL.parse(`http://${ctx.get('host')}`)?.hostname ?? '') &&
+    !Object.keys(ctx.headers).some((name) => FORWARDING_HEADER.test(name))
+  );
+}

@@ -1,0 +1,33 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Command, CommanderError } from 'commander';
+import { serve } from './cli/serve.ts';
+import { packageRoot } from './kernel/package-root.ts';
+import { StartError } from './kernel/start-error.ts';
+
+const { version, description } = JSON.parse(
+  readFileSync(join(packageRoot, 'package.json'), 'utf8'),
+) as Record<string, string>;
+
+const program = new Command('gatehouse')
+  .description(description ?? '')
+  .version(version ?? '')
+  .exitOverride();
+program
+  .command('serve', { isDefault: true })
+  .description('run the server, with the settings of the environment, .env and gatehouse.yaml')
+  .action(serve);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : 2;
+  } else {
+    console.error(
+      error instanceof StartError ? `Gatehouse cannot start.\n${error.message.replace(/^/gm, '  ')}` : error,
+    );
+    process.exitCode = 1;
+  }
+}
+process.exit();

@@ -1,0 +1,44 @@
+import type { Branding } from '../branding/branding.ts';
+import type { Templates } from '../branding/templates.ts';
+import type { Words } from '../i18n/words.ts';
+import type { Mail } from './mail.ts';
+import type { Notice } from './notice.ts';
+
+/** Every mail has the same parts, in text and in HTML. Its words are under `mail.<kind>` in the messages. */
+export function composeMail(
+  notice: Notice,
+  words: Words,
+  branding: Branding,
+  templates: Templates,
+): Omit<Mail, 'id' | 'to'> {
+  const durations = Object.entries(notice).flatMap(([name, value]) =>
+    name.endsWith('Life') ? [[name, words.duration(Number(value))] as const] : [],
+  );
+  const values = { ...notice, ...Object.fromEntries(durations), name: branding.name };
+  const part = (name: string): string | undefined => {
+    const id = `mail.${notice.kind}.${name}`;
+    return words.has(id) ? words.t(id, values) : undefined;
+  };
+  const facts =
+    'at' in notice
+      ? [
+          [words.t('mail.device'), words.device(notice)],
+          [words.t('mail.ip'), notice.ip],
+          [words.t('mail.time'), words.time(notice.at)],
+        ]
+      : [];
+  const subject = words.t(`mail.${notice.kind}.subject`, values);
+  const parts = {
+    branding,
+    locale: words.locale,
+    subject,
+    heading: part('heading'),
+    intro: part('intro'),
+    code: 'code' in notice ? notice.code : undefined,
+    facts,
+    beforeLink: part('beforeLink'),
+    action: 'link' in notice ? { label: part('action'), url: notice.link } : undefined,
+    closing: part('closing'),
+  };
+  return { subject, text: templates.render('mail/text', parts), html: templates.render('mail/html', parts) };
+}

@@ -1,0 +1,36 @@
+import Bowser from 'bowser';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+
+/** When something happened and on which device, for the owner to recognise or not. */
+export interface Occasion {
+  at: number;
+  ip: string;
+  browser?: string;
+  system?: string;
+}
+
+/** What a message says. It waits in the queue, sealed, so a released shape must stay readable. */
+export type Notice =
+  | { kind: 'verify-email'; code: string; link: string; codeLife: number; linkLife: number }
+  | { kind: 'already-registered'; link: string }
+  | { kind: 'welcome'; givenName: string }
+  | ({ kind: 'sign-in-code'; code: string; codeLife: number } & Occasion)
+  | ({ kind: 'new-device'; link: string } & Occasion)
+  | ({ kind: 'account-locked'; link: string; lockLife: number } & Occasion)
+  | { kind: 'reset-password'; link: string; linkLife: number }
+  | ({ kind: 'password-changed'; link: string } & Occasion);
+
+export function occasion({ ip, userAgent }: Caller, clock: Clock): Occasion {
+  return { at: clock.now(), ip, ...deviceNames(userAgent) };
+}
+
+/** Only names from Bowser's own lists: it would otherwise repeat a stranger's words from the header. */
+export function deviceNames(userAgent: string): { browser?: string; system?: string } {
+  if (!userAgent) return {};
+  const { browser, os } = Bowser.parse(userAgent);
+  return {
+    browser: Object.values(Bowser.BROWSER_MAP).find((name) => name === browser.name),
+    system: Object.values(Bowser.OS_MAP).find((name) => name === os.name),
+  };
+}

@@ -1,0 +1,122 @@
+import type {
+  Account as ProviderAccount,
+  AccountClaims,
+  Configuration,
+  KoaContextWithOIDC,
+} from 'oidc-provider';
+import type { Account } from '../accounts/account.ts';
+import type { Client } from '../clients/client.ts';
+import type { Clients } from '../clients/clients.ts';
+import type { Browser } from '../http/browser.ts';
+import { inSeconds, SECOND, type Clock } from '../kernel/clock.ts';
+import type { Sessions } from '../sessions/sessions.ts';
+import { ACR_BASIC } from '../sign-in/facts.ts';
+import type { PersonClaims } from '../tokens/access-tokens.ts';
+import { outer } from './handover.ts';
+import { clientOf } from './request.ts';
+
+/** What a code or refresh token is being exchanged under. */
+export interface Issuance {
+  claims: PersonClaims;
+  /** When the client's `session_max` is reached. No token outlasts it. */
+  endsAt: number;
+}
+
+const issuances = new WeakMap<KoaContextWithOIDC, Issuance>();
+
+export function issuanceOf(ctx: KoaContextWithOIDC): Issuance | undefined {
+  return issuances.get(ctx);
+}
+
+export function isOffline(client: Client, scopes: Set<string>): boolean {
+  return !client.first_party && scopes.has('offline_access');
+}
+
+export function accountSettings(deps: {
+  sessions: Sessions;
+  clients: Clients;
+  browser: Browser;
+  clock: Clock;
+}): Configuration {
+  const { sessions, clients, browser, clock } = deps;
+  return {
+    claims: {
+      openid: ['sub', 'sid', 'auth_time', 'acr', 'amr', 'roles'],
+      profile: [
+        'name',
+        'given_name',
+        'family_name',
+        'updated_at',
+        'registration_type',
+        'registration_fields',
+      ],
+      email: ['email', 'email_verified'],
+      phone: ['phone_number', 'phone_number_verified'],
+    },
+    // Most clients look for the address and name in the ID token, and never call userinfo.
+    conformIdTokenClaims: false,
+
+    // An account is only ever reached through a live session, so its status is always checked.
+    async findAccount(ctx, _id, token) {
+      if (!token) return view((await browser.session(outer(ctx)))?.account);
+      if (token.kind === 'PreAuthorizedCode' || !token.sid || !token.grantId) return undefined;
+      if (token.kind === 'AccessToken') {
+        return view(
+          (await sessions.findLive(token.sid, { offline: token.extra?.offline === true }))?.account,
+        );
+      }
+
+      const client = clientOf(clients, ctx.oidc.client);
+      const { sid, grantId, authTime = 0, acr = ACR_BASIC, amr = [] } = token;
+      const endsAt = authTime * SECOND + client.tokens.session_max;
+      if (endsAt - clock.now() < SECOND) return undefined;
+      const offline = isOffline(client, token.scopes);
+      const live = await sessions.use(sid, {
+        clientId: client.client_id,
+        accessSeconds: inSeconds(client.tokens.access),
+        offline,
+      });
+      if (!live) return undefined;
+      const claims = {
+        sid,
+        grant_id: grantId,
+        offline: offline || undefined,
+        roles: live.account.roles,
+        auth_time: authTime,
+        acr,
+        amr,
+      };
+      issuances.set(ctx, { claims, endsAt });
+      return view(live.account);
+    },
+
+    extraTokenClaims: (ctx) => ({ ...issuanceOf(ctx)?.claims }),
+  };
+}
+
+function view(account: Account | undefined): ProviderAccount | undefined {
+  return account && { accountId: account.id, claims: () => claimsOf(account) };
+}
+
+function claimsOf({
+  id,
+  email,
+  emailVerified,
+  givenName,
+  familyName,
+  roles,
+  updatedAt,
+  type,
+  fields,
+}: Account): AccountClaims {
+  return {
+    sub: id,
+    roles,
+    ...(emailVerified ? { email, email_verified: true } : {}),
+    name: [givenName, familyName].filter(Boolean).join(' ') || undefined,
+    given_name: givenName ?? undefined,
+    family_name: familyName ?? undefined,
+    updated_at: inSeconds(updatedAt),
+    ...(type ? { registration_type: type, registration_fields: fields } : {}),
+  };
+}

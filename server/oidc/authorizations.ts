@@ -1,0 +1,84 @@
+import { errors } from 'oidc-provider';
+import type { Client } from '../clients/client.ts';
+import type { Clients } from '../clients/clients.ts';
+import type { Access } from '../consent/consents.ts';
+import type { Context } from '../http/context.ts';
+import { SECOND, type Clock } from '../kernel/clock.ts';
+import { policyFor, type Policy } from '../sign-in/next-step.ts';
+import { FRESH_PROMPTS } from './policy.ts';
+import type { Protocol } from './protocol.ts';
+import { clientOf } from './request.ts';
+
+/** An app's authorization request, while it waits at our pages. */
+export interface Authorization {
+  uid: string;
+  client: Client;
+  redirectUri: string;
+  needs: 'sign-in' | 'consent';
+  policy: Policy;
+  /** A session will do only if its sign-in was later than this. */
+  signedInAfter: number;
+  opensRegistration: boolean;
+  loginHint?: string;
+  access: Access[];
+}
+
+export type Outcome =
+  { signedIn: string } | { allowedBy: string } | { error: 'access_denied'; error_description: string };
+
+interface Deps {
+  protocol: Protocol;
+  clients: Clients;
+  /** Keeps the request at least until then. */
+  extend: (uid: string, until: number) => Promise<void>;
+  clock: Clock;
+}
+
+export class Authorizations {
+  constructor(private readonly deps: Deps) {}
+
+  /** Only for the browser that began it, which has a signed cookie for this path. */
+  async find(ctx: Context, uid: string): Promise<Authorization | undefined> {
+    const { protocol, clients, clock } = this.deps;
+    const interaction = await protocol.provider
+      .interactionDetails(protocol.requestFor(ctx), ctx.res)
+      .catch(ignoreNotFound);
+    const params = interaction?.params as Record<string, string | undefined> | undefined;
+    if (interaction?.uid !== uid || !params || !clients.find(params.client_id)) return undefined;
+
+    const client = clientOf(clients, { clientId: params.client_id });
+    const { name, reasons, details } = interaction.prompt;
+    const prompts = params.prompt?.split(' ') ?? [];
+    const fresh =
+      prompts.some((prompt) => FRESH_PROMPTS.includes(prompt)) || reasons.includes('id_token_hint');
+    const oldest = Math.min(Number(params.max_age ?? Infinity) * SECOND, client.tokens.session_max);
+    return {
+      uid,
+      client,
+      redirectUri: params.redirect_uri ?? '',
+      needs: name === 'consent' ? 'consent' : 'sign-in',
+      policy: policyFor(client, params.acr_values),
+      signedInAfter: fresh ? Number(details.startedAt) : clock.now() - oldest,
+      opensRegistration: prompts.includes('create'),
+      loginHint: params.login_hint,
+      access: (details.access ?? []) as Access[],
+    };
+  }
+
+  extend({ uid }: Authorization, until: number): Promise<void> {
+    return this.deps.extend(uid, until);
+  }
+
+  /** Gives the URL at which the request is checked again and answered, unless it has been answered already. */
+  resolve(ctx: Context, outcome: Outcome): Promise<string | undefined> {
+    const { protocol } = this.deps;
+    return protocol.provider
+      .interactionResult(protocol.requestFor(ctx), ctx.res, outcome)
+      .catch(ignoreNotFound);
+  }
+}
+
+function ignoreNotFound(error: unknown): undefined {
+  if (error instanceof errors.SessionNotFound) return undefined;
+  throw error;
+}

@@ -1,0 +1,102 @@
+import type { AdapterFactory, AdapterPayload, Configuration } from 'oidc-provider';
+import { allowsOrigin, IDENTITY_SCOPES } from '../clients/client.ts';
+import type { Clients } from '../clients/clients.ts';
+import type { Settings } from '../config/settings-schema.ts';
+import type { Consents } from '../consent/consents.ts';
+import type { Browser } from '../http/browser.ts';
+import type { Pages } from '../http/pages.ts';
+import { inSeconds, type Clock } from '../kernel/clock.ts';
+import type { Keyring } from '../kernel/keyring.ts';
+import type { SigningKeys } from '../keys/signing-keys.ts';
+import type { Sessions } from '../sessions/sessions.ts';
+import { ACR_BASIC, ACR_MFA } from '../sign-in/facts.ts';
+import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
+import { accountSettings } from './accounts.ts';
+import { protocolErrorPage } from './error-pages.ts';
+import { grantSettings } from './grants.ts';
+import { outer } from './handover.ts';
+import { pageRef } from './page-ref.ts';
+import { authorizationPolicy } from './policy.ts';
+import { clientOf, param } from './request.ts';
+import { checkAuthorizationScope, resourceSettings } from './scopes.ts';
+import { tokenAccessFeatures } from './token-access.ts';
+
+export const paths = {
+  authorization: '/oauth/authorize',
+  token: '/oauth/token',
+  userinfo: '/oauth/userinfo',
+  introspection: '/oauth/introspect',
+  revocation: '/oauth/revoke',
+  end_session: '/oauth/logout',
+  jwks: '/.well-known/jwks.json',
+} as const;
+
+export interface ConfigurationDeps {
+  adapter: AdapterFactory;
+  clients: Clients;
+  consents: Consents;
+  sessions: Sessions;
+  refreshTokens: RefreshTokens<AdapterPayload>;
+  keys: SigningKeys;
+  browser: Browser;
+  pages: Pages;
+  keyring: Keyring;
+  settings: Settings;
+  issuer: string;
+  clock: Clock;
+}
+
+export function configurationFor(deps: ConfigurationDeps): Configuration {
+  const { adapter, clients, keys, browser, pages, keyring, settings, issuer } = deps;
+  const grants = grantSettings(deps);
+  const { flow, verify_link, reset_link } = settings.codes;
+
+  return {
+    ...accountSettings(deps),
+    ...grants,
+    adapter,
+    routes: paths,
+    jwks: { keys: keys.current.privateJwks },
+    scopes: IDENTITY_SCOPES,
+    acrValues: [ACR_BASIC, ACR_MFA],
+    responseTypes: ['code'],
+    clientAuthMethods: ['client_secret_basic', 'client_secret_post', 'none'],
+    enabledJWA: { idTokenSigningAlgValues: ['RS256'] },
+    pkce: { required: (_ctx, client) => clientOf(clients, client).require_pkce },
+    clientBasedCORS: (_ctx, origin, client) => allowsOrigin(clientOf(clients, client), origin),
+    extraParams: { scope: (ctx) => checkAuthorizationScope(ctx, clients) },
+
+    features: {
+      ...tokenAccessFeatures(deps),
+      resourceIndicators: resourceSettings(clients, issuer, settings.keys.algorithm),
+      clientCredentials: { enabled: true },
+      // `SignOut` answers in place of this page.
+      rpInitiatedLogout: { enabled: true, logoutSource: () => undefined },
+      devInteractions: { enabled: false },
+      dPoP: { enabled: false },
+      pushedAuthorizationRequests: { enabled: false },
+    },
+
+    interactions: {
+      policy: authorizationPolicy(deps),
+      url: (ctx, { uid }) =>
+        pages.url(`/sign-in/${pageRef(uid, clientOf(clients, ctx.oidc.client), param(ctx, 'redirect_uri'))}`),
+    },
+    cookies: {
+      keys: keyring.keys('cookie').map((key) => key.toString('base64url')),
+      names: { interaction: 'gatehouse_sign_in', resume: 'gatehouse_resume' },
+    },
+    // This is the life of its cookies. The request itself is kept for `flow`, or while a mailed link may lead back to it.
+    ttl: { ...grants.ttl, Interaction: inSeconds(flow + Math.max(verify_link, reset_link)) },
+
+    async renderError(providerContext, out, error) {
+      // Our own failures are answered by `Protocol`, which also logs them.
+      if (out.error === 'server_error') return;
+      const ctx = outer(providerContext);
+      const page = protocolErrorPage(ctx, out, error, clients, (await browser.session(ctx)) !== undefined);
+      providerContext.status = page.status ?? 400;
+      providerContext.type = 'html';
+      providerContext.body = pages.html(ctx, page);
+    },
+  };
+}

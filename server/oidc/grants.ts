@@ -1,0 +1,86 @@
+import { errors, type AdapterPayload, type Configuration, type KoaContextWithOIDC } from 'oidc-provider';
+import type { Client } from '../clients/client.ts';
+import type { Clients } from '../clients/clients.ts';
+import { inSeconds, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
+import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
+import { isOffline, issuanceOf } from './accounts.ts';
+import { clientOf, currentRequest } from './request.ts';
+import { accessAskedFor } from './scopes.ts';
+
+const CODE_LIFE = MINUTE;
+
+interface Deps {
+  clients: Clients;
+  refreshTokens: RefreshTokens<AdapterPayload>;
+  clock: Clock;
+}
+
+/** Each authorization has a grant of its own, and so one family of refresh tokens. Consent is kept apart. */
+export function grantSettings({ clients, clock }: Deps): Configuration {
+  const lifetime =
+    (setting: 'access' | 'refresh') =>
+    (ctx: KoaContextWithOIDC): number => {
+      const left = (issuanceOf(ctx)?.endsAt ?? Infinity) - clock.now();
+      return Math.max(1, inSeconds(Math.min(clientOf(clients, ctx.oidc.client).tokens[setting], left)));
+    };
+
+  return {
+    async loadExistingGrant(ctx) {
+      const grant = new ctx.oidc.provider.Grant({
+        accountId: ctx.oidc.account?.accountId,
+        clientId: ctx.oidc.client?.clientId,
+      });
+      grant.addOIDCScope([...ctx.oidc.requestParamOIDCScopes]);
+      for (const { audience, scopes } of accessAskedFor(ctx)) grant.addResourceScope(audience, scopes);
+      await grant.save();
+      return grant;
+    },
+    issueRefreshToken(_ctx, providerClient, code) {
+      const client = clientOf(clients, providerClient);
+      return (
+        client.grant_types.includes('refresh_token') && (client.first_party || isOffline(client, code.scopes))
+      );
+    },
+    // `saveRefreshToken` decides whether the token stays the same.
+    rotateRefreshToken: true,
+    // Tokens are bound to our sessions row instead.
+    expiresWithSession: () => false,
+    ttl: {
+      AuthorizationCode: inSeconds(CODE_LIFE),
+      AccessToken: lifetime('access'),
+      ClientCredentials: lifetime('access'),
+      IdToken: lifetime('access'),
+      RefreshToken: lifetime('refresh'),
+      Grant: (ctx) => inSeconds(2 * CODE_LIFE + clientOf(clients, ctx.oidc.client).tokens.access),
+    },
+  };
+}
+
+export async function saveRefreshToken(
+  { clients, refreshTokens }: Deps,
+  payload: AdapterPayload,
+): Promise<string> {
+  const ctx = currentRequest();
+  const client = clientOf(clients, ctx.oidc.client);
+  const expiresAt = (payload.exp ?? 0) * SECOND;
+  await outliveTokens(ctx, client, expiresAt);
+
+  const used = ctx.oidc.entities.RotatedRefreshToken;
+  if (!used) return refreshTokens.begin(payload, expiresAt);
+  const rotation = await refreshTokens.rotate(used.jti, payload, expiresAt, client.tokens);
+  if ('token' in rotation) return rotation.token;
+  if (rotation.refused === 'reused') await ctx.oidc.grant?.destroy();
+  throw new errors.InvalidGrant(`refresh token ${rotation.refused}`);
+}
+
+/** Extends the grant by more than is needed, so that most refreshes need not write it. */
+async function outliveTokens(
+  { oidc: { grant } }: KoaContextWithOIDC,
+  { tokens }: Client,
+  refreshExpiresAt: number,
+): Promise<void> {
+  const needed = refreshExpiresAt + tokens.access;
+  if (!grant || (grant.exp ?? 0) * SECOND >= needed) return;
+  grant.exp = inSeconds(needed + tokens.refresh / 10) + 1;
+  await grant.save();
+}

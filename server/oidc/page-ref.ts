@@ -1,0 +1,26 @@
+import { homeOf, type Client } from '../clients/client.ts';
+import type { Clients } from '../clients/clients.ts';
+
+/**
+ * The `{uid}` in a sign-in page's path. Beside the authorization request's id it names the app, so
+ * that a page which has outlived the request can still lead back there.
+ */
+export function pageRef(uid: string, client: Client, redirectUri: string | undefined): string {
+  const redirect = Math.max(0, client.redirect_uris.indexOf(redirectUri ?? ''));
+  return Buffer.from(`${uid} ${redirect} ${client.client_id}`).toString('base64url');
+}
+
+export interface PageRef {
+  uid: string;
+  client?: Client;
+  /** Always one of the client's registered addresses, whatever the path said. */
+  appUrl?: string;
+}
+
+export function readPageRef(page: string | undefined, clients: Clients): PageRef {
+  const [uid = '', redirect, clientId] = Buffer.from(page ?? '', 'base64url')
+    .toString()
+    .split(' ');
+  const client = clients.find(clientId);
+  return { uid, client, appUrl: client && homeOf(client, client.redirect_uris[Number(redirect)]) };
+}

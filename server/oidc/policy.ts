@@ -1,0 +1,98 @@
+import { interactionPolicy, type KoaContextWithOIDC } from 'oidc-provider';
+import type { Clients } from '../clients/clients.ts';
+import type { Consents } from '../consent/consents.ts';
+import type { Browser } from '../http/browser.ts';
+import { SECOND, type Clock } from '../kernel/clock.ts';
+import type { Session } from '../sessions/session.ts';
+import { nextStep, policyFor } from '../sign-in/next-step.ts';
+import { outer } from './handover.ts';
+import { clientOf, param } from './request.ts';
+import { accessAskedFor } from './scopes.ts';
+
+const { Prompt, Check } = interactionPolicy;
+
+/** Each of these asks for a sign-in even if the browser has a session. */
+export const FRESH_PROMPTS: string[] = ['login', 'create', 'select_account'];
+
+/** When an authorization request has to stop at one of our pages. It runs again on the way back from them. */
+export function authorizationPolicy(deps: {
+  clients: Clients;
+  consents: Consents;
+  browser: Browser;
+  clock: Clock;
+}): interactionPolicy.Prompt[] {
+  const { clients, consents, browser, clock } = deps;
+
+  const sessionCheck = (
+    reason: string,
+    description: string,
+    fails: (ctx: KoaContextWithOIDC, session: Session) => boolean,
+  ) =>
+    new Check(reason, description, 'login_required', async (ctx) => {
+      const live = await browser.session(outer(ctx));
+      return live !== undefined && fails(ctx, live.session);
+    });
+  const justSignedIn = (ctx: KoaContextWithOIDC, session: Session): boolean =>
+    ctx.oidc.result?.signedIn === session.id;
+  const age = (session: Session): number => clock.now() - session.signedInAt;
+
+  const login = promptWith(
+    'login',
+    () => ({ startedAt: clock.now() }),
+    new Check('no_session', 'the person is not signed in', 'login_required', (ctx) => !ctx.oidc.account),
+    sessionCheck(
+      'steps_owed',
+      'the session has not passed every step that this request needs',
+      (ctx, { facts }) => {
+        return (
+          nextStep(facts, policyFor(clientOf(clients, ctx.oidc.client), param(ctx, 'acr_values'))).kind !==
+          'done'
+        );
+      },
+    ),
+    sessionCheck('login_prompt', 'a new sign-in was asked for', (ctx, session) => {
+      return FRESH_PROMPTS.some((name) => ctx.oidc.prompts.has(name)) && !justSignedIn(ctx, session);
+    }),
+    sessionCheck('max_age', 'the sign-in is older than max_age', (ctx, session) => {
+      return age(session) > Number(param(ctx, 'max_age') ?? Infinity) * SECOND && !justSignedIn(ctx, session);
+    }),
+    sessionCheck('session_max', "the sign-in is older than this client's session_max", (ctx, session) => {
+      return age(session) >= clientOf(clients, ctx.oidc.client).tokens.session_max;
+    }),
+    sessionCheck('id_token_hint', 'id_token_hint names another account', (ctx, { accountId }) => {
+      const hint = ctx.oidc.entities.IdTokenHint;
+      return hint !== undefined && hint.payload.sub !== accountId;
+    }),
+  );
+
+  const consent = promptWith(
+    'consent',
+    (ctx) => ({ startedAt: clock.now(), access: accessAskedFor(ctx) }),
+    new Check('consent', 'the person has not allowed this app', 'consent_required', async (ctx) => {
+      const client = clientOf(clients, ctx.oidc.client);
+      const accountId = ctx.oidc.account?.accountId ?? '';
+      const justAllowed = ctx.oidc.result?.allowedBy === accountId;
+      // RFC 8252 §8.6: any program on the device can claim a custom scheme or a loopback port.
+      const couldBeImpostor =
+        client.application_type === 'native' && !param(ctx, 'redirect_uri')?.startsWith('https:');
+      if (couldBeImpostor && !justAllowed) return true;
+      if (client.first_party) return false;
+      if (ctx.oidc.prompts.has('consent') && !justAllowed) return true;
+      return !(await consents.cover(accountId, client.client_id, accessAskedFor(ctx)));
+    }),
+  );
+
+  return [login, consent, promptWith('create', () => ({})), promptWith('select_account', () => ({}))];
+}
+
+/** A value that `prompt` may have, with these checks in place of the built-in one. */
+function promptWith(
+  name: string,
+  details: (ctx: KoaContextWithOIDC) => Record<string, unknown>,
+  ...checks: interactionPolicy.Check[]
+): interactionPolicy.Prompt {
+  const prompt = new Prompt({ name, requestable: true }, details, ...checks);
+  // The built-in check comes first, so this removes it even where ours has the same name.
+  prompt.checks.remove(`${name}_prompt`);
+  return prompt;
+}

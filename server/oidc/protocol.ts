@@ -1,0 +1,109 @@
+import type { IncomingMessage } from 'node:http';
+import type { Next } from 'koa';
+import { errors, Provider, type KoaContextWithOIDC } from 'oidc-provider';
+import type { Context } from '../http/context.ts';
+import type { Failures } from '../http/failures.ts';
+import { inSeconds } from '../kernel/clock.ts';
+import { hashSecret, sameSecret } from '../kernel/secrets.ts';
+import { StartError } from '../kernel/start-error.ts';
+import { acrOf, amrOf } from '../sign-in/facts.ts';
+import { configurationFor, type ConfigurationDeps } from './configuration.ts';
+import { saveRefreshToken } from './grants.ts';
+import { handOver, outer } from './handover.ts';
+import { compareClientSecrets, saveRefreshTokens, supplySessions } from './internals.ts';
+import type { SignOut } from './sign-out.ts';
+
+interface Deps extends ConfigurationDeps {
+  signOut: SignOut;
+  failures: Failures;
+}
+
+/** oidc-provider, set up for Gatehouse. Every OAuth and OpenID Connect message goes through `answer`. */
+export class Protocol {
+  readonly provider: Provider;
+  readonly #handle: ReturnType<Provider['callback']>;
+  readonly #issuer: URL;
+  readonly #thrown = new WeakMap<object, unknown>();
+
+  constructor(private readonly deps: Deps) {
+    this.#issuer = new URL(deps.issuer);
+    this.provider = this.#build();
+    this.#handle = this.provider.callback();
+  }
+
+  async answer(ctx: Context, url: string, body?: Buffer): Promise<void> {
+    ctx.respond = false;
+    await this.#handle(handOver(ctx, this.#issuer, url, body), ctx.res);
+  }
+
+  requestFor(ctx: Context): IncomingMessage {
+    return handOver(ctx, this.#issuer, ctx.url);
+  }
+
+  /** The provider looks at a client only when it is first used. A mistake should stop the start instead. */
+  async checkClients(): Promise<void> {
+    for (const [index, { client_id }] of this.deps.clients.all().entries()) {
+      await this.provider.Client.find(client_id).catch((error: unknown) => {
+        if (!(error instanceof errors.InvalidClientMetadata)) throw error;
+        throw new StartError(
+          `clients[${index}] (${client_id}): ${error.error_description}. Correct it, or change application_type.`,
+        );
+      });
+    }
+  }
+
+  #build(): Provider {
+    const { deps } = this;
+    const provider = new Provider(deps.issuer, configurationFor(deps));
+    // The handover writes the forwarding headers itself.
+    provider.proxy = true;
+    provider.silent = true;
+    provider.on('server_error', (ctx, error) => this.#thrown.set(ctx, error));
+    provider.use((ctx, next) => this.#around(ctx as KoaContextWithOIDC, next));
+
+    supplySessions(provider, async (ctx) => {
+      const session = (await deps.browser.session(outer(ctx)))?.session;
+      if (!session) return undefined;
+      const { id: uid, accountId, signedInAt, facts } = session;
+      return { uid, accountId, loginTs: inSeconds(signedInAt), acr: acrOf(facts), amr: amrOf(facts) };
+    });
+    saveRefreshTokens(provider, (payload) => saveRefreshToken(deps, payload));
+    compareClientSecrets(provider, (id, given) =>
+      sameSecret(deps.clients.find(id)?.secretHash ?? '', hashSecret(given)),
+    );
+    return provider;
+  }
+
+  async #around(ctx: KoaContextWithOIDC, next: Next): Promise<void> {
+    try {
+      await next();
+      if (this.#thrown.has(ctx)) throw this.#thrown.get(ctx);
+      if (ctx.status >= 400 && ctx.body !== undefined) return;
+      if (ctx.oidc.route === 'end_session') await this.deps.signOut.answer(ctx);
+      if (ctx.oidc.route === 'discovery') this.#completeDiscovery(ctx.body as { scopes_supported: string[] });
+    } catch (error) {
+      this.#fail(ctx, error);
+    }
+  }
+
+  #completeDiscovery(metadata: { scopes_supported: string[] }): void {
+    const apiScopes = this.deps.clients.apis().flatMap(({ scopes }) => scopes);
+    Object.assign(metadata, {
+      scopes_supported: [...new Set([...metadata.scopes_supported, ...apiScopes])],
+      prompt_values_supported: ['none', 'login', 'consent', 'create', 'select_account'],
+      ui_locales_supported: ['en'],
+    });
+  }
+
+  #fail(providerContext: KoaContextWithOIDC, error: unknown): void {
+    const { failures, pages } = this.deps;
+    const ctx = outer(providerContext);
+    const refusal = failures.explain(ctx, error);
+    const inBrowser = ['authorization', 'resume', 'end_session'].includes(providerContext.oidc.route);
+    providerContext.status = refusal.status;
+    providerContext.type = inBrowser ? 'html' : 'json';
+    providerContext.body = inBrowser
+      ? pages.html(ctx, failures.page(ctx, refusal))
+      : failures.oauthError(ctx, refusal);
+  }
+}

@@ -1,0 +1,63 @@
+import { basePathOf } from '../http/arrival.ts';
+import { seeOther, type Context, type Router } from '../http/context.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import { paths } from './configuration.ts';
+import { disguiseJwt } from './internals.ts';
+import type { Protocol } from './protocol.ts';
+
+const OAUTH_METADATA = '/.well-known/oauth-authorization-server';
+
+/** Only these reach oidc-provider. Its own router is looser about case and slashes, and has routes that we replace. */
+export function protocolRoutes(router: Router, protocol: Protocol, issuer: string): void {
+  const asItCame = (ctx: Context): Promise<void> => protocol.answer(ctx, ctx.url, ctx.state.body);
+  const withForm =
+    (edit: (form: URLSearchParams) => URLSearchParams) =>
+    (ctx: Context): Promise<void> =>
+      ctx.state.form.size > 0
+        ? protocol.answer(ctx, ctx.url, Buffer.from(edit(ctx.state.form).toString()))
+        : asItCame(ctx);
+  const preflight = async (ctx: Context): Promise<void> => {
+    if (ctx.get('access-control-request-method')) await asItCame(ctx);
+    else ctx.status = 204;
+  };
+
+  const open = ['/.well-known/openid-configuration', OAUTH_METADATA, paths.jwks];
+  router.get([...open, paths.userinfo, `${paths.authorization}/:uid`, paths.end_session], asItCame);
+  router.get(paths.authorization, (ctx) =>
+    protocol.answer(
+      ctx,
+      `${paths.authorization}?${audienceAsResource(new URLSearchParams(ctx.querystring)).toString()}`,
+    ),
+  );
+  router.post(paths.userinfo, asItCame);
+  router.post(paths.token, withForm(audienceAsResource));
+  router.post([paths.introspection, paths.revocation], withForm(withDisguisedToken));
+  router.options([...open, paths.userinfo, paths.token, paths.introspection, paths.revocation], preflight);
+
+  // Another site's POST comes without the session cookie. The GET that follows has it.
+  router.post([paths.authorization, paths.end_session], (ctx) => {
+    if (ctx.state.form.size === 0 && ctx.state.body) throw new Refusal('BAD_REQUEST', { reason: 'notAForm' });
+    seeOther(ctx, `${issuer}${ctx.path}?${ctx.state.form.toString()}`);
+  });
+
+  // RFC 8414 §3.1 puts the issuer's path after the well-known one.
+  const basePath = basePathOf(issuer);
+  if (basePath)
+    router.register(OAUTH_METADATA + basePath, ['GET', 'OPTIONS'], (ctx: Context) =>
+      protocol.answer(ctx, OAUTH_METADATA),
+    );
+}
+
+/** `audience` is what Auth0's clients call RFC 8707's `resource`. */
+function audienceAsResource(params: URLSearchParams): URLSearchParams {
+  for (const audience of params.getAll('audience')) {
+    if (audience && !params.has('resource', audience)) params.append('resource', audience);
+  }
+  return params;
+}
+
+function withDisguisedToken(form: URLSearchParams): URLSearchParams {
+  return new URLSearchParams(
+    [...form].map(([name, value]): [string, string] => [name, name === 'token' ? disguiseJwt(value) : value]),
+  );
+}

@@ -1,0 +1,88 @@
+import { errors, type Configuration, type KoaContextWithOIDC } from 'oidc-provider';
+import { ADMIN_SCOPE, IDENTITY_SCOPES, type Client } from '../clients/client.ts';
+import type { Clients } from '../clients/clients.ts';
+import type { Access } from '../consent/consents.ts';
+import type { Algorithm } from '../keys/signing-keys.ts';
+import { setScope } from './internals.ts';
+import { clientOf, param } from './request.ts';
+
+type ResourceSettings = NonNullable<Configuration['features']>['resourceIndicators'];
+
+/** Every access token is a JWT for one audience: an API of the client's, or else the issuer. */
+export function resourceSettings(clients: Clients, issuer: string, algorithm: Algorithm): ResourceSettings {
+  return {
+    enabled: true,
+    defaultResource: (ctx, client, granted) =>
+      granted?.[0] ?? (asksForAdmin(ctx) ? issuer : clients.defaultAudience(clientOf(clients, client))),
+    useGrantedResource: () => true,
+    getResourceServerInfo(ctx, audience, providerClient) {
+      const client = clientOf(clients, providerClient);
+      const apiScopes = clients.apiScopes(client, audience);
+      if (!apiScopes) throw new errors.InvalidTarget("the resource is not among this client's apis");
+      const machine = param(ctx, 'grant_type') === 'client_credentials';
+      const scopes = machine
+        ? machineScopes(ctx, client, apiScopes, audience === issuer)
+        : [...IDENTITY_SCOPES, ...apiScopes];
+      return {
+        audience,
+        scope: scopes.join(' '),
+        accessTokenFormat: 'jwt',
+        jwt: { sign: { alg: algorithm } },
+      };
+    },
+  };
+}
+
+/** A machine that names no scope gets all that it may have at the API. The admin scope must be asked for. */
+function machineScopes(
+  ctx: KoaContextWithOIDC,
+  client: Client,
+  apiScopes: string[],
+  forIssuer: boolean,
+): string[] {
+  if (!param(ctx, 'scope')) setScope(ctx, apiScopes);
+  const allowed = client.admin && forIssuer ? [ADMIN_SCOPE] : apiScopes;
+  const refused = [...ctx.oidc.requestParamScopes].find(
+    (scope) => !allowed.includes(scope) && !IDENTITY_SCOPES.includes(scope),
+  );
+  if (refused) throw new errors.InvalidScope('this client may not have the scope at this resource', refused);
+  return allowed;
+}
+
+/** The admin scope is Gatehouse's own, so a client that asks for it and names no API means the issuer. */
+function asksForAdmin(ctx: KoaContextWithOIDC): boolean {
+  return param(ctx, 'grant_type') === 'client_credentials' && ctx.oidc.requestParamScopes.has(ADMIN_SCOPE);
+}
+
+/** Unknown scopes are ignored, as OpenID Connect asks. One that exists, but not for this client, is an error. */
+export function checkAuthorizationScope(ctx: KoaContextWithOIDC, clients: Clients): void {
+  const client = clientOf(clients, ctx.oidc.client);
+  const asked = [...ctx.oidc.requestParamScopes];
+  const own = client.apis.flatMap((audience) => clients.apiScopes(client, audience) ?? []);
+  const exists = (scope: string): boolean =>
+    scope === ADMIN_SCOPE || clients.apis().some(({ scopes }) => scopes.includes(scope));
+  const refused = asked.find((scope) => !own.includes(scope) && exists(scope));
+  if (refused) throw new errors.InvalidScope('this client may not have the scope', refused);
+
+  if (!ctx.query.scope) asked.push(...own);
+  if (
+    String(ctx.query.scope).split(' ').includes('offline_access') &&
+    client.grant_types.includes('refresh_token')
+  ) {
+    asked.push('offline_access');
+  }
+  setScope(ctx, asked);
+  if (accessAskedFor(ctx).every(({ scopes }) => scopes.length === 0)) {
+    throw new errors.InvalidScope(
+      "ask for openid, or for a scope of one of this client's apis",
+      asked.join(' '),
+    );
+  }
+}
+
+export function accessAskedFor(ctx: KoaContextWithOIDC): Access[] {
+  return Object.entries(ctx.oidc.resourceServers ?? {}).map(([audience, { scope }]) => ({
+    audience,
+    scopes: scope.split(' ').filter((name) => ctx.oidc.requestParamScopes.has(name)),
+  }));
+}

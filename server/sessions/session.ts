@@ -1,0 +1,50 @@
+import type { Account } from '../accounts/account.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Facts } from '../sign-in/facts.ts';
+
+/** One sign-in. Its id is the `sid` of every token that comes of it. */
+export interface Session extends Caller {
+  id: string;
+  accountId: string;
+  facts: Facts;
+  deviceId: string | null;
+  /** The clients that have had tokens. */
+  clientIds: string[];
+  /** The longest life of any access token issued, in seconds: how long the session's end must be remembered. */
+  accessSeconds: number;
+  createdAt: number;
+  signedInAt: number;
+  lastUsedAt: number;
+  expiresAt: number;
+  endedAt: number | null;
+  /** Offline grants to third-party apps outlast signing out, until this is set too. */
+  offlineEndedAt: number | null;
+}
+
+export interface LiveSession {
+  session: Session;
+  account: Account;
+}
+
+export type Renewal = Pick<
+  Session,
+  'facts' | 'deviceId' | 'signedInAt' | 'lastUsedAt' | 'expiresAt' | 'ip' | 'userAgent'
+>;
+
+export interface SessionUse {
+  clientId: string;
+  accessSeconds: number;
+  /** Whether it is by an offline grant. */
+  offline: boolean;
+}
+
+export interface SessionTable {
+  insert(session: Session): Promise<void>;
+  findWithAccount(id: string): Promise<LiveSession | undefined>;
+  /** These two change nothing, and say so, if the session has ended. */
+  renew(id: string, renewal: Renewal): Promise<Session | undefined>;
+  recordUse(id: string, use: SessionUse, now: number): Promise<boolean>;
+  /** These two give the sessions that this call changed. */
+  end(id: string, now: number): Promise<Session[]>;
+  endAllWithOffline(accountId: string, now: number): Promise<Session[]>;
+}

@@ -1,0 +1,127 @@
+import { randomUUID } from 'node:crypto';
+import type { Events } from '../audit/events.ts';
+import type { Clients } from '../clients/clients.ts';
+import type { Caller } from '../kernel/caller.ts';
+import { MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
+import type { Transactions } from '../kernel/transactions.ts';
+import type { Facts } from '../sign-in/facts.ts';
+import type { Revocation, Revocations } from './revocations.ts';
+import type { LiveSession, Renewal, Session, SessionTable, SessionUse } from './session.ts';
+
+export interface Ending {
+  reason: 'signed_out' | 'replaced' | 'password_reset';
+  caller?: Caller;
+}
+
+/** "Last used" is this exact, which spares most refreshes a write. */
+const USE_RECORDED_EVERY = 5 * MINUTE;
+
+interface Deps {
+  table: SessionTable;
+  revocations: Revocations;
+  clients: Clients;
+  events: Events;
+  transactions: Transactions;
+  sessionMax: number;
+  clock: Clock;
+}
+
+export class Sessions {
+  constructor(private readonly deps: Deps) {}
+
+  async begin(
+    accountId: string,
+    facts: Facts,
+    deviceId: string | undefined,
+    caller: Caller,
+  ): Promise<Session> {
+    const session: Session = {
+      ...this.#renewal(facts, deviceId, caller),
+      id: randomUUID(),
+      accountId,
+      clientIds: [],
+      accessSeconds: 0,
+      createdAt: this.deps.clock.now(),
+      endedAt: null,
+      offlineEndedAt: null,
+    };
+    await this.deps.table.insert(session);
+    return session;
+  }
+
+  renew(
+    session: Session,
+    facts: Facts,
+    deviceId: string | undefined,
+    caller: Caller,
+  ): Promise<Session | undefined> {
+    const secondStep = facts.secondStep ?? session.facts.secondStep;
+    return this.deps.table.renew(session.id, this.#renewal({ ...facts, secondStep }, deviceId, caller));
+  }
+
+  /** One query checks the session and its account's status. */
+  async findLive(id: string, { offline } = { offline: false }): Promise<LiveSession | undefined> {
+    const found = await this.deps.table.findWithAccount(id);
+    if (found?.account.status !== 'active' || found.session.expiresAt <= this.deps.clock.now())
+      return undefined;
+    return (offline ? found.session.offlineEndedAt : found.session.endedAt) === null ? found : undefined;
+  }
+
+  /** Call it before issuing tokens, and issue none if it gives undefined. */
+  async use(id: string, use: SessionUse): Promise<LiveSession | undefined> {
+    const live = await this.findLive(id, use);
+    if (!live) return undefined;
+    const { clientIds, accessSeconds, lastUsedAt } = live.session;
+    const now = this.deps.clock.now();
+    const recorded =
+      clientIds.includes(use.clientId) &&
+      accessSeconds >= use.accessSeconds &&
+      now - lastUsedAt < USE_RECORDED_EVERY;
+    return recorded || (await this.deps.table.recordUse(id, use, now)) ? live : undefined;
+  }
+
+  /** Ends every token of the session but those of offline grants. */
+  end(id: string, ending: Ending): Promise<void> {
+    return this.#end((now) => this.deps.table.end(id, now), ending);
+  }
+
+  /** Ends every token of the account. */
+  endAll(accountId: string, ending: Ending): Promise<void> {
+    return this.#end((now) => this.deps.table.endAllWithOffline(accountId, now), ending);
+  }
+
+  async #end(update: (now: number) => Promise<Session[]>, { reason, caller }: Ending): Promise<void> {
+    const { revocations, events, transactions, clock } = this.deps;
+    await transactions.run(async () => {
+      const now = clock.now();
+      const ended = await update(now);
+      await revocations.add(ended.flatMap((session) => revocationsOf(session, now)));
+      for (const { id, accountId } of ended.filter(({ endedAt }) => endedAt === now)) {
+        await events.record('session.revoked', { accountId, caller, details: { sessionId: id, reason } });
+      }
+    });
+  }
+
+  #renewal(facts: Facts, deviceId: string | undefined, { ip, userAgent }: Caller): Renewal {
+    const { clients, sessionMax, clock } = this.deps;
+    const signedInAt = facts.firstStep?.at ?? clock.now();
+    // Each client's own `session_max` is checked where it gets tokens. The row must outlast the longest.
+    const longest = clients
+      .all()
+      .reduce((most, { tokens }) => Math.max(most, tokens.session_max), sessionMax);
+    return {
+      facts,
+      deviceId: deviceId ?? null,
+      ip,
+      userAgent,
+      signedInAt,
+      lastUsedAt: clock.now(),
+      expiresAt: signedInAt + longest,
+    };
+  }
+}
+
+function revocationsOf({ id, accessSeconds, offlineEndedAt }: Session, now: number): Revocation[] {
+  const kinds = offlineEndedAt === null ? (['session'] as const) : (['session', 'offline'] as const);
+  return kinds.map((kind) => ({ kind, id, expiresAt: now + accessSeconds * SECOND }));
+}

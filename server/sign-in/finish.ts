@@ -1,0 +1,113 @@
+import type { Account, AccountTable } from '../accounts/account.ts';
+import type { Events } from '../audit/events.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+import type { Transactions } from '../kernel/transactions.ts';
+import type { Devices } from '../methods/devices.ts';
+import { occasion } from '../notifications/notice.ts';
+import type { Outbox } from '../notifications/outbox.ts';
+import type { LiveSession, Session } from '../sessions/session.ts';
+import type { Sessions } from '../sessions/sessions.ts';
+import { addressLock, deviceLock, type Lockout } from '../throttle/lockout.ts';
+import { amrOf } from './facts.ts';
+import { flowExpired, type Flow, type Flows } from './flows.ts';
+import { nextStep } from './next-step.ts';
+
+interface Deps {
+  flows: Flows;
+  accounts: AccountTable;
+  sessions: Sessions;
+  devices: Devices;
+  lockout: Lockout;
+  outbox: Outbox;
+  events: Events;
+  transactions: Transactions;
+  issuer: string;
+  clock: Clock;
+}
+
+/** What the browser or caller already holds. */
+export interface Held {
+  session?: Session;
+  deviceToken?: string;
+}
+
+export interface SignedIn extends LiveSession {
+  /** Set when the device is trusted: the token to keep. */
+  deviceToken?: string;
+}
+
+/** The only way to a session. */
+export class Finisher {
+  constructor(private readonly deps: Deps) {}
+
+  async finishOnce(flowId: string, held: Held, caller: Caller): Promise<SignedIn> {
+    const { flows, accounts, lockout, events, transactions, clock } = this.deps;
+    const flow = await flows.update(flowId, (current) => {
+      if (current.finished || nextStep(current.facts, current.policy).kind !== 'done') throw flowExpired();
+      return { ...current, finished: true };
+    });
+
+    return transactions.run(async () => {
+      const account = flow.facts.account && (await accounts.recordSignIn(flow.facts.account, clock.now()));
+      if (!account) throw flowExpired('accountChanged');
+      const device = await this.#settleDevice(flow, account, held, caller);
+      const session = await this.#openSession(flow, account, device.id, held, caller);
+      const details = { sessionId: session.id, amr: amrOf(flow.facts) };
+      await events.record('login.succeeded', {
+        accountId: account.id,
+        identifier: account.email,
+        clientId: flow.origin.clientId,
+        caller,
+        details,
+      });
+      if (!flow.sessionId) {
+        // Only the count that this sign-in used: the owner's daily sign-in must not hand a stranger new guesses.
+        transactions.afterCommit(() =>
+          lockout.clear(flow.deviceId ? deviceLock(flow.deviceId) : addressLock(account.email)),
+        );
+      }
+      return { session, account, deviceToken: device.token };
+    });
+  }
+
+  async #settleDevice(
+    flow: Flow,
+    account: Account,
+    held: Held,
+    caller: Caller,
+  ): Promise<{ id?: string; token?: string }> {
+    const { devices, outbox, issuer, clock } = this.deps;
+    const { facts, deviceId } = flow;
+    if (deviceId && (await devices.touch(deviceId, caller))) return { id: deviceId, token: held.deviceToken };
+    if (nextStep({ ...facts, deviceTrusted: false }, flow.policy).kind !== 'done')
+      throw flowExpired('accountChanged');
+
+    if (facts.addressProved) return devices.trust(account.id, 'registration', held.deviceToken, caller);
+    if (!facts.secondStep) return {};
+    const notice = { ...occasion(caller, clock), link: `${issuer}/reset-password` };
+    await outbox.send(account.email, { kind: 'new-device', ...notice }, { accountId: account.id });
+    return flow.rememberDevice
+      ? devices.trust(account.id, facts.secondStep.method, held.deviceToken, caller)
+      : {};
+  }
+
+  /** A browser has one session: signing in again renews it, so that its other apps stay signed in. */
+  async #openSession(
+    flow: Flow,
+    account: Account,
+    deviceId: string | undefined,
+    held: Held,
+    caller: Caller,
+  ): Promise<Session> {
+    const { sessions } = this.deps;
+    if (held.session?.accountId === account.id && (flow.sessionId ?? held.session.id) === held.session.id) {
+      const renewed = await sessions.renew(held.session, flow.facts, deviceId, caller);
+      if (renewed) return renewed;
+    }
+    // A step-up borrowed its first step from a session, and is worth nothing once that has ended.
+    if (flow.sessionId) throw flowExpired();
+    if (held.session) await sessions.end(held.session.id, { reason: 'replaced', caller });
+    return sessions.begin(account.id, flow.facts, deviceId, caller);
+  }
+}

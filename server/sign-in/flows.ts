@@ -1,0 +1,89 @@
+import { stillHolds, type Account, type AccountTable } from '../accounts/account.ts';
+import type { LinkOrigin } from '../accounts/links.ts';
+import type { Clock } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import { hashSecret } from '../kernel/secrets.ts';
+import { change, type Store } from '../kernel/store.ts';
+import type { Challenge } from '../methods/one-time-code.ts';
+import type { Facts } from './facts.ts';
+import type { Policy } from './next-step.ts';
+
+/** How far one person has come. It is replaced whole when someone else is identified. */
+export interface Progress {
+  facts: Facts;
+  /** The address that the person gave. */
+  address?: string;
+  /** The trusted device that they are on. */
+  deviceId?: string;
+  rememberDevice?: boolean;
+  challenge?: Challenge;
+  /** The session that this flow adds a step to, in place of making one. */
+  sessionId?: string;
+}
+
+export interface Flow extends Progress {
+  /** Whoever holds the id drives the flow: a face must bind it to the browser or caller that began it. */
+  id: string;
+  policy: Policy;
+  origin: LinkOrigin;
+  finished?: boolean;
+  expiresAt: number;
+}
+
+export function flowExpired(reason?: 'accountChanged' | 'registrationGone'): Refusal {
+  return new Refusal('FLOW_EXPIRED', { reason });
+}
+
+export function withProgress({ id, policy, origin, expiresAt }: Flow, progress: Progress): Flow {
+  return { id, policy, origin, expiresAt, ...progress };
+}
+
+export class Flows {
+  constructor(
+    private readonly deps: { store: Store; accounts: AccountTable; lifetime: number; clock: Clock },
+  ) {}
+
+  /** Gives the flow that already has this id, if there is one. */
+  begin(start: Omit<Flow, 'expiresAt'>): Promise<Flow> {
+    const expiresAt = this.deps.clock.now() + this.deps.lifetime;
+    return change<Flow, Flow>(this.deps.store, keyOf(start.id), (stored) =>
+      stored
+        ? { result: { ...stored, id: start.id } }
+        : { next: { value: { ...start, id: '', expiresAt }, expiresAt }, result: { ...start, expiresAt } },
+    );
+  }
+
+  async find(id: string): Promise<Flow | undefined> {
+    const stored = await this.deps.store.get<Flow>(keyOf(id));
+    return stored && { ...stored, id };
+  }
+
+  /** One atomic step, after which the flow has its lifetime again. `edit` may run more than once. */
+  update(id: string, edit: (flow: Flow) => Flow): Promise<Flow> {
+    const { store, lifetime, clock } = this.deps;
+    return change<Flow, Flow>(store, keyOf(id), (stored) => {
+      if (!stored) throw flowExpired();
+      const edited = edit({ ...stored, id });
+      const expiresAt = Math.max(edited.expiresAt, clock.now() + lifetime);
+      return {
+        next: { value: { ...edited, id: '', expiresAt }, expiresAt },
+        result: { ...edited, expiresAt },
+      };
+    });
+  }
+
+  restart(id: string): Promise<Flow> {
+    return this.update(id, (flow) => withProgress(flow, { facts: {} }));
+  }
+
+  /** A flow dies when its account's password or status changes. */
+  async accountOf({ facts }: Flow): Promise<Account> {
+    const account = facts.account && (await this.deps.accounts.find(facts.account.id));
+    if (!facts.account || !stillHolds(facts.account, account)) throw flowExpired('accountChanged');
+    return account;
+  }
+}
+
+function keyOf(id: string): string {
+  return `flow:${hashSecret(id)}`;
+}

@@ -1,0 +1,26 @@
+import type { Client } from '../clients/client.ts';
+import { ACR_MFA, type Facts } from './facts.ts';
+
+export interface Policy {
+  mfa: Client['mfa'];
+}
+
+export type Step =
+  { kind: 'identify' } | { kind: 'verify-address' } | { kind: 'second-step' } | { kind: 'done' };
+
+/** The one rule for what a flow, or a session that meets a new client, still owes. */
+export function nextStep(facts: Facts, policy: Policy): Step {
+  if (!facts.firstStep) return { kind: 'identify' };
+  if (!facts.account) return { kind: facts.registrationId ? 'verify-address' : 'identify' };
+  if (owesSecondStep(facts, policy)) return { kind: 'second-step' };
+  return { kind: 'done' };
+}
+
+function owesSecondStep(facts: Facts, { mfa }: Policy): boolean {
+  if (facts.secondStep || mfa === 'off') return false;
+  return mfa === 'always' || !(facts.deviceTrusted || facts.addressProved);
+}
+
+export function policyFor(client: Client, acrValues = ''): Policy {
+  return { mfa: acrValues.split(' ').includes(ACR_MFA) ? 'always' : client.mfa };
+}

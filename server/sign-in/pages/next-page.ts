@@ -1,0 +1,86 @@
+import type { AccountTable } from '../../accounts/account.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { Browser } from '../../http/browser.ts';
+import { seeOther } from '../../http/context.ts';
+import type { Page, Pages } from '../../http/pages.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { Authorizations } from '../../oidc/authorizations.ts';
+import type { Finisher } from '../finish.ts';
+import { flowExpired, type Flows } from '../flows.ts';
+import { nextStep } from '../next-step.ts';
+import type { SignIn } from '../sign-in.ts';
+import { signInScreen } from './screens.ts';
+import type { Visit, Visits } from './visit.ts';
+
+interface Deps {
+  visits: Visits;
+  authorizations: Authorizations;
+  flows: Flows;
+  signIn: SignIn;
+  finisher: Finisher;
+  accounts: AccountTable;
+  browser: Browser;
+  pages: Pages;
+  settings: Settings;
+}
+
+/** /sign-in/{uid} itself: every form leads here, and this leads on to whatever the flow owes. */
+export class NextPage {
+  constructor(private readonly deps: Deps) {}
+
+  async show(visit: Visit): Promise<void> {
+    if (visit.authorization.needs === 'consent') return seeOther(visit.ctx, visit.url('consent'));
+    try {
+      await this.#leadOn(visit);
+    } catch (error) {
+      if (!(error instanceof Refusal) || error.status >= 500) throw error;
+      this.deps.pages.show(visit.ctx, await this.startOver(visit, error));
+    }
+  }
+
+  /** The sign-in form, saying why the flow could not go on. */
+  async startOver(visit: Visit, refusal: Refusal): Promise<Page> {
+    const { flows, accounts, settings } = this.deps;
+    const { registrationId } = visit.flow.facts;
+    await flows.restart(visit.flow.id);
+    // The link was opened in another browser. Only someone who chose this attempt's password can be told so.
+    if (registrationId && (await accounts.find(registrationId))) {
+      const screen = signInScreen(visit, settings);
+      return { ...screen, refusal: undefined, values: { ...screen.values, confirmed: true } };
+    }
+    return { ...signInScreen(visit, settings), refusal };
+  }
+
+  async #leadOn(visit: Visit): Promise<void> {
+    const { visits, authorizations, flows, signIn, finisher, browser, pages, settings } = this.deps;
+    const { ctx, authorization, url } = visit;
+    const { caller } = ctx.state;
+    let flow = visit.flow.finished
+      ? await flows.restart(visit.flow.id)
+      : await signIn.advance(visit.flow, caller);
+
+    if (nextStep(flow.facts, flow.policy).kind === 'done') {
+      const signedIn = await finisher.finishOnce(flow.id, await browser.held(ctx), caller);
+      await browser.signIn(ctx, signedIn);
+      return visits.leave(visit, { signedIn: signedIn.session.id });
+    }
+
+    // Another tab may have signed in meanwhile, or the session may owe only a further step.
+    const live = await browser.session(ctx);
+    const sameOrNobody = !flow.address || flow.address === live?.account.email;
+    if (live && sameOrNobody && live.session.signedInAt > authorization.signedInAfter) {
+      if (nextStep(live.session.facts, flow.policy).kind === 'done')
+        return visits.leave(visit, { signedIn: live.session.id });
+      if (!flow.address) {
+        flow = await signIn.stepUp(flow, live, caller);
+        await authorizations.extend(authorization, flow.expiresAt);
+      }
+    }
+
+    if (flow.challenge) return seeOther(ctx, url('code'));
+    if (flow.address) throw flowExpired();
+    if (authorization.opensRegistration && settings.registration.enabled)
+      return seeOther(ctx, url('register'));
+    pages.show(ctx, signInScreen(visit, settings));
+  }
+}

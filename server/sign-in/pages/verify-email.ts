@@ -1,0 +1,134 @@
+import type { AccountTable } from '../../accounts/account.ts';
+import { readableEmail } from '../../accounts/email.ts';
+import type { Link, Links } from '../../accounts/links.ts';
+import { refuseProblems } from '../../accounts/registration-form.ts';
+import type { Registration, Registrations } from '../../accounts/registrations.ts';
+import type { Clients } from '../../clients/clients.ts';
+import type { Browser } from '../../http/browser.ts';
+import { field, queryValue, seeOther, type Context, type Router } from '../../http/context.ts';
+import { messagePage, type Page, type Pages } from '../../http/pages.ts';
+import { newSecret } from '../../kernel/secrets.ts';
+import { typedPasswordProblem } from '../../methods/password-rules.ts';
+import { backToApp } from '../../oidc/error-pages.ts';
+import { readPageRef } from '../../oidc/page-ref.ts';
+import type { Finisher } from '../finish.ts';
+import type { Flow, Flows } from '../flows.ts';
+import type { PasswordCheck } from '../password-check.ts';
+import type { SignIn } from '../sign-in.ts';
+
+interface Deps {
+  links: Links;
+  registrations: Registrations;
+  accounts: AccountTable;
+  flows: Flows;
+  signIn: SignIn;
+  finisher: Finisher;
+  passwordCheck: PasswordCheck;
+  clients: Clients;
+  browser: Browser;
+  pages: Pages;
+}
+
+interface Opened {
+  token: string;
+  link?: Link;
+  /** There while the link works. */
+  registration?: Registration;
+  sameBrowser: boolean;
+  /** The sign-in in which this browser asked for the link, if it is still open. */
+  flow?: Flow;
+}
+
+/** The page of the link in a registration's mail. Opening it uses nothing up, because mail scanners open links. */
+export class VerifyEmailPages {
+  constructor(private readonly deps: Deps) {}
+
+  routes(router: Router): void {
+    const { clients, pages } = this.deps;
+
+    router.get('/verify-email', async (ctx) =>
+      pages.show(ctx, await this.#screen(ctx, await this.#open(ctx, queryValue(ctx, 'token')))),
+    );
+
+    router.post('/verify-email', async (ctx) => {
+      const opened = await this.#open(ctx, field(ctx, 'token'));
+      await pages.submit(
+        ctx,
+        () => this.#confirm(ctx, opened),
+        async () => this.#screen(ctx, await this.#open(ctx, opened.token)),
+      );
+    });
+
+    router.get('/verify-email/done', (ctx) => {
+      const { words } = ctx.state;
+      const actions = [backToApp(ctx, queryValue(ctx, 'page'), clients)];
+      pages.show(
+        ctx,
+        messagePage({
+          title: words.t('verify.doneTitle'),
+          text: words.t('verify.doneText'),
+          tone: 'done',
+          actions,
+        }),
+      );
+    });
+  }
+
+  async #open(ctx: Context, token: string): Promise<Opened> {
+    const { links, registrations, flows, clients, browser } = this.deps;
+    ctx.state.leadsToApp = true;
+    const link = await links.find('verify-email', token);
+    const registration = link && !link.expired ? await registrations.find(link.accountId) : undefined;
+    const sameBrowser = link?.origin.browserHash === browser.hash(ctx);
+    const flow = sameBrowser ? await flows.find(readPageRef(link.origin.page, clients).uid) : undefined;
+    return { token, link, registration, sameBrowser, flow };
+  }
+
+  async #confirm(ctx: Context, opened: Opened): Promise<void> {
+    const { flows, signIn, finisher, passwordCheck, browser, pages } = this.deps;
+    const { link, registration, sameBrowser, flow } = opened;
+    const { caller } = ctx.state;
+    const page = encodeURIComponent(link?.origin.page ?? '');
+
+    // A second click follows the first.
+    if (link && flow?.facts.account?.id === link.accountId)
+      return seeOther(ctx, pages.url(`/sign-in/${page}`));
+    if (!link || !registration) return pages.show(ctx, await this.#screen(ctx, opened));
+    if (flow && !flow.finished) {
+      await signIn.addressProved(flow, registration, caller);
+      return seeOther(ctx, pages.url(`/sign-in/${page}`));
+    }
+
+    // Whoever owns the address may not be who began this registration, and must not adopt a stranger's password.
+    if (!sameBrowser) {
+      const password = field(ctx, 'password');
+      refuseProblems({ password: typedPasswordProblem(password) });
+      await passwordCheck.ofRegistration(registration, { password, clientId: link.origin.clientId, caller });
+    }
+    const own = await flows.begin({
+      id: newSecret(),
+      policy: { mfa: 'new_device' },
+      facts: {},
+      origin: { clientId: link.origin.clientId },
+    });
+    await signIn.addressProved(own, registration, caller);
+    await browser.signIn(ctx, await finisher.finishOnce(own.id, await browser.held(ctx), caller));
+    seeOther(ctx, pages.url(`/verify-email/done?page=${page}`));
+  }
+
+  async #screen(ctx: Context, { token, link, registration, sameBrowser }: Opened): Promise<Page> {
+    const { words } = ctx.state;
+    if (registration) {
+      const values = { token, email: readableEmail(registration.email), needsPassword: !sameBrowser };
+      return { view: 'verify-email', title: words.t('verify.title'), values };
+    }
+    const used = link !== undefined && (await this.deps.accounts.find(link.accountId)) !== undefined;
+    return messagePage({
+      title: words.t(used ? 'verify.usedTitle' : 'verify.invalidTitle'),
+      text: words.t(used ? 'verify.usedText' : 'verify.invalidText'),
+      tone: used ? 'done' : 'problem',
+      actions: [backToApp(ctx, link?.origin.page, this.deps.clients)],
+      status: used && ctx.method === 'GET' ? 200 : 410,
+    });
+  }
+}

@@ -1,0 +1,135 @@
+import type { Account, AccountTable } from '../accounts/account.ts';
+import type { Registration, Registrations } from '../accounts/registrations.ts';
+import type { Events } from '../audit/events.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import type { Transactions } from '../kernel/transactions.ts';
+import type { Device, Devices } from '../methods/devices.ts';
+import type { Matcher, Passwords } from '../methods/passwords.ts';
+import { occasion } from '../notifications/notice.ts';
+import type { Outbox } from '../notifications/outbox.ts';
+import type { Limits } from '../throttle/limits.ts';
+import { addressLock, deviceLock, locked, type Lockout } from '../throttle/lockout.ts';
+
+export interface PasswordAttempt {
+  address: string;
+  password: string;
+  deviceToken?: string;
+  clientId?: string;
+  caller: Caller;
+}
+
+/** Whose password it was. */
+export type Owner = { account: Account; device?: Device } | { registration: Registration };
+
+interface Candidates {
+  account?: Account;
+  device?: Device;
+  registrations: Registration[];
+}
+
+interface Deps {
+  accounts: AccountTable;
+  registrations: Registrations;
+  passwords: Passwords;
+  devices: Devices;
+  limits: Limits;
+  lockout: Lockout;
+  outbox: Outbox;
+  events: Events;
+  transactions: Transactions;
+  issuer: string;
+  clock: Clock;
+}
+
+/** The only place where a typed password is compared: counted, limited, audited, and alike for unknown addresses. */
+export class PasswordCheck {
+  constructor(private readonly deps: Deps) {}
+
+  async atSignIn(attempt: PasswordAttempt): Promise<Owner> {
+    const [account, registrations, devices] = await Promise.all([
+      this.deps.accounts.findByEmail(attempt.address),
+      this.deps.registrations.newestFor(attempt.address),
+      this.deps.devices.recognise(attempt.deviceToken),
+    ]);
+    const device = devices.find(({ accountId }) => accountId === account?.id);
+    return this.#check(attempt, { account, device, registrations });
+  }
+
+  async ofRegistration(registration: Registration, attempt: Omit<PasswordAttempt, 'address'>): Promise<void> {
+    await this.#check({ ...attempt, address: registration.email }, { registrations: [registration] });
+  }
+
+  async #check(attempt: PasswordAttempt, candidates: Candidates): Promise<Owner> {
+    try {
+      // Counting within the turn means that only the few attempts being hashed are ever counted on credit.
+      // Otherwise a crowd of right passwords, all waiting, would look like a crowd of wrong ones.
+      return await this.deps.passwords.inTurn((matches) =>
+        this.#countAndCompare(attempt, candidates, matches),
+      );
+    } catch (error) {
+      if (error instanceof Refusal && error.code !== 'UNAVAILABLE') {
+        const { address: identifier, clientId, caller } = attempt;
+        const details = { step: 'password', reason: error.code };
+        await this.deps.events.record('login.failed', {
+          accountId: candidates.account?.id,
+          identifier,
+          clientId,
+          caller,
+          details,
+        });
+      }
+      throw error;
+    }
+  }
+
+  async #countAndCompare(
+    attempt: PasswordAttempt,
+    { account, device, registrations }: Candidates,
+    matches: Matcher,
+  ): Promise<Owner> {
+    const { limits, lockout, clock } = this.deps;
+    const refundAddress = device ? undefined : await limits.password(attempt.caller.ip);
+    const guess = await lockout.countGuess(device ? deviceLock(device.id) : addressLock(attempt.address));
+
+    if ((await matches(account?.passwordHash, attempt.password)) && account) {
+      await Promise.all([refundAddress?.(), guess.refund()]);
+      if (account.status !== 'active') throw new Refusal('ACCOUNT_DISABLED');
+      return { account, device };
+    }
+    for (const registration of registrations) {
+      // No refund: anyone can register a guess, which would then be tried on the account for free.
+      if (await matches(registration.passwordHash, attempt.password)) return { registration };
+    }
+    if (!guess.lockedUntil)
+      throw new Refusal('INVALID_CREDENTIALS', { attemptsRemaining: guess.attemptsRemaining });
+    await this.#reportLock(attempt, account, guess.lockedUntil);
+    throw locked(guess.lockedUntil, clock.now());
+  }
+
+  async #reportLock(
+    { address, clientId, caller }: PasswordAttempt,
+    account: Account | undefined,
+    until: number,
+  ): Promise<void> {
+    const { outbox, events, transactions, issuer, clock } = this.deps;
+    const accountId = account?.id;
+    await transactions.run(async () => {
+      await events.record('account.locked', {
+        accountId,
+        identifier: address,
+        clientId,
+        caller,
+        details: { until: new Date(until).toISOString() },
+      });
+      if (!account) return;
+      const notice = {
+        ...occasion(caller, clock),
+        lockLife: until - clock.now(),
+        link: `${issuer}/reset-password`,
+      };
+      await outbox.send(account.email, { kind: 'account-locked', ...notice }, { accountId });
+    });
+  }
+}

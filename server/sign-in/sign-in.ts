@@ -1,0 +1,127 @@
+import { FIRST_CREDENTIAL_VERSION, refTo } from '../accounts/account.ts';
+import { normalEmail } from '../accounts/email.ts';
+import { emailProblem, refuseProblems, type RegistrationForm } from '../accounts/registration-form.ts';
+import type { Registration, Registrations } from '../accounts/registrations.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+import { typedPasswordProblem } from '../methods/password-rules.ts';
+import type { LiveSession } from '../sessions/session.ts';
+import type { CodeCheck } from './code-check.ts';
+import type { Facts } from './facts.ts';
+import { flowExpired, withProgress, type Flow, type Flows, type Progress } from './flows.ts';
+import { nextStep } from './next-step.ts';
+import type { PasswordCheck } from './password-check.ts';
+import type { CodeSender } from './send-code.ts';
+
+interface Deps {
+  flows: Flows;
+  registrations: Registrations;
+  passwordCheck: PasswordCheck;
+  codeSender: CodeSender;
+  codeCheck: CodeCheck;
+  clock: Clock;
+}
+
+/** The actions that add facts to a flow. Each gives the flow as it then stands; `nextStep` says what it owes. */
+export class SignIn {
+  constructor(private readonly deps: Deps) {}
+
+  async password(
+    flow: Flow,
+    typed: { email: string; password: string; deviceToken?: string },
+    caller: Caller,
+  ): Promise<Flow> {
+    const { email, password, deviceToken } = typed;
+    refuseProblems({ email: emailProblem(email), password: typedPasswordProblem(password) });
+    const address = normalEmail(email) ?? '';
+    const owner = await this.deps.passwordCheck.atSignIn({
+      address,
+      password,
+      deviceToken,
+      clientId: flow.origin.clientId,
+      caller,
+    });
+    if ('registration' in owner) return this.#identify(flow, this.#pending(owner.registration), caller);
+
+    const facts = {
+      ...this.#passwordPassed(),
+      account: refTo(owner.account),
+      deviceTrusted: owner.device !== undefined,
+    };
+    return this.#identify(flow, { facts, address, deviceId: owner.device?.id }, caller);
+  }
+
+  async register(flow: Flow, form: RegistrationForm, caller: Caller): Promise<Flow> {
+    return this.#identify(flow, this.#pending(await this.deps.registrations.attempt(form, caller)), caller);
+  }
+
+  /** Goes on from a session that does not meet this flow's policy. */
+  stepUp(flow: Flow, { session, account }: LiveSession, caller: Caller): Promise<Flow> {
+    const facts = { ...session.facts, account: refTo(account), addressProved: false };
+    return this.#identify(
+      flow,
+      { facts, address: account.email, deviceId: session.deviceId ?? undefined, sessionId: session.id },
+      caller,
+    );
+  }
+
+  async code(flow: Flow, typed: { code: string; rememberDevice: boolean }, caller: Caller): Promise<Flow> {
+    return this.advance(
+      await this.deps.codeCheck.useOnce(flow, typed.code, typed.rememberDevice, caller),
+      caller,
+    );
+  }
+
+  resend(flow: Flow, caller: Caller): Promise<Flow> {
+    return this.deps.codeSender.sendAgain(flow, caller);
+  }
+
+  /** For a registration whose link has been opened by someone known to have chosen its password. */
+  async addressProved(flow: Flow, registration: Registration, caller: Caller): Promise<Flow> {
+    const { facts, address } = this.#pending(registration);
+    const proved = await this.deps.flows.update(flow.id, (current) =>
+      current.facts.account?.id === registration.id
+        ? current
+        : withProgress(current, { address, facts: { ...facts, addressProved: true } }),
+    );
+    return this.advance(proved, caller);
+  }
+
+  /** Does what needs nothing more from the person. Safe to repeat, so any request may pick up after a crash. */
+  async advance(flow: Flow, caller: Caller): Promise<Flow> {
+    const { flows, registrations, codeSender } = this.deps;
+    const { registrationId: id, addressProved } = flow.facts;
+    if (id && addressProved) {
+      if (!(await registrations.complete(id, caller, flow.origin.clientId)))
+        throw flowExpired('registrationGone');
+      const account = { id, credentialVersion: FIRST_CREDENTIAL_VERSION };
+      flow = await flows.update(flow.id, (current) =>
+        current.facts.registrationId === id && current.facts.addressProved
+          ? { ...current, facts: { ...current.facts, registrationId: undefined, account } }
+          : current,
+      );
+    }
+    return flow.challenge ? flow : codeSender.sendIfOwed(flow, caller);
+  }
+
+  /** Sending the same form again neither resets the tries nor kills a code that is on its way. */
+  async #identify({ id }: Flow, progress: Progress, caller: Caller): Promise<Flow> {
+    const flow = await this.deps.flows.update(id, (current) => {
+      const { challenge, policy } = current;
+      const same =
+        challenge?.address === progress.address &&
+        challenge?.purpose === nextStep(progress.facts, policy).kind &&
+        current.facts.account?.credentialVersion === progress.facts.account?.credentialVersion;
+      return withProgress(current, { ...progress, challenge: same ? challenge : undefined });
+    });
+    return this.deps.codeSender.sendIfOwed(flow, caller);
+  }
+
+  #pending({ id, email }: Registration): Progress {
+    return { facts: { ...this.#passwordPassed(), registrationId: id }, address: email };
+  }
+
+  #passwordPassed(): Facts {
+    return { firstStep: { method: 'password', at: this.deps.clock.now() } };
+  }
+}

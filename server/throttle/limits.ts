@@ -1,0 +1,55 @@
+import ipaddr from 'ipaddr.js';
+import type { Settings } from '../config/settings-schema.ts';
+import type { Rate } from '../config/values.ts';
+import { secondsUntil, type Clock } from '../kernel/clock.ts';
+import type { Keyring } from '../kernel/keyring.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import type { Store } from '../kernel/store.ts';
+
+/** Gives back what was counted, for an attempt that turned out to be no failure. */
+export type Refund = () => Promise<void>;
+
+/** `sign-in` follows a right password, so a stranger cannot spend it; nor can registrations use up `reset`. */
+export type Budget = 'registration' | 'reset' | 'sign-in';
+
+/** Each method counts first, then refuses if that was one too many, so parallel requests get no extra tries. */
+export class Limits {
+  constructor(
+    private readonly deps: { store: Store; keyring: Keyring; limits: Settings['limits']; clock: Clock },
+  ) {}
+
+  registration(ip: string): Promise<Refund> {
+    return this.#spend('registrations', networkOf(ip), this.deps.limits.register_per_ip);
+  }
+
+  password(ip: string): Promise<Refund> {
+    return this.#spend('passwords', networkOf(ip), this.deps.limits.failed_sign_ins_per_ip);
+  }
+
+  message(budget: Budget, address: string): Promise<Refund> {
+    return this.#spend('messages', `${budget} ${address}`, this.deps.limits.messages_per_address);
+  }
+
+  code(budget: Budget, addressOrAccountId: string): Promise<Refund> {
+    return this.#spend('codes', `${budget} ${addressOrAccountId}`, this.deps.limits.failed_codes);
+  }
+
+  async #spend(name: string, subject: string, rate: Rate | 'off'): Promise<Refund> {
+    if (rate === 'off') return () => Promise.resolve();
+    const { store, keyring, clock } = this.deps;
+    const key = `limit:${name}:${keyring.digest('counter', subject)}`;
+    const { value, expiresAt } = await store.count(key, clock.now() + rate.window);
+    if (value <= rate.count) return () => store.uncount(key);
+    await store.uncount(key);
+    throw new Refusal('RATE_LIMIT_EXCEEDED', {
+      reason: name,
+      retryAfter: secondsUntil(expiresAt, clock.now()),
+    });
+  }
+}
+
+/** One household or server has a whole /64 of IPv6 addresses to choose from. */
+function networkOf(ip: string): string {
+  const address = ipaddr.isValid(ip) ? ipaddr.process(ip) : undefined;
+  return address instanceof ipaddr.IPv6 ? address.parts.slice(0, 4).join(':') : (address?.toString() ?? ip);
+}

@@ -1,0 +1,89 @@
+import type { TokenSettings } from '../config/client-schema.ts';
+import type { Clock } from '../kernel/clock.ts';
+import type { Keyring } from '../kernel/keyring.ts';
+import { hashSecret } from '../kernel/secrets.ts';
+import { change, type Store } from '../kernel/store.ts';
+import { firstToken, partsOf, successorOf } from './refresh-token-format.ts';
+
+/** A family is one record however often it rotates, and still knows any of its old tokens for what it is. */
+interface Family<Payload> {
+  payload: Payload;
+  place: number;
+  currentHash: string;
+  /** The tokens that were used within their grace time. */
+  recent: { hash: string; graceEndsAt: number }[];
+}
+
+/** `in-grace` was used a moment ago, by another tab or by a request whose answer was lost. */
+export type Standing = 'current' | 'in-grace' | 'reused';
+
+export type Rotation = { token: string } | { refused: 'reused' | 'unknown' };
+
+const MOST_RECENT = 50;
+
+export class RefreshTokens<Payload> {
+  constructor(private readonly deps: { store: Store; keyring: Keyring; clock: Clock }) {}
+
+  async begin(payload: Payload, expiresAt: number): Promise<string> {
+    const token = firstToken();
+    const family: Family<Payload> = { payload, place: 0, currentHash: hashSecret(token), recent: [] };
+    await this.deps.store.put(keyOf(token), family, expiresAt);
+    return token;
+  }
+
+  async find(token: string): Promise<{ payload: Payload; standing: Standing } | undefined> {
+    const family = partsOf(token) && (await this.deps.store.get<Family<Payload>>(keyOf(token)));
+    const standing = standingOf(token, family, this.deps.clock.now());
+    return family && standing && { payload: family.payload, standing };
+  }
+
+  /** Marking the old token used and making the new one are one write: both happen, or neither. */
+  rotate(
+    token: string,
+    payload: Payload,
+    expiresAt: number,
+    rules: Pick<TokenSettings, 'rotate' | 'grace'>,
+  ): Promise<Rotation> {
+    const { store, keyring, clock } = this.deps;
+    return change<Family<Payload>, Rotation>(store, keyOf(token), (family) => {
+      const now = clock.now();
+      const standing = standingOf(token, family, now);
+      if (!family || !standing) return { result: { refused: 'unknown' } };
+      if (standing === 'reused') return { result: { refused: 'reused' } };
+      if (standing === 'in-grace') return { result: this.#newest(token, family) };
+      if (!rules.rotate) return { next: { value: { ...family, payload }, expiresAt }, result: { token } };
+
+      const successor = successorOf(token, keyring.keys('refresh-token')[0]);
+      const used = rules.grace > 0 ? [{ hash: family.currentHash, graceEndsAt: now + rules.grace }] : [];
+      const recent = [...family.recent.filter(({ graceEndsAt }) => graceEndsAt > now), ...used].slice(
+        -MOST_RECENT,
+      );
+      const value = { payload, place: family.place + 1, currentHash: hashSecret(successor), recent };
+      return { next: { value, expiresAt }, result: { token: successor } };
+    });
+  }
+
+  #newest(token: string, family: Family<Payload>): Rotation {
+    for (const key of this.deps.keyring.keys('refresh-token')) {
+      let newest = token;
+      for (let place = partsOf(token)?.place ?? 0; place < family.place; place++)
+        newest = successorOf(newest, key);
+      if (hashSecret(newest) === family.currentHash) return { token: newest };
+    }
+    return { refused: 'unknown' };
+  }
+}
+
+function standingOf(token: string, family: Family<unknown> | undefined, now: number): Standing | undefined {
+  const parts = partsOf(token);
+  if (!family || !parts) return undefined;
+  const hash = hashSecret(token);
+  if (hash === family.currentHash) return 'current';
+  // A token from the future means that the store went back in time, which is nobody's theft.
+  if (parts.place >= family.place) return undefined;
+  return family.recent.some((used) => used.hash === hash && used.graceEndsAt > now) ? 'in-grace' : 'reused';
+}
+
+function keyOf(token: string): string {
+  return `refresh:${hashSecret(partsOf(token)?.family ?? '')}`;
+}

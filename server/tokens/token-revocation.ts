@@ -1,0 +1,53 @@
+import type { Events } from '../audit/events.ts';
+import type { Caller } from '../kernel/caller.ts';
+import { SECOND } from '../kernel/clock.ts';
+import type { Transactions } from '../kernel/transactions.ts';
+import type { Revocations } from '../sessions/revocations.ts';
+import type { AccessClaims } from './access-tokens.ts';
+
+export interface GrantRef {
+  id: string;
+  accountId: string;
+  clientId: string;
+  /** When the last token that could come of it runs out. */
+  expiresAt: number;
+}
+
+export type GrantEnding = 'revoked' | 'refresh_token_reused' | 'code_reused';
+
+/** Ends less than a session: one access token, or one grant with all of its tokens. */
+export class TokenRevocation {
+  constructor(
+    private readonly deps: { revocations: Revocations; events: Events; transactions: Transactions },
+  ) {}
+
+  async accessToken(
+    { jti, exp, sid, sub, client_id: clientId }: AccessClaims,
+    caller: Caller,
+  ): Promise<void> {
+    const { revocations, events, transactions } = this.deps;
+    await transactions.run(async () => {
+      await revocations.add([{ kind: 'token', id: jti, expiresAt: exp * SECOND }]);
+      await events.record('token.revoked', {
+        accountId: sid && sub,
+        clientId,
+        caller,
+        details: { tokenId: jti, reason: 'revoked' },
+      });
+    });
+  }
+
+  async grant(
+    { id, accountId, clientId, expiresAt }: GrantRef,
+    reason: GrantEnding,
+    caller: Caller,
+  ): Promise<void> {
+    const { revocations, events, transactions } = this.deps;
+    await transactions.run(async () => {
+      const added = await revocations.add([{ kind: 'grant', id, expiresAt }]);
+      if (added.length === 0) return;
+      const type = reason === 'refresh_token_reused' ? 'token.reused' : 'token.revoked';
+      await events.record(type, { accountId, clientId, caller, details: { grantId: id, reason } });
+    });
+  }
+}

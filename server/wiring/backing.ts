@@ -1,0 +1,67 @@
+import { PostgresJobs } from '../../adapters/postgres/jobs.ts';
+import { Database } from '../../adapters/postgres/database.ts';
+import { openEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
+import { PostgresStore } from '../../adapters/postgres/store.ts';
+import type { Config } from '../config/config.ts';
+import type { Clock } from '../kernel/clock.ts';
+import { Keyring } from '../kernel/keyring.ts';
+import type { Lifecycle } from '../kernel/lifecycle.ts';
+import type { Log } from '../kernel/log.ts';
+import { keptSecret } from '../kernel/secret-file.ts';
+import type { Store } from '../kernel/store.ts';
+import { Inbox } from '../local/inbox.ts';
+import type { Mailer } from '../notifications/mail.ts';
+
+export interface Backing {
+  database: Database;
+  store: Store;
+  jobs: PostgresJobs;
+  mailer: Mailer;
+  /** There when it stands in for SMTP. */
+  inbox?: Inbox;
+  keyring: Keyring;
+}
+
+/** Connects to what the environment names, and migrates. Drivers that are not needed are not loaded. */
+export async function openBacking(
+  config: Config,
+  lifecycle: Lifecycle,
+  clock: Clock,
+  log: Log,
+): Promise<Backing> {
+  const { environment, dataDir } = config;
+  const keyring = new Keyring(
+    environment.GATEHOUSE_SECRET ?? keptSecret(dataDir, 'secret'),
+    environment.GATEHOUSE_SECRET_PREVIOUS,
+  );
+
+  const url = environment.DATABASE_URL ?? lifecycle.own(await openEmbeddedPostgres(dataDir)).url;
+  const database = lifecycle.own(new Database(url, log));
+  await database.migrate();
+
+  let store: Store = new PostgresStore(database, clock);
+  if (environment.REDIS_URL) {
+    const { RedisStore } = await import('../../adapters/redis/store.ts');
+    const redis = lifecycle.own(new RedisStore(environment.REDIS_URL, clock, log));
+    await redis.connect();
+    store = redis;
+  }
+
+  const inbox = new Inbox({ store, keyring, clock });
+  const smtp = environment.SMTP_URL ? lifecycle.own(await openSmtp(environment.SMTP_URL, config)) : undefined;
+
+  const jobs = lifecycle.own(new PostgresJobs(database, url, log));
+  await jobs.start();
+  return { database, store, jobs, keyring, mailer: smtp ?? inbox, inbox: smtp ? undefined : inbox };
+}
+
+async function openSmtp(url: string, { issuer, settings }: Config): Promise<Mailer & { close(): void }> {
+  const { SmtpMailer } = await import('../../adapters/mail/smtp.ts');
+  const { hostname } = new URL(issuer);
+  const domain = /[a-z]$/.test(hostname) ? hostname : 'localhost';
+  return new SmtpMailer(
+    url,
+    settings.mail.from ?? { name: settings.name, address: `no-reply@${domain}` },
+    domain,
+  );
+}

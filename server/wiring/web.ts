@@ -1,0 +1,93 @@
+import type { RequestListener } from 'node:http';
+import Router from '@koa/router';
+import Koa from 'koa';
+import { createAdapter } from '../../adapters/oidc/adapter.ts';
+import { oneTimeRecords } from '../../adapters/oidc/codes.ts';
+import { grantRecords } from '../../adapters/oidc/grants.ts';
+import { interactionRecords } from '../../adapters/oidc/interactions.ts';
+import { accessTokenRecords, refreshTokenRecords } from '../../adapters/oidc/tokens.ts';
+import { isOutage } from '../../adapters/postgres/database.ts';
+import { consentRoutes } from '../consent/pages.ts';
+import { healthRoutes } from '../health/routes.ts';
+import { arrival } from '../http/arrival.ts';
+import { assetRoutes } from '../http/assets.ts';
+import { Browser } from '../http/browser.ts';
+import { seeOther, type State } from '../http/context.ts';
+import { Cookies } from '../http/cookies.ts';
+import { Failures } from '../http/failures.ts';
+import { safeHeaders } from '../http/headers.ts';
+import { readInput } from '../http/input.ts';
+import { messagePage, Pages } from '../http/pages.ts';
+import { demoClient } from '../local/demo-client.ts';
+import { inboxRoutes } from '../local/inbox-pages.ts';
+import { Authorizations } from '../oidc/authorizations.ts';
+import { Protocol } from '../oidc/protocol.ts';
+import { protocolRoutes } from '../oidc/routes.ts';
+import { SignOut } from '../oidc/sign-out.ts';
+import { NextPage } from '../sign-in/pages/next-page.ts';
+import { ResetPasswordPages } from '../sign-in/pages/reset-password.ts';
+import { signInRoutes } from '../sign-in/pages/routes.ts';
+import { VerifyEmailPages } from '../sign-in/pages/verify-email.ts';
+import { Visits } from '../sign-in/pages/visit.ts';
+import type { Features } from './features.ts';
+
+/** Puts the features on HTTP. `ownOrigin` is where this process listens. */
+export async function createWeb(features: Features, ownOrigin: string): Promise<RequestListener> {
+  const { config, issuer, branding, words, database, store, inbox, keyring, log } = features;
+  const cookies = new Cookies(issuer);
+  const browser = new Browser({ ...features, cookies });
+  const pages = new Pages({ ...features, browser });
+  const failures = new Failures({ pages, isOutage, log });
+  const web = { ...features, cookies, browser, pages, failures };
+
+  const signOut = new SignOut(web);
+  const interactions = interactionRecords({ ...features, lifetime: features.settings.codes.flow });
+  const records = {
+    Interaction: interactions,
+    AuthorizationCode: oneTimeRecords('code', features),
+    Grant: grantRecords(features),
+    RefreshToken: refreshTokenRecords(features.refreshTokens),
+    AccessToken: accessTokenRecords('AccessToken', features),
+    ClientCredentials: accessTokenRecords('ClientCredentials', features),
+  };
+  const protocol = new Protocol({ ...web, signOut, adapter: createAdapter(records, features.clients) });
+  await protocol.checkClients();
+
+  const authorizations = new Authorizations({ ...features, protocol, extend: interactions.extend });
+  const hosted = { ...web, authorizations, visits: new Visits({ ...web, authorizations }) };
+
+  const router = new Router<State>({ sensitive: true, strict: true });
+  protocolRoutes(router, protocol, issuer);
+  signOut.routes(router);
+  signInRoutes(router, { ...hosted, nextPage: new NextPage(hosted) });
+  consentRoutes(router, hosted);
+  new VerifyEmailPages(hosted).routes(router);
+  new ResetPasswordPages(hosted).routes(router);
+  assetRoutes(router, branding);
+  healthRoutes(router, { database: () => database.ping(), store: () => store.ping() });
+
+  if (config.local) {
+    const [{ DemoApp }, { DemoPages }] = await Promise.all([
+      import('../local/demo-app.ts'),
+      import('../local/demo-pages.ts'),
+    ]);
+    const app = new DemoApp(issuer, demoClient(issuer, keyring), ownOrigin);
+    new DemoPages({ ...web, app, hasInbox: inbox !== undefined }).routes(router);
+    if (inbox) inboxRoutes(router, inbox, pages);
+  }
+  router.get('/', (ctx) => {
+    if (config.local) return seeOther(ctx, pages.url('/demo'));
+    pages.show(ctx, messagePage({ title: branding.name, text: ctx.state.words.t('home'), tone: 'done' }));
+  });
+
+  const koa = new Koa<State>();
+  koa.on('error', (error: unknown) => log.debug({ error }, 'A connection failed'));
+  koa
+    .use(arrival(config, words, log))
+    .use(safeHeaders(branding, issuer))
+    .use(failures.middleware())
+    .use(readInput);
+  koa.use(router.routes()).use(router.allowedMethods());
+  const handle = koa.callback();
+  return (request, response) => void handle(request, response);
+}

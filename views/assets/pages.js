@@ -1,0 +1,33 @@
+// Conveniences only: every page works without this.
+
+for (const button of document.querySelectorAll('.reveal')) {
+  const input = document.getElementById(button.getAttribute('aria-controls'));
+  const show = (shown) => {
+    input.type = shown ? 'text' : 'password';
+    button.textContent = shown ? button.dataset.hide : button.dataset.show;
+  };
+  button.hidden = false;
+  button.addEventListener('click', () => show(input.type === 'password'));
+  // Or the browser would keep it among the texts that it suggests.
+  input.form.addEventListener('submit', () => show(false));
+}
+
+for (const wait of document.querySelectorAll('[data-wait]')) {
+  const endsAt = Date.now() + wait.dataset.wait * 1000;
+  const timer = setInterval(() => {
+    const seconds = Math.ceil((endsAt - Date.now()) / 1000);
+    wait.textContent = seconds > 0 ? wait.dataset.text.replace('#', seconds) : '';
+    if (seconds <= 0) clearInterval(timer);
+  }, 250);
+}
+
+// A second click would throw away the answer to the first. The form frees itself in case the page
+// stays, as it does when the app is opened by a custom scheme.
+for (const form of document.forms) {
+  form.addEventListener('submit', (event) => {
+    if (form.ariaBusy) return event.preventDefault();
+    form.ariaBusy = 'true';
+    setTimeout(() => (form.ariaBusy = null), 5000);
+  });
+  addEventListener('pageshow', () => (form.ariaBusy = null));
+}
