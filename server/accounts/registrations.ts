@@ -111,8 +111,8 @@ export class Registrations {
     });
   }
 
-  /** Call it once the address is proved. Safe to repeat: it gives the account that this attempt became. */
-  async complete(id: string, caller: Caller, clientId?: string): Promise<Account | undefined> {
+  /** Call it once the address is proved. Safe to repeat: it says whether this attempt has become an account. */
+  async complete(id: string, caller: Caller, clientId?: string): Promise<boolean> {
     const { table, accounts, outbox, events, transactions, clock } = this.deps;
     const registration = await this.find(id);
     if (registration && !registration.decoy) {
@@ -128,7 +128,7 @@ export class Registrations {
         );
       });
     }
-    return accounts.find(id);
+    return (await accounts.find(id)) !== undefined;
   }
 }
 

@@ -48,7 +48,13 @@ export class Pages {
   readonly #policies: { own: string; leadingToApp: string };
 
   constructor(
-    private readonly deps: { templates: Templates; branding: Branding; browser: Browser; issuer: string },
+    private readonly deps: {
+      templates: Templates;
+      branding: Branding;
+      browser: Browser;
+      issuer: string;
+      hasInbox: boolean;
+    },
   ) {
     this.#basePath = basePathOf(deps.issuer);
     const [own = '', leadingToApp = ''] = [false, true].map((leads) =>
@@ -85,7 +91,7 @@ export class Pages {
 
   /** Also sets the page's headers. */
   html(ctx: Context, { view, title, values = {}, refusal, wide }: Page): string {
-    const { templates, branding, browser } = this.deps;
+    const { templates, branding, browser, hasInbox } = this.deps;
     const { words, leadsToApp } = ctx.state;
     ctx.set('Content-Security-Policy', leadsToApp ? this.#policies.leadingToApp : this.#policies.own);
     if (refusal?.details.retryAfter) ctx.set('Retry-After', String(refusal.details.retryAfter));
@@ -101,6 +107,7 @@ export class Pages {
       typed: (name: string) => ctx.state.form.get(name),
       words,
       branding,
+      hasInbox,
       title,
       alert: refusal && words.refusal(refusal),
       problems: Object.fromEntries(problems) as Record<string, string>,

@@ -16,7 +16,6 @@ interface Deps {
   cookies: Cookies;
   browser: Browser;
   pages: Pages;
-  hasInbox: boolean;
   clock: Clock;
 }
 
@@ -82,7 +81,7 @@ export class DemoPages {
   }
 
   async #home(ctx: Context): Promise<void> {
-    const { app, cookies, pages, hasInbox } = this.deps;
+    const { app, cookies, pages } = this.deps;
     const { tokens, result } = (await this.#load<DemoSession>(cookies.get(ctx, 'demo'))) ?? {};
     const signedIn = tokens && (await app.isSignedIn(tokens));
     if (tokens && !signedIn) cookies.set(ctx, 'demo', null);
@@ -95,7 +94,7 @@ export class DemoPages {
       view: 'demo',
       title: 'Demo app',
       wide: true,
-      values: { tokens: shown, ended: tokens && !signedIn, result, hasInbox },
+      values: { tokens: shown, ended: tokens && !signedIn, result },
     });
   }
 

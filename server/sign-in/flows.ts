@@ -1,6 +1,6 @@
 import { stillHolds, type Account, type AccountTable } from '../accounts/account.ts';
 import type { LinkOrigin } from '../accounts/links.ts';
-import type { Clock } from '../kernel/clock.ts';
+import { MINUTE, type Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import { hashSecret } from '../kernel/secrets.ts';
 import { change, type Store } from '../kernel/store.ts';
@@ -74,6 +74,15 @@ export class Flows {
 
   restart(id: string): Promise<Flow> {
     return this.update(id, (flow) => withProgress(flow, { facts: {} }));
+  }
+
+  /** A registration's code and link may be used at once, in several flows. Its proof signs in only one of them. */
+  claimOnce({ id }: Flow, registrationId: string): Promise<boolean> {
+    // Briefly, so that if the winner dies before it makes the account, the link still works.
+    const [claimant, expiresAt] = [keyOf(id), this.deps.clock.now() + MINUTE];
+    return change<string, boolean>(this.deps.store, `claim:${registrationId}`, (winner) =>
+      winner ? { result: winner === claimant } : { next: { value: claimant, expiresAt }, result: true },
+    );
   }
 
   /** A flow dies when its account's password or status changes. */

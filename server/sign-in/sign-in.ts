@@ -92,6 +92,7 @@ export class SignIn {
     const { flows, registrations, codeSender } = this.deps;
     const { registrationId: id, addressProved } = flow.facts;
     if (id && addressProved) {
+      if (!(await flows.claimOnce(flow, id))) throw flowExpired('registrationGone');
       if (!(await registrations.complete(id, caller, flow.origin.clientId)))
         throw flowExpired('registrationGone');
       const account = { id, credentialVersion: FIRST_CREDENTIAL_VERSION };

@@ -36,7 +36,7 @@ export async function createWeb(features: Features, ownOrigin: string): Promise<
   const { config, issuer, branding, words, database, store, inbox, keyring, log } = features;
   const cookies = new Cookies(issuer);
   const browser = new Browser({ ...features, cookies });
-  const pages = new Pages({ ...features, browser });
+  const pages = new Pages({ ...features, browser, hasInbox: inbox !== undefined });
   const failures = new Failures({ pages, isOutage, log });
   const web = { ...features, cookies, browser, pages, failures };
 
@@ -72,7 +72,7 @@ export async function createWeb(features: Features, ownOrigin: string): Promise<
       import('../local/demo-pages.ts'),
     ]);
     const app = new DemoApp(issuer, demoClient(issuer, keyring), ownOrigin);
-    new DemoPages({ ...web, app, hasInbox: inbox !== undefined }).routes(router);
+    new DemoPages({ ...web, app }).routes(router);
     if (inbox) inboxRoutes(router, inbox, pages);
   }
   router.get('/', (ctx) => {

@@ -11,6 +11,7 @@ export function useChromium() {
   let browser;
   beforeAll(async () => {
     const args = [
+      '--disable-gpu',
       '--disable-quic',
       '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1',
     ];

@@ -9,10 +9,12 @@ import pg from 'pg';
 import { findProgram } from './tools.js';
 import { eventually } from './wait.js';
 
+let lastPort = randomInt(2500);
+
 /** Below the range that the system hands to outgoing connections, and apart for each worker, so it stays free. */
 export async function freePort() {
   for (;;) {
-    const port = 12_000 + (Number(process.env.JEST_WORKER_ID) % 8) * 2500 + randomInt(2500);
+    const port = 12_000 + (Number(process.env.JEST_WORKER_ID) % 8) * 2500 + (++lastPort % 2500);
     const probe = createServer().listen(port, '127.0.0.1');
     if (await once(probe, 'listening').catch(() => false)) {
       await once(probe.close(), 'close');

@@ -5,8 +5,9 @@ import { seeOther } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Authorizations } from '../../oidc/authorizations.ts';
+import type { LiveSession } from '../../sessions/session.ts';
 import type { Finisher } from '../finish.ts';
-import { flowExpired, type Flows } from '../flows.ts';
+import { flowExpired, type Flow, type Flows } from '../flows.ts';
 import { nextStep } from '../next-step.ts';
 import type { SignIn } from '../sign-in.ts';
 import { signInScreen } from './screens.ts';
@@ -51,6 +52,19 @@ export class NextPage {
     return { ...signInScreen(visit, settings), refusal };
   }
 
+  /** Another tab may have signed in meanwhile. */
+  async sessionSuffices(visit: Visit, flow: Flow): Promise<boolean> {
+    const live = await this.#usableSession(visit, flow);
+    return live !== undefined && nextStep(live.session.facts, flow.policy).kind === 'done';
+  }
+
+  /** The browser's session, if it is recent enough and the flow has not turned to someone else. */
+  async #usableSession({ ctx, authorization }: Visit, { address }: Flow): Promise<LiveSession | undefined> {
+    const live = await this.deps.browser.session(ctx);
+    const sameOrNobody = !address || address === live?.account.email;
+    return live && sameOrNobody && live.session.signedInAt > authorization.signedInAfter ? live : undefined;
+  }
+
   async #leadOn(visit: Visit): Promise<void> {
     const { visits, authorizations, flows, signIn, finisher, browser, pages, settings } = this.deps;
     const { ctx, authorization, url } = visit;
@@ -65,16 +79,12 @@ export class NextPage {
       return visits.leave(visit, { signedIn: signedIn.session.id });
     }
 
-    // Another tab may have signed in meanwhile, or the session may owe only a further step.
-    const live = await browser.session(ctx);
-    const sameOrNobody = !flow.address || flow.address === live?.account.email;
-    if (live && sameOrNobody && live.session.signedInAt > authorization.signedInAfter) {
-      if (nextStep(live.session.facts, flow.policy).kind === 'done')
-        return visits.leave(visit, { signedIn: live.session.id });
-      if (!flow.address) {
-        flow = await signIn.stepUp(flow, live, caller);
-        await authorizations.extend(authorization, flow.expiresAt);
-      }
+    const live = await this.#usableSession(visit, flow);
+    if (live && (await this.sessionSuffices(visit, flow)))
+      return visits.leave(visit, { signedIn: live.session.id });
+    if (live && !flow.address) {
+      flow = await signIn.stepUp(flow, live, caller);
+      await authorizations.extend(authorization, flow.expiresAt);
     }
 
     if (flow.challenge) return seeOther(ctx, url('code'));

@@ -95,7 +95,7 @@ export function signInRoutes(router: Router, deps: Deps): void {
 
   get('code', async (visit) => {
     const { ctx, flow, url } = visit;
-    if (!flow.challenge) return seeOther(ctx, url());
+    if (!flow.challenge || (await nextPage.sessionSuffices(visit, flow))) return seeOther(ctx, url());
     if (await registrationGone(flow))
       return pages.show(ctx, await nextPage.startOver(visit, flowExpired('registrationGone')));
     pages.show(ctx, codeScreen(visit, flow.challenge, settings, clock.now()));

@@ -1,0 +1,47 @@
+// One test for each function of server/oidc/internals.ts. If one fails after an upgrade of
+// oidc-provider, what that function relies on has changed.
+import { post } from '../support/app.js';
+import { useServer } from '../support/gatehouse.js';
+import { registered } from '../support/people.js';
+
+const server = useServer();
+let person;
+beforeAll(async () => (person = await registered(server)));
+
+test('supplySessions: the provider uses our session and its id, and keeps none of its own', async () => {
+  const tokens = await (await (await server.app('lax')).open(person.browser, { prompt: 'none' })).tokens();
+  expect(await server.sql('select id from sessions')).toEqual([{ id: tokens.claims().sid }]);
+  expect(person.browser.setCookies.filter((line) => !line.startsWith('gatehouse_'))).toEqual([]);
+});
+
+test('saveRefreshTokens: the token that we make is the one sent, and the one used reaches us', async () => {
+  const [first, second] = [await server.web.refresh(person.tokens), await server.web.refresh(person.tokens)];
+  expect(first.refresh_token).toHaveLength(64);
+  expect(second.refresh_token).toBe(first.refresh_token);
+});
+
+test('compareClientSecrets: the provider, which has only the hash, takes the secret', async () => {
+  const form = { grant_type: 'client_credentials', client_id: 'machine', client_secret: 'machine-secret' };
+  expect((await post(server, '/oauth/token', form)).status).toBe(200);
+});
+
+test('disguiseJwt and undisguiseJwt: a JWT gets through introspection, which shows its jti and not the token', async () => {
+  const answer = await server.web.introspect(person.tokens.access_token);
+  expect(answer).toMatchObject({ active: true, jti: expect.stringMatching(/^[\w-]{43}$/) });
+  await expect(
+    server.web.userinfo({ access_token: person.tokens.access_token.replaceAll('.', '~') }),
+  ).rejects.toMatchObject({ status: 401 });
+});
+
+test('audienceToShow: userinfo takes a token that has an audience', async () => {
+  expect((await server.web.userinfo(person.tokens)).sub).toBe(person.id);
+});
+
+test('setScope: offline_access without prompt=consent gives a refresh token', async () => {
+  const page = await (await server.app('partner')).open(person.browser, { scope: 'openid offline_access' });
+  expect(page.text).toContain('Keep its access after you sign out');
+  expect(await (await page.press('Allow')).tokens()).toMatchObject({
+    scope: 'openid offline_access',
+    refresh_token: expect.any(String),
+  });
+});

@@ -1,0 +1,94 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { openEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
+import { run, signUpInDemo } from '../support/command.js';
+import { newPerson } from '../support/people.js';
+import { freePort, query, scratchFolder } from '../support/services.js';
+import { eventually } from '../support/wait.js';
+
+const processes = () =>
+  execFileSync('ps', ['-A', '-o', 'pid=,ppid=,uid=,stat='], { encoding: 'utf8' })
+    .trim()
+    .split('\n')
+    .map((line) => line.trim().split(/\s+/))
+    .filter(([, , , state]) => !state.startsWith('Z'))
+    .map(([pid, parent, uid]) => ({ pid: Number(pid), parent: Number(parent), uid: Number(uid) }));
+const family = (pid, all = processes()) => [
+  pid,
+  ...all.filter(({ parent }) => parent === pid).flatMap((child) => family(child.pid, all)),
+];
+const alive = (pids) => processes().filter(({ pid }) => pids.includes(pid));
+
+let cwd, env, page;
+const start = () => run(env, { cwd }).ready();
+const postmaster = () =>
+  Number(readFileSync(join(cwd, 'data/postgres/postmaster.pid'), 'utf8').split('\n')[0]);
+const expectStillSignedIn = async () =>
+  expect((await page.press('Refresh tokens').then((next) => (page = next))).text).toContain('rotated');
+
+beforeAll(async () => {
+  [cwd, env] = [scratchFolder(), { PORT: String(await freePort()) }];
+  const first = await start();
+  page = await signUpInDemo(first, newPerson());
+  await first.stop('SIGINT');
+});
+
+test('with no settings it says where to go, runs PostgreSQL unprivileged, and keeps the folders closed', async () => {
+  const { output, issuer } = await start();
+  for (const text of [`${issuer}/demo`, `${issuer}/dev/inbox`, 'never put it behind a proxy'])
+    expect(output).toContain(text);
+  expect(alive([postmaster()])[0].uid).not.toBe(0);
+  for (const path of ['.', 'data', 'data/secret', 'data/postgres-password'])
+    expect(statSync(join(cwd, path)).mode & 0o077).toBe(0);
+});
+
+test('Ctrl-C leaves no process behind, and a restart keeps accounts, keys and sessions', async () => {
+  const server = await start();
+  const pids = family(server.pid);
+  expect(pids).toContain(postmaster());
+  expect(await server.stop('SIGINT')).toBe(0);
+  expect(alive(pids)).toEqual([]);
+  await start();
+  await expectStillSignedIn();
+});
+
+test('after kill -9 of Gatehouse, PostgreSQL stops too, and the next start has everything', async () => {
+  const server = await start();
+  const pids = family(server.pid);
+  await server.stop('SIGKILL');
+  await eventually(() => alive(pids).length === 0, 'PostgreSQL to stop');
+  await start();
+  await expectStillSignedIn();
+});
+
+test('after kill -9 of both, the next start recovers', async () => {
+  const server = await start();
+  await expectStillSignedIn();
+  for (const pid of family(server.pid).reverse()) if (alive([pid]).length > 0) process.kill(pid, 'SIGKILL');
+  await server.exit;
+  await start();
+  await expectStillSignedIn();
+});
+
+test('another process attaches to the running database, which takes no other password', async () => {
+  await start();
+  const attached = await openEmbeddedPostgres(join(cwd, 'data'));
+  expect(await query(attached.url, 'show fsync')).toEqual([{ fsync: 'on' }]);
+  await expect(query(attached.url.replace(/:[\w-]+@/, ':guess@'), 'select 1')).rejects.toThrow(
+    'password authentication failed',
+  );
+  await attached.close();
+  await expectStillSignedIn();
+});
+
+test('a folder of another major version is left alone, with a message', async () => {
+  const file = join(cwd, 'data/postgres/PG_VERSION');
+  writeFileSync(file, '17\n');
+  const refused = run(env, { cwd });
+  expect([await refused.exit, refused.output]).toEqual([
+    1,
+    expect.stringContaining('was made by PostgreSQL 17'),
+  ]);
+  writeFileSync(file, '18\n');
+});
