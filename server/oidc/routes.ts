@@ -22,7 +22,9 @@ export function protocolRoutes(router: Router, protocol: Protocol, issuer: strin
   };
 
   const open = ['/.well-known/openid-configuration', OAUTH_METADATA, paths.jwks];
-  router.get([...open, paths.userinfo, `${paths.authorization}/:uid`, paths.end_session], asItCame);
+  router.get([...open, paths.userinfo, paths.end_session], asItCame);
+  // Without its query, which the provider would take for the request's own parameters if the request had expired.
+  router.get(`${paths.authorization}/:uid`, (ctx) => protocol.answer(ctx, ctx.path));
   router.get(paths.authorization, (ctx) =>
     protocol.answer(
       ctx,
