@@ -27,5 +27,8 @@ function runOnNewerNode() {
   // The IPC channel closes if this process is killed, which tells the server to stop.
   const server = spawn(node, process.argv.slice(1), { stdio: ['inherit', 'inherit', 'inherit', 'ipc'] });
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => server.kill(signal));
+  // npx runs this through a shell, which dies of a signal without passing it on.
+  const { ppid } = process;
+  if (process.env.npm_lifecycle_event) setInterval(() => process.ppid !== ppid && server.kill(), 250);
   server.on('exit', (status) => process.exit(status ?? 1));
 }

@@ -7,10 +7,7 @@ export async function serve(): Promise<void> {
   const log = await createLog(config.environment.LOG_LEVEL);
   for (const warning of config.warnings) log.warn(warning);
 
-  const stopAsked = new Promise((resolve) => {
-    // The listeners stay: npm and the terminal may each pass on one Ctrl-C, and the second must not cut the stop short.
-    for (const event of ['SIGINT', 'SIGTERM', 'SIGHUP', 'disconnect']) process.on(event, resolve);
-  });
+  const stopAsked = whenAskedToStop();
   const { startGatehouse } = await import('../app.ts');
   const gatehouse = await startGatehouse(config, systemClock, log);
   if (config.local) console.log(welcome(config));
@@ -18,6 +15,16 @@ export async function serve(): Promise<void> {
 
   await stopAsked;
   await gatehouse.close();
+}
+
+function whenAskedToStop(): Promise<void> {
+  return new Promise((resolve) => {
+    // The listeners stay: npm and the terminal may each pass on one Ctrl-C, and the second must not cut the stop short.
+    for (const event of ['SIGINT', 'SIGTERM', 'SIGHUP', 'disconnect']) process.on(event, () => resolve());
+    // npm runs a script through a shell, which dies of a signal without passing it on.
+    const { ppid } = process;
+    if (process.env.npm_lifecycle_event) setInterval(() => process.ppid !== ppid && resolve(), 250).unref();
+  });
 }
 
 function welcome({ issuer, environment, dataDir }: Config): string {

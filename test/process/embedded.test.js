@@ -53,6 +53,18 @@ test('Ctrl-C leaves no process behind, and a restart keeps accounts, keys and se
   await expectStillSignedIn();
 });
 
+test('nor does SIGTERM to `npm start` alone', async () => {
+  const npm = await run(
+    { ...env, GATEHOUSE_DATA_DIR: join(cwd, 'data') },
+    { program: ['npm', 'start'] },
+  ).ready();
+  const pids = family(npm.pid);
+  process.kill(npm.pid, 'SIGTERM');
+  await npm.exit;
+  expect(pids.length).toBeGreaterThan(3);
+  await eventually(() => alive(pids).length === 0, 'every process to end');
+});
+
 test('after kill -9 of Gatehouse, PostgreSQL stops too, and the next start has everything', async () => {
   const server = await start();
   const pids = family(server.pid);
