@@ -28,6 +28,12 @@ export default {
         pathNot: '@types/',
       },
     },
+    {
+      name: 'the-verifier-needs-jose-alone',
+      severity: 'error',
+      from: { path: '^verifier/' },
+      to: { pathNot: '^verifier/|node_modules/jose/', dependencyTypesNot: ['core'] },
+    },
     { name: 'no-missing-import', severity: 'error', from: {}, to: { couldNotResolve: true } },
   ],
   options: {

@@ -1,6 +1,7 @@
 FROM node:24-bookworm-slim AS build
 WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
+COPY verifier/package.json verifier/
 # No install script is needed here: argon2 ships prebuilt, and the image has its own Node.
 RUN npm ci --ignore-scripts
 COPY . .

@@ -99,7 +99,10 @@ export async function up(knex: Knex): Promise<void> {
       algorithm text not null,
       public_jwk jsonb not null,
       sealed_private_jwk text not null,
-      created_at timestamptz not null
+      created_at timestamptz not null,
+      known_at timestamptz not null,
+      signs_at timestamptz,
+      token_seconds integer not null
     );
 
     create table audit_log (

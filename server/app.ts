@@ -1,13 +1,14 @@
 import { sweep } from '../adapters/postgres/sweep.ts';
 import { loadBranding } from './branding/branding.ts';
 import type { Config } from './config/config.ts';
+import { RevocationFeed } from './gateway/feed.ts';
 import { Listener } from './http/listener.ts';
 import { loadWords } from './i18n/words.ts';
 import { MINUTE, type Clock } from './kernel/clock.ts';
 import { Lifecycle } from './kernel/lifecycle.ts';
 import type { Log } from './kernel/log.ts';
 import { openBacking } from './wiring/backing.ts';
-import { createFeatures } from './wiring/features.ts';
+import { createFeatures, type Features } from './wiring/features.ts';
 import { createWeb } from './wiring/web.ts';
 
 export interface Gatehouse {
@@ -16,32 +17,81 @@ export interface Gatehouse {
   close(): Promise<void>;
 }
 
+/** Everything but HTTP and the workers. */
+export async function openFeatures(
+  config: Config,
+  lifecycle: Lifecycle,
+  clock: Clock,
+  log: Log,
+): Promise<Features> {
+  const [branding, words] = [loadBranding(config), await loadWords()];
+  return createFeatures({
+    ...(await openBacking(config, lifecycle, clock, log)),
+    config,
+    branding,
+    words,
+    clock,
+    log,
+  });
+}
+
 /** Starts the server. If that fails, nothing is left running. */
 export async function startGatehouse(config: Config, clock: Clock, log: Log): Promise<Gatehouse> {
   const lifecycle = new Lifecycle(log);
   try {
-    const branding = loadBranding(config);
     const listener = lifecycle.own(new Listener());
     await listener.open(config);
+    const features = await openFeatures(config, lifecycle, clock, log);
+    await features.keyRotation.atStart();
+    await features.keys.reload();
 
-    const backing = await openBacking(config, lifecycle, clock, log);
-    const features = createFeatures({ ...backing, config, branding, words: await loadWords(), clock, log });
-    await features.keys.load();
-    const web = await createWeb(features, listener.origin);
-    await features.outbox.startWorker();
-    await features.passwordReset.startWorker();
+    const feed = new RevocationFeed(features);
+    const web = await createWeb(features, feed, listener.origin);
+    await followOtherProcesses(features, feed);
+    await startWorkers(features);
+    lifecycle.repeat('Tidying', MINUTE, () => tidy(features));
 
-    const tidy = async (): Promise<void> => {
-      await sweep(backing.database, config.settings, clock.now());
-      await features.revocations.replaySince(clock.now() - 3 * MINUTE);
-    };
-    lifecycle.repeat('Tidying', MINUTE, tidy);
-
-    // Owned a second time so that it closes first, while the requests in flight still have their stores.
+    // These close first: the feed's streams would never finish, and requests in flight need their stores.
     lifecycle.own(listener).answerWith(web);
-    return { tidy, close: () => lifecycle.close() };
+    lifecycle.own(feed);
+    return { tidy: () => tidy(features), close: () => lifecycle.close() };
   } catch (error) {
     await lifecycle.close();
     throw error;
   }
+}
+
+async function followOtherProcesses({ broadcast, keys, log }: Features, feed: RevocationFeed): Promise<void> {
+  const reloadKeys = (): void => {
+    keys.reload().then(
+      () => feed.keysChanged(),
+      (error: unknown) => log.warn({ error }, 'The signing keys could not be read again'),
+    );
+  };
+  broadcast.subscribe('keys', reloadKeys);
+  broadcast.onGap(reloadKeys);
+  await broadcast.listen();
+}
+
+async function startWorkers({ outbox, passwordReset, backChannel, webhooks }: Features): Promise<void> {
+  await outbox.startWorker();
+  await passwordReset.startWorker();
+  await backChannel.startWorker();
+  await webhooks.startWorkers();
+}
+
+async function tidy({
+  keyRotation,
+  keys,
+  sessions,
+  revocations,
+  database,
+  settings,
+  clock,
+}: Features): Promise<void> {
+  await keyRotation.onSchedule();
+  await keys.reload();
+  await sessions.endExpired();
+  await sweep(database, settings, clock.now());
+  await revocations.replaySince(clock.now() - 3 * MINUTE);
 }

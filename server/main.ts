@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
+import { keyCommands } from './cli/keys.ts';
 import { serve } from './cli/serve.ts';
 import { packageRoot } from './kernel/package-root.ts';
 import { StartError } from './kernel/start-error.ts';
@@ -17,6 +18,7 @@ program
   .command('serve', { isDefault: true })
   .description('run the server, with the settings of the environment, .env and gatehouse.yaml')
   .action(serve);
+keyCommands(program);
 
 try {
   await program.parseAsync();

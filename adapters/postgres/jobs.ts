@@ -7,6 +7,7 @@ import type { Database } from './database.ts';
 
 export class PostgresJobs implements Jobs {
   readonly #boss: PgBoss;
+  readonly #created = new Set<string>();
 
   constructor(
     private readonly database: Database,
@@ -31,7 +32,8 @@ export class PostgresJobs implements Jobs {
     await this.#boss.start();
   }
 
-  async queue(name: string, data: object, { longestWait, keepTrying }: RetryPlan): Promise<void> {
+  async queue({ name }: QueueSpec, data: object, { longestWait, keepTrying }: RetryPlan): Promise<void> {
+    await this.#create(name);
     await this.#boss.send(name, data, {
       db: fromKnex(this.database.sql),
       retryBackoff: true,
@@ -43,20 +45,30 @@ export class PostgresJobs implements Jobs {
   }
 
   async work<T>({ name, concurrency }: QueueSpec, handler: (data: T) => Promise<void>): Promise<void> {
-    await this.#boss.createQueue(name, {
-      notify: true,
-      heartbeatSeconds: 10,
-      expireInSeconds: 120,
-      deleteAfterSeconds: 3600,
-    });
-    const polling = { pollingIntervalSeconds: 0.5, notifyPollingIntervalSeconds: 1 };
+    await this.#create(name);
     for (let started = 0; started < concurrency; started++) {
+      // A new job wakes them all. One looks often for retries that have come due.
+      const polling = {
+        pollingIntervalSeconds: started === 0 ? 0.5 : 5,
+        notifyPollingIntervalSeconds: started === 0 ? 1 : 10,
+      };
       const workerId: string = await this.#boss.work<T>(name, polling, async (jobs: Job<T>[]) => {
         for (const { data } of jobs) await handler(data);
         // There may be more where this came from; without this the worker would rest before it looks.
         this.#boss.notifyWorker(workerId);
       });
     }
+  }
+
+  async #create(name: string): Promise<void> {
+    if (this.#created.has(name)) return;
+    await this.#boss.createQueue(name, {
+      notify: true,
+      heartbeatSeconds: 10,
+      expireInSeconds: 120,
+      deleteAfterSeconds: 3600,
+    });
+    this.#created.add(name);
   }
 
   async close(): Promise<void> {

@@ -1,11 +1,13 @@
-import type { KeyTable, StoredKey } from '../../server/keys/signing-keys.ts';
+import type { StoredKey } from '../../server/keys/schedule.ts';
+import type { KeyTable } from '../../server/keys/signing-keys.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 
 export function keyTable(db: Database): KeyTable {
   return {
     exclusively: (work) => db.exclusively('keys', work),
-    all: () => db.sql<StoredKey>('signingKeys').orderBy('createdAt'),
+    all: () => db.sql<StoredKey>('signingKeys').orderBy(['algorithm', 'signsAt', 'kid']),
+    delete: (kid) => db.sql('signingKeys').where({ kid }).delete(),
     async save(key) {
       await db.sql('signingKeys').insert(toRow(key)).onConflict('kid').merge();
     },

@@ -1,5 +1,5 @@
 import type { Account } from '../../server/accounts/account.ts';
-import type { Revocation, RevocationTable } from '../../server/sessions/revocations.ts';
+import type { MadeRevocation, RevocationTable } from '../../server/sessions/revocations.ts';
 import type { Session, SessionTable } from '../../server/sessions/session.ts';
 import type { Database } from './database.ts';
 import { fromJsonRow, toRow } from './rows.ts';
@@ -46,10 +46,27 @@ export function sessionTable(db: Database): SessionTable {
         .update({ endedAt: new Date(now) })
         .returning<Session[]>('*'),
 
-    endAllWithOffline: (accountId, now) =>
+    endExpired: (now) =>
+      db
+        .sql('sessions')
+        .whereIn(
+          'id',
+          db
+            .sql('sessions')
+            .select('id')
+            .where({ endedAt: null })
+            .where('expiresAt', '<=', new Date(now))
+            .limit(BATCH),
+        )
+        .where({ endedAt: null })
+        .update({ endedAt: new Date(now) })
+        .returning<Session[]>('*'),
+
+    endAllWithOffline: (accountId, except, now) =>
       db
         .sql('sessions')
         .where({ accountId, offlineEndedAt: null })
+        .whereNot({ id: except ?? '' })
         .update({
           endedAt: db.sql.raw('coalesce(ended_at, ?)', [new Date(now)]),
           offlineEndedAt: new Date(now),
@@ -61,7 +78,7 @@ export function sessionTable(db: Database): SessionTable {
 export function revocationTable(db: Database): RevocationTable {
   return {
     async insertOnce(revocations, now) {
-      const added: Revocation[] = [];
+      const added: MadeRevocation[] = [];
       for (let start = 0; start < revocations.length; start += BATCH) {
         const rows = revocations.slice(start, start + BATCH).map((one) => toRow({ ...one, revokedAt: now }));
         added.push(
@@ -70,7 +87,7 @@ export function revocationTable(db: Database): RevocationTable {
             .insert(rows)
             .onConflict(['kind', 'id'])
             .ignore()
-            .returning<Revocation[]>('*')),
+            .returning<MadeRevocation[]>('*')),
         );
       }
       return added;
@@ -78,14 +95,14 @@ export function revocationTable(db: Database): RevocationTable {
 
     async *live(since, now) {
       for (let after: string | undefined = '0'; after;) {
-        const batch: (Revocation & { position: string })[] = await db
+        const batch: (MadeRevocation & { position: string })[] = await db
           .sql('revocations')
           .where('position', '>', after)
           .where('revokedAt', '>=', new Date(since))
           .where('expiresAt', '>', new Date(now))
           .orderBy('position')
           .limit(BATCH)
-          .select<(Revocation & { position: string })[]>('*');
+          .select<(MadeRevocation & { position: string })[]>('*');
         if (batch.length > 0) yield batch;
         after = batch[BATCH - 1]?.position;
       }

@@ -10,7 +10,8 @@ export async function sweep(db: Database, settings: Settings, now: number): Prom
     ['store', 'expiresAt', 0],
     ['revocations', 'expiresAt', 0],
     ['registrations', 'expiresAt', 0],
-    ['sessions', 'expiresAt', 0],
+    // Late enough for `Sessions.endExpired` to have told their apps.
+    ['sessions', 'expiresAt', DAY],
     ['devices', 'lastUsedAt', settings.devices.trust],
     // So that an old link's page can still lead back to its app.
     ['links', 'expiresAt', 7 * DAY],

@@ -62,7 +62,7 @@ export class PasswordReset {
     const request: ResetRequest = { email: normalEmail(typedEmail) ?? '', origin, caller };
     await limits.message('reset', request.email);
     const retry = { longestWait: 10 * SECOND, keepTrying: settings.codes.reset_link };
-    await jobs.queue(QUEUE.name, { sealed: keyring.seal('job', request) }, retry);
+    await jobs.queue(QUEUE, { sealed: keyring.seal('job', request) }, retry);
   }
 
   async #mailLink({ email, origin, caller }: ResetRequest): Promise<void> {

@@ -1,25 +1,7 @@
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
-
-/** The one list of event names. */
-export const eventTypes = [
-  'user.created',
-  'login.succeeded',
-  'login.failed',
-  'login.challenged',
-  'account.locked',
-  'password.reset_requested',
-  'password.changed',
-  'device.trusted',
-  'device.removed',
-  'consent.granted',
-  'session.revoked',
-  'token.revoked',
-  'token.reused',
-  'message.failed',
-] as const;
-
-export type EventType = (typeof eventTypes)[number];
+import type { Transactions } from '../kernel/transactions.ts';
+import type { EventType } from './event-types.ts';
 
 /** Never a password, code or token. */
 export interface EventFacts {
@@ -35,11 +17,23 @@ export interface AuditTable {
   append(type: EventType, facts: EventFacts, now: number): Promise<void>;
 }
 
-export class Events {
-  constructor(private readonly deps: { audit: AuditTable; clock: Clock }) {}
+interface Deps {
+  audit: AuditTable;
+  webhooks: { announce(type: EventType, facts: EventFacts, now: number): Promise<void> };
+  transactions: Transactions;
+  clock: Clock;
+}
 
-  /** Joins the current transaction, so an event is kept exactly when its cause is. */
-  async record(type: EventType, facts: EventFacts): Promise<void> {
-    await this.deps.audit.append(type, facts, this.deps.clock.now());
+export class Events {
+  constructor(private readonly deps: Deps) {}
+
+  /** Joins the current transaction, so an event is kept and announced exactly when its cause is. */
+  record(type: EventType, facts: EventFacts): Promise<void> {
+    const { audit, webhooks, transactions, clock } = this.deps;
+    const now = clock.now();
+    return transactions.run(async () => {
+      await audit.append(type, facts, now);
+      await webhooks.announce(type, facts, now);
+    });
   }
 }

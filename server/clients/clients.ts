@@ -1,5 +1,6 @@
 import type { Api, ClientSettings } from '../config/client-schema.ts';
 import type { Settings } from '../config/settings-schema.ts';
+import { hashSecret, sameSecret } from '../kernel/secrets.ts';
 import { clientFrom, type Client } from './client.ts';
 
 /** The clients and APIs that Gatehouse knows, and what each client may have of each API. */
@@ -19,6 +20,10 @@ export class Clients {
 
   find(id: string | undefined): Client | undefined {
     return id === undefined ? undefined : this.#clients.get(id);
+  }
+
+  secretMatches(id: string, secret: string): boolean {
+    return sameSecret(this.find(id)?.secretHash ?? '', hashSecret(secret));
   }
 
   all(): Client[] {

@@ -7,6 +7,7 @@ import {
   list,
   matching,
   oneOf,
+  receiverUrl,
   scalar,
   section,
   text,
@@ -72,6 +73,12 @@ export const clientSchema = section({
   post_logout_redirect_uris: list(absoluteUri)
     .prefault([])
     .describe('Where the app may send people after they sign out.'),
+  backchannel_logout_uri: receiverUrl
+    .optional()
+    .describe('Gets a logout token when a session that this client had tokens of ends.'),
+  backchannel_logout_session_required: flag
+    .optional()
+    .describe('Makes no difference: a logout token always has `sid`.'),
   grant_types: list(oneOf('authorization_code', 'refresh_token', 'client_credentials'))
     .optional()
     .describe(

@@ -15,6 +15,14 @@ export function* crossCheck(settings: Settings, local: boolean): Generator<Probl
       yield { path: ['clients', index, key], message };
     }
   }
+  for (const [index, { url }] of settings.webhooks.entries()) {
+    if (settings.webhooks.findIndex((earlier) => earlier.url === url) !== index) {
+      yield {
+        path: ['webhooks', index, 'url'],
+        message: 'is the URL of an earlier webhook. List its events there',
+      };
+    }
+  }
   for (const [index, api] of settings.apis.entries()) {
     const at = (key: string, message: string): Problem => ({ path: ['apis', index, key], message });
     if (settings.apis.find(({ audience }) => audience === api.audience) !== api) {

@@ -1,5 +1,6 @@
 import ipaddr from 'ipaddr.js';
 import { z } from 'zod';
+import { covers, eventTypes } from '../audit/event-types.ts';
 import { apiSchema, clientSchema, tokensSchema } from './client-schema.ts';
 import {
   duration,
@@ -10,8 +11,10 @@ import {
   oneOf,
   path,
   rate,
+  receiverUrl,
   scalar,
   section,
+  signingSecret,
   text,
   webUrl,
   wholeNumber,
@@ -35,6 +38,12 @@ const proxy = scalar('address or range', 'an IP address or range, such as 10.0.0
   /[:.]/.test(value) && !value.endsWith('/0') && (ipaddr.isValid(value) || ipaddr.isValidCIDR(value))
     ? value
     : undefined,
+);
+
+const eventPattern = scalar(
+  'event',
+  `"*", a group such as user.*, or one of: ${eventTypes.join(', ')}`,
+  (value) => (eventTypes.some((type) => covers(value, type)) ? value : undefined),
 );
 
 const registrationType = section({
@@ -120,6 +129,13 @@ export const settingsSchema = section({
       .describe('How often a code may be sent again in one flow.'),
     resend_after: durationOrZero.prefault('60s').describe('The wait before a code may be sent again.'),
   }).prefault({}),
+  webhooks: list(
+    section({
+      url: receiverUrl.describe('Gets a signed POST for each event.'),
+      secret: signingSecret.describe('A Standard Webhooks secret: `whsec_` and base64.'),
+      events: list(eventPattern).prefault(['*']).describe('Names, groups such as `user.*`, or `*`.'),
+    }),
+  ).prefault([]),
   audit: section({
     keep: duration.prefault('365d').describe('How long entries stay in the audit log.'),
   }).prefault({}),
@@ -132,14 +148,11 @@ export const reservedSettings: string[] = [
   'clients[].auth_api',
   'clients[].verify_email_uri',
   'clients[].reset_password_uri',
-  'clients[].backchannel_logout_uri',
-  'clients[].backchannel_logout_session_required',
   'clients[].logo_uri',
   'clients[].contacts',
   'codes.phone',
   'limits.phone_sends',
   'phone',
-  'webhooks',
   'upstreams',
   'dynamic_registration',
   'metrics',

@@ -88,6 +88,18 @@ export function urlOf(...schemes: string[]): ReturnType<typeof scalar<string>> {
 
 export const webUrl = urlOf('https', 'http');
 
+/** Somewhere that Gatehouse itself sends requests. */
+export const receiverUrl = scalar(
+  'URL',
+  'an http or https URL with no user name or password in it',
+  (value) => (/^https?:\/\/[^/@]+(\/|$)/i.test(value) && URL.canParse(value) ? value : undefined),
+);
+
+export const signingSecret = matching(
+  /^\S{16,}$/,
+  '16 characters or more. Make one with: echo whsec_$(openssl rand -base64 32)',
+);
+
 export const absoluteUri = scalar(
   'URI',
   'an absolute URI with no #fragment, such as https://app.example/path',

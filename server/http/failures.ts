@@ -81,9 +81,13 @@ export class Failures {
 
 function jsonError({ state: { words, requestId } }: Context, refusal: Refusal): object {
   const { code, details } = refusal;
+  const problems = Object.entries(details.fields ?? {}).map(
+    ([name, problem]) => [name, words.fieldProblem(problem)] as const,
+  );
   return {
     code,
     message: words.refusal(refusal),
+    fields: details.fields && Object.fromEntries(problems),
     retryAfter: details.retryAfter,
     requestId: code === 'INTERNAL_ERROR' ? requestId : undefined,
   };

@@ -13,6 +13,6 @@ export interface RetryPlan {
 
 /** The durable queue. A job is queued in the current transaction, and is retried while its handler throws. */
 export interface Jobs {
-  queue(name: string, data: object, retry: RetryPlan): Promise<void>;
+  queue(spec: QueueSpec, data: object, retry: RetryPlan): Promise<void>;
   work<T>(spec: QueueSpec, handler: (data: T) => Promise<void>): Promise<void>;
 }

@@ -1,87 +1,75 @@
-import {
-  calculateJwkThumbprint,
-  createLocalJWKSet,
-  exportJWK,
-  generateKeyPair,
-  type JWK,
-  type JWTVerifyGetKey,
-} from 'jose';
-import type { Settings } from '../config/settings-schema.ts';
+import { createLocalJWKSet, type JWK, type JWTVerifyGetKey } from 'jose';
 import type { Clock } from '../kernel/clock.ts';
 import type { Keyring } from '../kernel/keyring.ts';
 import { StartError } from '../kernel/start-error.ts';
-
-export type Algorithm = Settings['keys']['algorithm'];
-
-export interface StoredKey {
-  kid: string;
-  algorithm: Algorithm;
-  publicJwk: JWK;
-  sealedPrivateJwk: string;
-  createdAt: number;
-}
+import { nextChange, stateOf, type Algorithm, type StoredKey } from './schedule.ts';
 
 export interface KeyTable {
   /** Runs `work` in a transaction, while no other process changes the keys. */
   exclusively<T>(work: () => Promise<T>): Promise<T>;
   all(): Promise<StoredKey[]>;
   save(key: StoredKey): Promise<void>;
+  delete(kid: string): Promise<void>;
 }
 
+/** A new object whenever the keys change, so that what was built on the old one can be told. */
 export interface KeySet {
+  /** Those that sign come first. The first RS256 one signs ID and logout tokens. */
   privateJwks: JWK[];
+  accessAlgorithm: Algorithm;
   verifier: JWTVerifyGetKey;
+  /** No token that is still good was issued longer ago than this. */
+  longestTokenLife: number;
 }
 
+export function openKey(keyring: Keyring, key: StoredKey): JWK {
+  const jwk = keyring.unseal<JWK>('signing-key', key.sealedPrivateJwk);
+  if (jwk) return jwk;
+  throw new StartError(
+    'GATEHOUSE_SECRET is not the secret that this database was set up with. Set that one again; or, to change it, put the old one in GATEHOUSE_SECRET_PREVIOUS.',
+  );
+}
+
+/** This process's view of the keys. */
 export class SigningKeys {
-  current: KeySet = { privateJwks: [], verifier: createLocalJWKSet({ keys: [] }) };
+  #stored: StoredKey[] = [];
+  #view?: { set: KeySet; until: number };
+  #reading: Promise<unknown> = Promise.resolve();
 
   constructor(
-    private readonly deps: { table: KeyTable; keyring: Keyring; settings: Settings['keys']; clock: Clock },
+    private readonly deps: { table: KeyTable; keyring: Keyring; algorithm: Algorithm; clock: Clock },
   ) {}
 
-  /** Makes the keys that are missing, and seals the rest again so that a previous secret can be dropped. */
-  async load(): Promise<void> {
-    const { table, keyring, settings } = this.deps;
-    const keys = await table.exclusively(async () => {
-      const stored = await table.all();
-      for (const key of stored)
-        await table.save({ ...key, sealedPrivateJwk: keyring.seal('signing-key', this.#open(key)) });
-      for (const algorithm of new Set<Algorithm>(['RS256', settings.algorithm])) {
-        if (!stored.some((key) => key.algorithm === algorithm))
-          await table.save(await this.#generate(algorithm));
-      }
-      return table.all();
-    });
-    this.current = {
-      privateJwks: keys.map((key) => this.#open(key)),
-      verifier: createLocalJWKSet({ keys: keys.map(({ publicJwk }) => publicJwk) }),
-    };
+  get current(): KeySet {
+    const now = this.deps.clock.now();
+    if (!this.#view || this.#view.until <= now) this.#view = this.#viewOf(this.#stored, now);
+    return this.#view.set;
   }
 
-  #open(key: StoredKey): JWK {
-    const jwk = this.deps.keyring.unseal<JWK>('signing-key', key.sealedPrivateJwk);
-    if (jwk) return jwk;
-    throw new StartError(
-      'GATEHOUSE_SECRET is not the secret that this database was set up with. Set that one again; or, to change it, put the old one in GATEHOUSE_SECRET_PREVIOUS.',
-    );
+  /** Reads are taken in turn, so that an older answer cannot replace a newer. */
+  reload(): Promise<void> {
+    const reading = this.#reading.then(async () => {
+      const stored = await this.deps.table.all();
+      if (JSON.stringify(stored) === JSON.stringify(this.#stored)) return;
+      this.#view = this.#viewOf(stored, this.deps.clock.now());
+      this.#stored = stored;
+    });
+    this.#reading = reading.catch(() => undefined);
+    return reading;
   }
 
-  async #generate(algorithm: Algorithm): Promise<StoredKey> {
-    const pair = await generateKeyPair(algorithm, { extractable: true });
-    const publicJwk = await exportJWK(pair.publicKey);
-    const kid = await calculateJwkThumbprint(publicJwk);
-    const label = { kid, alg: algorithm, use: 'sig' };
-    const sealedPrivateJwk = this.deps.keyring.seal('signing-key', {
-      ...(await exportJWK(pair.privateKey)),
-      ...label,
-    });
-    return {
-      kid,
-      algorithm,
-      publicJwk: { ...publicJwk, ...label },
-      sealedPrivateJwk,
-      createdAt: this.deps.clock.now(),
+  #viewOf(all: StoredKey[], now: number): { set: KeySet; until: number } {
+    const { keyring, algorithm } = this.deps;
+    const having = (state: string): StoredKey[] => all.filter((key) => stateOf(key, all, now) === state);
+    const signing = having('signing');
+    const published = [...signing, ...having('next'), ...having('retired')];
+    const set: KeySet = {
+      privateJwks: published.map((key) => openKey(keyring, key)),
+      // After a change of algorithm, RS256 goes on until the new key has been published for long enough.
+      accessAlgorithm: signing.some((key) => key.algorithm === algorithm) ? algorithm : 'RS256',
+      verifier: createLocalJWKSet({ keys: published.map(({ publicJwk }) => publicJwk) }),
+      longestTokenLife: Math.max(...published.map(({ tokenSeconds }) => tokenSeconds)) * 1000,
     };
+    return { set, until: nextChange(all, now) };
   }
 }

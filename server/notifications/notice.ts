@@ -18,6 +18,7 @@ export type Notice =
   | ({ kind: 'sign-in-code'; code: string; codeLife: number } & Occasion)
   | ({ kind: 'new-device'; link: string } & Occasion)
   | ({ kind: 'account-locked'; link: string; lockLife: number } & Occasion)
+  | ({ kind: 'token-reused'; app: string; link: string } & Occasion)
   | { kind: 'reset-password'; link: string; linkLife: number }
   | ({ kind: 'password-changed'; link: string } & Occasion);
 

@@ -75,7 +75,7 @@ export class Outbox {
         createdAt,
         expiresAt,
       });
-      await jobs.queue(QUEUE.name, { id }, { longestWait, keepTrying: lifetime });
+      await jobs.queue(QUEUE, { id }, { longestWait, keepTrying: lifetime });
     });
   }
 

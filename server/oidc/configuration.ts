@@ -7,7 +7,7 @@ import type { Browser } from '../http/browser.ts';
 import type { Pages } from '../http/pages.ts';
 import { inSeconds, type Clock } from '../kernel/clock.ts';
 import type { Keyring } from '../kernel/keyring.ts';
-import type { SigningKeys } from '../keys/signing-keys.ts';
+import type { KeySet } from '../keys/signing-keys.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import { ACR_BASIC, ACR_MFA } from '../sign-in/facts.ts';
 import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
@@ -37,7 +37,6 @@ export interface ConfigurationDeps {
   consents: Consents;
   sessions: Sessions;
   refreshTokens: RefreshTokens<AdapterPayload>;
-  keys: SigningKeys;
   browser: Browser;
   pages: Pages;
   keyring: Keyring;
@@ -46,8 +45,8 @@ export interface ConfigurationDeps {
   clock: Clock;
 }
 
-export function configurationFor(deps: ConfigurationDeps): Configuration {
-  const { adapter, clients, keys, browser, pages, keyring, settings, issuer } = deps;
+export function configurationFor(deps: ConfigurationDeps, keys: KeySet): Configuration {
+  const { adapter, clients, browser, pages, keyring, settings, issuer } = deps;
   const grants = grantSettings(deps);
   const { flow, verify_link, reset_link } = settings.codes;
 
@@ -56,7 +55,7 @@ export function configurationFor(deps: ConfigurationDeps): Configuration {
     ...grants,
     adapter,
     routes: paths,
-    jwks: { keys: keys.current.privateJwks },
+    jwks: { keys: keys.privateJwks },
     scopes: IDENTITY_SCOPES,
     acrValues: [ACR_BASIC, ACR_MFA],
     responseTypes: ['code'],
@@ -68,7 +67,7 @@ export function configurationFor(deps: ConfigurationDeps): Configuration {
 
     features: {
       ...tokenAccessFeatures(deps),
-      resourceIndicators: resourceSettings(clients, issuer, settings.keys.algorithm),
+      resourceIndicators: resourceSettings(clients, issuer, keys.accessAlgorithm),
       clientCredentials: { enabled: true },
       // `SignOut` answers in place of this page.
       rpInitiatedLogout: { enabled: true, logoutSource: () => undefined },

@@ -4,8 +4,8 @@ import { errors, Provider, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Context } from '../http/context.ts';
 import type { Failures } from '../http/failures.ts';
 import { inSeconds } from '../kernel/clock.ts';
-import { hashSecret, sameSecret } from '../kernel/secrets.ts';
 import { StartError } from '../kernel/start-error.ts';
+import type { KeySet, SigningKeys } from '../keys/signing-keys.ts';
 import { acrOf, amrOf } from '../sign-in/facts.ts';
 import { configurationFor, type ConfigurationDeps } from './configuration.ts';
 import { saveRefreshToken } from './grants.ts';
@@ -14,26 +14,33 @@ import { compareClientSecrets, saveRefreshTokens, supplySessions } from './inter
 import type { SignOut } from './sign-out.ts';
 
 interface Deps extends ConfigurationDeps {
+  keys: SigningKeys;
   signOut: SignOut;
   failures: Failures;
 }
 
 /** oidc-provider, set up for Gatehouse. Every OAuth and OpenID Connect message goes through `answer`. */
 export class Protocol {
-  readonly provider: Provider;
-  readonly #handle: ReturnType<Provider['callback']>;
   readonly #issuer: URL;
   readonly #thrown = new WeakMap<object, unknown>();
+  #built?: { keys: KeySet; provider: Provider; handle: ReturnType<Provider['callback']> };
 
   constructor(private readonly deps: Deps) {
     this.#issuer = new URL(deps.issuer);
-    this.provider = this.#build();
-    this.#handle = this.provider.callback();
+  }
+
+  get provider(): Provider {
+    return this.#current().provider;
   }
 
   async answer(ctx: Context, url: string, body?: Buffer): Promise<void> {
     ctx.respond = false;
-    await this.#handle(handOver(ctx, this.#issuer, url, body), ctx.res);
+    await this.#current().handle(handOver(ctx, this.#issuer, url, body), ctx.res);
+  }
+
+  /** Whether it could check a token that names this key. */
+  hasKey(kid: string | undefined): boolean {
+    return this.deps.keys.current.privateJwks.some((key) => key.kid === kid);
   }
 
   requestFor(ctx: Context): IncomingMessage {
@@ -52,9 +59,19 @@ export class Protocol {
     }
   }
 
-  #build(): Provider {
+  /** A provider's keys are fixed when it is made, and it holds no other state. So new keys get a new provider. */
+  #current(): { provider: Provider; handle: ReturnType<Provider['callback']> } {
+    const keys = this.deps.keys.current;
+    if (this.#built?.keys !== keys) {
+      const provider = this.#build(keys);
+      this.#built = { keys, provider, handle: provider.callback() };
+    }
+    return this.#built;
+  }
+
+  #build(keys: KeySet): Provider {
     const { deps } = this;
-    const provider = new Provider(deps.issuer, configurationFor(deps));
+    const provider = new Provider(deps.issuer, configurationFor(deps, keys));
     // The handover writes the forwarding headers itself.
     provider.proxy = true;
     provider.silent = true;
@@ -68,9 +85,7 @@ export class Protocol {
       return { uid, accountId, loginTs: inSeconds(signedInAt), acr: acrOf(facts), amr: amrOf(facts) };
     });
     saveRefreshTokens(provider, (payload) => saveRefreshToken(deps, payload));
-    compareClientSecrets(provider, (id, given) =>
-      sameSecret(deps.clients.find(id)?.secretHash ?? '', hashSecret(given)),
-    );
+    compareClientSecrets(provider, (id, given) => deps.clients.secretMatches(id, given));
     return provider;
   }
 
@@ -91,6 +106,8 @@ export class Protocol {
     Object.assign(metadata, {
       scopes_supported: [...new Set([...metadata.scopes_supported, ...apiScopes])],
       prompt_values_supported: ['none', 'login', 'consent', 'create', 'select_account'],
+      backchannel_logout_supported: true,
+      backchannel_logout_session_supported: true,
       ui_locales_supported: ['en'],
     });
   }

@@ -1,3 +1,4 @@
+import { decodeJwt, decodeProtectedHeader } from 'jose';
 import { basePathOf } from '../http/arrival.ts';
 import { seeOther, type Context, type Router } from '../http/context.ts';
 import { Refusal } from '../kernel/refusal.ts';
@@ -22,7 +23,13 @@ export function protocolRoutes(router: Router, protocol: Protocol, issuer: strin
   };
 
   const open = ['/.well-known/openid-configuration', OAUTH_METADATA, paths.jwks];
-  router.get([...open, paths.userinfo, paths.end_session], asItCame);
+  router.get([...open, paths.userinfo], asItCame);
+  router.get(paths.end_session, (ctx) =>
+    protocol.answer(
+      ctx,
+      `${ctx.path}?${withoutOutlivedHint(new URLSearchParams(ctx.querystring), protocol).toString()}`,
+    ),
+  );
   // Without its query, which the provider would take for the request's own parameters if the request had expired.
   router.get(`${paths.authorization}/:uid`, (ctx) => protocol.answer(ctx, ctx.path));
   router.get(paths.authorization, (ctx) =>
@@ -62,4 +69,18 @@ function withDisguisedToken(form: URLSearchParams): URLSearchParams {
   return new URLSearchParams(
     [...form].map(([name, value]): [string, string] => [name, name === 'token' ? disguiseJwt(value) : value]),
   );
+}
+
+/** An app may hold an ID token for longer than its key is kept. The person is then asked, rather than shown an error. */
+function withoutOutlivedHint(params: URLSearchParams, protocol: Protocol): URLSearchParams {
+  const hint = params.get('id_token_hint') ?? '';
+  try {
+    const [{ kid }, { aud }] = [decodeProtectedHeader(hint), decodeJwt(hint)];
+    if (protocol.hasKey(kid) || typeof aud !== 'string') return params;
+    params.delete('id_token_hint');
+    if (!params.has('client_id')) params.set('client_id', aud);
+  } catch {
+    // No hint, or a malformed one, which the provider reports.
+  }
+  return params;
 }

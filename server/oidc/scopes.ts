@@ -2,7 +2,7 @@ import { errors, type Configuration, type KoaContextWithOIDC } from 'oidc-provid
 import { ADMIN_SCOPE, IDENTITY_SCOPES, type Client } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
 import type { Access } from '../consent/consents.ts';
-import type { Algorithm } from '../keys/signing-keys.ts';
+import type { Algorithm } from '../keys/schedule.ts';
 import { setScope } from './internals.ts';
 import { clientOf, param } from './request.ts';
 

@@ -1,11 +1,12 @@
+import type { Broadcast } from '../kernel/broadcast.ts';
 import { DAY, MINUTE, type Clock } from '../kernel/clock.ts';
 import { unavailable } from '../kernel/refusal.ts';
 import type { Store } from '../kernel/store.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 
-/** `session` is a session's ordinary tokens, and `offline` those of its offline grants. */
+/** `session` is a session's ordinary tokens, and `offline` those of its offline grants. `key` is all that a key signed. */
 export interface Target {
-  kind: 'token' | 'grant' | 'session' | 'offline';
+  kind: 'token' | 'grant' | 'session' | 'offline' | 'key';
   id: string;
 }
 
@@ -14,39 +15,56 @@ export interface Revocation extends Target {
   expiresAt: number;
 }
 
+export interface MadeRevocation extends Revocation {
+  revokedAt: number;
+}
+
 export interface RevocationTable {
   /** Gives those that were not there already. */
-  insertOnce(revocations: Revocation[], now: number): Promise<Revocation[]>;
+  insertOnce(revocations: Revocation[], now: number): Promise<MadeRevocation[]>;
   /** In batches, those made since `since` that have not expired. */
-  live(since: number, now: number): AsyncIterable<Revocation[]>;
+  live(since: number, now: number): AsyncIterable<MadeRevocation[]>;
 }
 
 /** Covers a token issued by a request that was already in flight, and clocks that differ a little. */
-const MARGIN = MINUTE;
+export const REVOCATION_MARGIN = MINUTE;
+
+/** As many as fit in one broadcast. */
+const BROADCAST_BATCH = 40;
 
 /** Stands in the store while it has all the marks, and so goes missing when Redis is flushed. */
 const COMPLETE = 'revoked:complete';
 
-/** A revocation is committed in PostgreSQL, then marked in the store, where every check reads it. */
+/** A revocation is committed in PostgreSQL, then marked in the store, where every check reads it, and broadcast for verifiers. */
 export class Revocations {
   #replayedInto?: number;
   #replay?: Promise<void>;
 
   constructor(
-    private readonly deps: { table: RevocationTable; store: Store; transactions: Transactions; clock: Clock },
+    private readonly deps: {
+      table: RevocationTable;
+      store: Store;
+      broadcast: Broadcast;
+      transactions: Transactions;
+      clock: Clock;
+    },
   ) {}
 
   /** Gives those that are new. All are in force once the transaction has returned. */
   async add(revocations: Revocation[]): Promise<Revocation[]> {
     if (revocations.length === 0) return [];
-    const { table, transactions, clock } = this.deps;
+    const { table, broadcast, transactions, clock } = this.deps;
     const padded = revocations.map((revocation) => ({
       ...revocation,
-      expiresAt: revocation.expiresAt + MARGIN,
+      expiresAt: revocation.expiresAt + REVOCATION_MARGIN,
     }));
-    return transactions.run(() => {
+    return transactions.run(async () => {
       transactions.afterCommit(() => this.#mark(padded));
-      return table.insertOnce(padded, clock.now());
+      const added = await table.insertOnce(padded, clock.now());
+      for (let start = 0; start < added.length; start += BROADCAST_BATCH) {
+        await broadcast.publish('revocations', added.slice(start, start + BROADCAST_BATCH));
+      }
+      return added;
     });
   }
 
@@ -62,9 +80,14 @@ export class Revocations {
     throw unavailable(new Error('The store keeps losing its revocations'));
   }
 
+  /** In batches, those that have not expired. */
+  since(time: number): AsyncIterable<MadeRevocation[]> {
+    return this.deps.table.live(time, this.deps.clock.now());
+  }
+
   /** Repairs the marks of a process that died between its commit and its marking. */
   async replaySince(since: number): Promise<void> {
-    for await (const batch of this.deps.table.live(since, this.deps.clock.now())) await this.#mark(batch);
+    for await (const batch of this.since(since)) await this.#mark(batch);
   }
 
   async #replayAll(): Promise<void> {

@@ -44,7 +44,8 @@ export interface SessionTable {
   /** These two change nothing, and say so, if the session has ended. */
   renew(id: string, renewal: Renewal): Promise<Session | undefined>;
   recordUse(id: string, use: SessionUse, now: number): Promise<boolean>;
-  /** These two give the sessions that this call changed. */
+  /** These give the sessions that this call changed. `endExpired` takes one batch. */
   end(id: string, now: number): Promise<Session[]>;
-  endAllWithOffline(accountId: string, now: number): Promise<Session[]>;
+  endExpired(now: number): Promise<Session[]>;
+  endAllWithOffline(accountId: string, except: string | undefined, now: number): Promise<Session[]>;
 }

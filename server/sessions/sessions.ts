@@ -5,11 +5,12 @@ import type { Caller } from '../kernel/caller.ts';
 import { MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { Facts } from '../sign-in/facts.ts';
+import type { BackChannel } from './back-channel.ts';
 import type { Revocation, Revocations } from './revocations.ts';
 import type { LiveSession, Renewal, Session, SessionTable, SessionUse } from './session.ts';
 
 export interface Ending {
-  reason: 'signed_out' | 'replaced' | 'password_reset';
+  reason: 'signed_out' | 'replaced' | 'password_reset' | 'expired';
   caller?: Caller;
 }
 
@@ -19,6 +20,7 @@ const USE_RECORDED_EVERY = 5 * MINUTE;
 interface Deps {
   table: SessionTable;
   revocations: Revocations;
+  backChannel: BackChannel;
   clients: Clients;
   events: Events;
   transactions: Transactions;
@@ -81,24 +83,37 @@ export class Sessions {
   }
 
   /** Ends every token of the session but those of offline grants. */
-  end(id: string, ending: Ending): Promise<void> {
-    return this.#end((now) => this.deps.table.end(id, now), ending);
+  async end(id: string, ending: Ending): Promise<void> {
+    await this.#end((now) => this.deps.table.end(id, now), ending);
   }
 
-  /** Ends every token of the account. */
-  endAll(accountId: string, ending: Ending): Promise<void> {
-    return this.#end((now) => this.deps.table.endAllWithOffline(accountId, now), ending);
+  /** Ends every token of the account, or all but those of one session. */
+  async endAll(accountId: string, ending: Ending, except?: string): Promise<void> {
+    await this.#end((now) => this.deps.table.endAllWithOffline(accountId, except, now), ending);
   }
 
-  async #end(update: (now: number) => Promise<Session[]>, { reason, caller }: Ending): Promise<void> {
-    const { revocations, events, transactions, clock } = this.deps;
-    await transactions.run(async () => {
+  /** They have no tokens left, but their apps are still to be told. */
+  async endExpired(): Promise<void> {
+    while ((await this.#end((now) => this.deps.table.endExpired(now), { reason: 'expired' })) > 0);
+  }
+
+  /** Every way in which a session ends comes through here. Gives how many did. */
+  #end(update: (now: number) => Promise<Session[]>, { reason, caller }: Ending): Promise<number> {
+    const { revocations, backChannel, events, transactions, clock } = this.deps;
+    return transactions.run(async () => {
       const now = clock.now();
       const ended = await update(now);
-      await revocations.add(ended.flatMap((session) => revocationsOf(session, now)));
-      for (const { id, accountId } of ended.filter(({ endedAt }) => endedAt === now)) {
-        await events.record('session.revoked', { accountId, caller, details: { sessionId: id, reason } });
+      if (reason !== 'expired')
+        await revocations.add(ended.flatMap((session) => revocationsOf(session, now)));
+      for (const session of ended.filter(({ endedAt }) => endedAt === now)) {
+        await backChannel.announceEnd(session);
+        await events.record('session.revoked', {
+          accountId: session.accountId,
+          caller,
+          details: { sessionId: session.id, reason },
+        });
       }
+      return ended.length;
     });
   }
 

@@ -1,6 +1,9 @@
 import { errors, jwtVerify } from 'jose';
-import type { SigningKeys } from '../keys/signing-keys.ts';
-import type { Clock } from '../kernel/clock.ts';
+import { LRUCache } from 'lru-cache';
+import type { Clients } from '../clients/clients.ts';
+import { hashSecret } from '../kernel/secrets.ts';
+import type { KeySet, SigningKeys } from '../keys/signing-keys.ts';
+import { SECOND, type Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Revocations, Target } from '../sessions/revocations.ts';
 
@@ -29,38 +32,79 @@ export interface AccessClaims extends Partial<PersonClaims> {
 }
 
 const LONGEST_TOKEN = 16 * 1024;
+const SIGNATURES_KEPT = 10_000;
+
+interface Signed {
+  claims: AccessClaims;
+  keyId: string;
+}
+
+interface Deps {
+  keys: SigningKeys;
+  revocations: Revocations;
+  clients: Clients;
+  issuer: string;
+  clock: Clock;
+}
 
 /** Access tokens are RFC 9068 JWTs and are not stored: a signature and the revocation marks decide. */
 export class AccessTokens {
-  constructor(
-    private readonly deps: { keys: SigningKeys; revocations: Revocations; issuer: string; clock: Clock },
-  ) {}
+  /** Only signatures are kept, and only while the keys stay the same. "Not revoked" is asked anew each time. */
+  readonly #signatures = new WeakMap<KeySet, LRUCache<string, Signed>>();
 
-  async check(token: string): Promise<AccessClaims> {
-    const claims = await this.#verify(token);
-    const revoked = await this.deps.revocations.find(targetsOf(claims));
-    if (!revoked) return claims;
-    throw new Refusal(
-      revoked.kind === 'token' || revoked.kind === 'grant' ? 'TOKEN_REVOKED' : 'SESSION_REVOKED',
-    );
+  constructor(private readonly deps: Deps) {}
+
+  /** Leave `audience` out only where a token for any audience will do. */
+  async check(token: string, audience?: string): Promise<AccessClaims> {
+    const { revocations, clients, clock } = this.deps;
+    const { claims, keyId } = await this.#signed(token);
+    if ((audience ?? claims.aud) !== claims.aud || !clients.find(claims.client_id))
+      throw new Refusal('INVALID_TOKEN');
+    if (claims.exp * SECOND <= clock.now()) throw new Refusal('TOKEN_EXPIRED');
+    const revoked = await revocations.find([{ kind: 'key', id: keyId }, ...targetsOf(claims)]);
+    if (revoked) throw new Refusal(refusalFor[revoked.kind]);
+    return claims;
   }
 
-  async #verify(token: string): Promise<AccessClaims> {
-    const { keys, issuer, clock } = this.deps;
+  async #signed(token: string): Promise<Signed> {
     if (token.length > LONGEST_TOKEN) throw new Refusal('INVALID_TOKEN');
+    const keys = this.deps.keys.current;
+    const cache = this.#signatures.get(keys) ?? new LRUCache<string, Signed>({ max: SIGNATURES_KEPT });
+    this.#signatures.set(keys, cache);
+    const hash = hashSecret(token);
+    let signed = cache.get(hash);
+    if (!signed) cache.set(hash, (signed = await this.#verify(token, keys)));
+    return signed;
+  }
+
+  async #verify(token: string, { verifier }: KeySet): Promise<Signed> {
+    const { issuer, clock } = this.deps;
     try {
       const options = {
         issuer,
         typ: 'at+jwt',
         algorithms: ['RS256', 'ES256'],
-        currentDate: new Date(clock.now()),
+        requiredClaims: ['exp', 'jti'],
       };
-      return (await jwtVerify<AccessClaims>(token, keys.current.verifier, options)).payload;
+      const { payload, protectedHeader } = await jwtVerify<AccessClaims>(token, verifier, {
+        ...options,
+        currentDate: new Date(clock.now()),
+      });
+      if (protectedHeader.kid) return { claims: payload, keyId: protectedHeader.kid };
     } catch (error) {
-      throw new Refusal(error instanceof errors.JWTExpired ? 'TOKEN_EXPIRED' : 'INVALID_TOKEN');
+      if (error instanceof errors.JWTExpired) throw new Refusal('TOKEN_EXPIRED');
     }
+    throw new Refusal('INVALID_TOKEN');
   }
 }
+
+const refusalFor = {
+  key: 'INVALID_TOKEN',
+  session: 'SESSION_REVOKED',
+  offline: 'SESSION_REVOKED',
+  grant: 'TOKEN_REVOKED',
+  token: 'TOKEN_REVOKED',
+} as const;
 
 function targetsOf({ jti, sid, grant_id, offline }: AccessClaims): Target[] {
   const token: Target = { kind: 'token', id: jti };

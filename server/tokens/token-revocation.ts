@@ -1,7 +1,11 @@
+import type { AccountTable } from '../accounts/account.ts';
 import type { Events } from '../audit/events.ts';
+import type { Clients } from '../clients/clients.ts';
 import type { Caller } from '../kernel/caller.ts';
-import { SECOND } from '../kernel/clock.ts';
+import { SECOND, type Clock } from '../kernel/clock.ts';
 import type { Transactions } from '../kernel/transactions.ts';
+import { occasion } from '../notifications/notice.ts';
+import type { Outbox } from '../notifications/outbox.ts';
 import type { Revocations } from '../sessions/revocations.ts';
 import type { AccessClaims } from './access-tokens.ts';
 
@@ -15,11 +19,20 @@ export interface GrantRef {
 
 export type GrantEnding = 'revoked' | 'refresh_token_reused' | 'code_reused';
 
+interface Deps {
+  revocations: Revocations;
+  accounts: AccountTable;
+  clients: Clients;
+  outbox: Outbox;
+  events: Events;
+  transactions: Transactions;
+  issuer: string;
+  clock: Clock;
+}
+
 /** Ends less than a session: one access token, or one grant with all of its tokens. */
 export class TokenRevocation {
-  constructor(
-    private readonly deps: { revocations: Revocations; events: Events; transactions: Transactions },
-  ) {}
+  constructor(private readonly deps: Deps) {}
 
   async accessToken(
     { jti, exp, sid, sub, client_id: clientId }: AccessClaims,
@@ -48,6 +61,18 @@ export class TokenRevocation {
       if (added.length === 0) return;
       const type = reason === 'refresh_token_reused' ? 'token.reused' : 'token.revoked';
       await events.record(type, { accountId, clientId, caller, details: { grantId: id, reason } });
+      if (type === 'token.reused') await this.#tellOwner(accountId, clientId, caller);
     });
+  }
+
+  async #tellOwner(accountId: string, clientId: string, caller: Caller): Promise<void> {
+    const { accounts, clients, outbox, issuer, clock } = this.deps;
+    const account = await accounts.find(accountId);
+    const notice = {
+      ...occasion(caller, clock),
+      app: clients.find(clientId)?.client_name ?? clientId,
+      link: `${issuer}/reset-password`,
+    };
+    if (account) await outbox.send(account.email, { kind: 'token-reused', ...notice }, { accountId });
   }
 }

@@ -1,3 +1,4 @@
+import { PostgresBroadcast } from '../../adapters/postgres/broadcast.ts';
 import { PostgresJobs } from '../../adapters/postgres/jobs.ts';
 import { Database } from '../../adapters/postgres/database.ts';
 import { openEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
@@ -16,6 +17,7 @@ export interface Backing {
   database: Database;
   store: Store;
   jobs: PostgresJobs;
+  broadcast: PostgresBroadcast;
   mailer: Mailer;
   /** There when it stands in for SMTP. */
   inbox?: Inbox;
@@ -52,7 +54,16 @@ export async function openBacking(
 
   const jobs = lifecycle.own(new PostgresJobs(database, url, log));
   await jobs.start();
-  return { database, store, jobs, keyring, mailer: smtp ?? inbox, inbox: smtp ? undefined : inbox };
+  const broadcast = lifecycle.own(new PostgresBroadcast(database, url, log));
+  return {
+    database,
+    store,
+    jobs,
+    broadcast,
+    keyring,
+    mailer: smtp ?? inbox,
+    inbox: smtp ? undefined : inbox,
+  };
 }
 
 async function openSmtp(url: string, { issuer, settings }: Config): Promise<Mailer & { close(): void }> {

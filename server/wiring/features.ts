@@ -18,12 +18,14 @@ import { Consents } from '../consent/consents.ts';
 import type { Words } from '../i18n/words.ts';
 import type { Clock } from '../kernel/clock.ts';
 import type { Log } from '../kernel/log.ts';
+import { KeyRotation } from '../keys/rotation.ts';
 import { SigningKeys } from '../keys/signing-keys.ts';
 import { demoClient } from '../local/demo-client.ts';
 import { Devices } from '../methods/devices.ts';
 import { Passwords } from '../methods/passwords.ts';
 import { composeMail } from '../notifications/compose.ts';
 import { Outbox } from '../notifications/outbox.ts';
+import { BackChannel } from '../sessions/back-channel.ts';
 import { BrowserSessions } from '../sessions/browser-sessions.ts';
 import { Revocations } from '../sessions/revocations.ts';
 import { Sessions } from '../sessions/sessions.ts';
@@ -38,6 +40,7 @@ import { Lockout } from '../throttle/lockout.ts';
 import { AccessTokens } from '../tokens/access-tokens.ts';
 import { RefreshTokens } from '../tokens/refresh-tokens.ts';
 import { TokenRevocation } from '../tokens/token-revocation.ts';
+import { Webhooks } from '../webhooks/webhooks.ts';
 import type { Backing } from './backing.ts';
 
 export interface Surroundings extends Backing {
@@ -57,7 +60,8 @@ export function createFeatures(surroundings: Surroundings) {
   const { settings, issuer, local } = config;
   const templates = new Templates(branding.viewFolders);
   const clients = new Clients(issuer, settings, local ? [demoClient(issuer, keyring)] : []);
-  const events = new Events({ ...surroundings, audit: auditTable(db) });
+  const webhooks = new Webhooks({ ...surroundings, receivers: settings.webhooks });
+  const events = new Events({ ...surroundings, audit: auditTable(db), webhooks, transactions: db });
   const base = {
     ...surroundings,
     settings,
@@ -75,10 +79,13 @@ export function createFeatures(surroundings: Surroundings) {
     compose: (notice) => composeMail(notice, words, branding, templates),
   });
   const revocations = new Revocations({ ...base, table: revocationTable(db) });
+  const keys = new SigningKeys({ ...base, table: keyTable(db), algorithm: settings.keys.algorithm });
+  const backChannel = new BackChannel({ ...base, keys });
   const sessions = new Sessions({
     ...base,
     table: sessionTable(db),
     revocations,
+    backChannel,
     sessionMax: settings.tokens.session_max,
   });
   const parts = {
@@ -86,7 +93,9 @@ export function createFeatures(surroundings: Surroundings) {
     outbox,
     revocations,
     sessions,
-    keys: new SigningKeys({ ...base, table: keyTable(db), settings: settings.keys }),
+    keys,
+    backChannel,
+    webhooks,
     passwords: new Passwords(),
     devices: new Devices({ ...base, table: deviceTable(db), trustFor: settings.devices.trust }),
     links: new Links({ ...base, table: linkTable(db) }),
@@ -111,6 +120,7 @@ export function createFeatures(surroundings: Surroundings) {
     signIn: new SignIn({ ...parts, ...steps }),
     finisher: new Finisher(parts),
     passwordReset: new PasswordReset(parts),
+    keyRotation: new KeyRotation({ ...parts, table: keyTable(db) }),
     accessTokens: new AccessTokens(parts),
     refreshTokens: new RefreshTokens<AdapterPayload>(parts),
     tokenRevocation: new TokenRevocation(parts),

@@ -8,6 +8,8 @@ import { interactionRecords } from '../../adapters/oidc/interactions.ts';
 import { accessTokenRecords, refreshTokenRecords } from '../../adapters/oidc/tokens.ts';
 import { isOutage } from '../../adapters/postgres/database.ts';
 import { consentRoutes } from '../consent/pages.ts';
+import type { RevocationFeed } from '../gateway/feed.ts';
+import { gatewayCheck, gatewayRoutes } from '../gateway/routes.ts';
 import { healthRoutes } from '../health/routes.ts';
 import { arrival } from '../http/arrival.ts';
 import { assetRoutes } from '../http/assets.ts';
@@ -32,7 +34,11 @@ import { Visits } from '../sign-in/pages/visit.ts';
 import type { Features } from './features.ts';
 
 /** Puts the features on HTTP. `ownOrigin` is where this process listens. */
-export async function createWeb(features: Features, ownOrigin: string): Promise<RequestListener> {
+export async function createWeb(
+  features: Features,
+  feed: RevocationFeed,
+  ownOrigin: string,
+): Promise<RequestListener> {
   const { config, issuer, branding, words, database, store, inbox, keyring, log } = features;
   const cookies = new Cookies(issuer);
   const browser = new Browser({ ...features, cookies });
@@ -63,6 +69,7 @@ export async function createWeb(features: Features, ownOrigin: string): Promise<
   consentRoutes(router, hosted);
   new VerifyEmailPages(hosted).routes(router);
   new ResetPasswordPages(hosted).routes(router);
+  gatewayRoutes(router, { ...features, feed });
   assetRoutes(router, branding);
   healthRoutes(router, { database: () => database.ping(), store: () => store.ping() });
 
@@ -86,6 +93,7 @@ export async function createWeb(features: Features, ownOrigin: string): Promise<
     .use(arrival(config, words, log))
     .use(safeHeaders(branding, issuer))
     .use(failures.middleware())
+    .use(gatewayCheck(features))
     .use(readInput);
   koa.use(router.routes()).use(router.allowedMethods());
   const handle = koa.callback();

@@ -1,0 +1,29 @@
+/** The one list of event names, for the audit log and the webhooks. */
+export const eventTypes = [
+  'user.created',
+  'user.updated',
+  'user.disabled',
+  'user.deleted',
+  'login.succeeded',
+  'login.failed',
+  'login.challenged',
+  'account.locked',
+  'password.reset_requested',
+  'password.changed',
+  'device.trusted',
+  'device.removed',
+  'consent.granted',
+  'session.revoked',
+  'token.revoked',
+  'token.reused',
+  'key.rotated',
+  'key.withdrawn',
+  'message.failed',
+] as const;
+
+export type EventType = (typeof eventTypes)[number];
+
+/** A pattern is a name, a group such as `user.*`, or `*`. */
+export function covers(pattern: string, type: EventType): boolean {
+  return pattern === type || pattern === '*' || pattern === type.replace(/\..*/, '.*');
+}

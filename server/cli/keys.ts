@@ -1,0 +1,50 @@
+import type { Command } from 'commander';
+import type { KeySummary } from '../keys/rotation.ts';
+import { printTable, withFeatures } from './operate.ts';
+
+export function keyCommands(program: Command): void {
+  const keys = program.command('keys').description('look at and rotate the signing keys');
+
+  keys
+    .command('list')
+    .description('show each key and its state: next, signing or retired')
+    .option('--json', 'print JSON')
+    .action(({ json }: { json?: true }) =>
+      withFeatures(async ({ keyRotation }) => print(await keyRotation.list(), json)),
+    );
+
+  keys
+    .command('rotate')
+    .description('let the next key sign, on every process; tokens that are out stay good')
+    .option(
+      '--now',
+      'for a leak: withdraw every key, so that all access tokens are refused until apps refresh',
+    )
+    .option('--json', 'print JSON')
+    .action(({ now, json }: { now?: true; json?: true }) =>
+      withFeatures(async ({ keyRotation }) => {
+        await (now ? keyRotation.withdrawAll() : keyRotation.rotate());
+        const items = await keyRotation.list();
+        const waiting = items.find(({ state, signsAt }) => state === 'next' && signsAt);
+        const rotated = waiting
+          ? `The next key is newly published, so it takes over at ${waiting.signsAt}.`
+          : 'A new key is signing.';
+        if (!json) console.log(`${now ? 'Every earlier key is withdrawn. ' : ''}${rotated}\n`);
+        print(items, json);
+      }),
+    );
+}
+
+function print(items: KeySummary[], json: boolean | undefined): void {
+  if (json) return console.log(JSON.stringify({ items }));
+  printTable(
+    ['KEY', 'ALGORITHM', 'STATE', 'SIGNS FROM', 'PUBLISHED UNTIL'],
+    items.map(({ kid, algorithm, state, signsAt, expiresAt }) => [
+      kid,
+      algorithm,
+      state,
+      signsAt ?? '',
+      expiresAt ?? '',
+    ]),
+  );
+}

@@ -1,0 +1,30 @@
+import { loadConfig } from '../config/config.ts';
+import { systemClock } from '../kernel/clock.ts';
+import { Lifecycle } from '../kernel/lifecycle.ts';
+import { createLog } from '../kernel/log.ts';
+import type { Features } from '../wiring/features.ts';
+
+/** Works on the stores themselves, so it needs the server's settings but not a running server. */
+export async function withFeatures(work: (features: Features) => Promise<void>): Promise<void> {
+  const config = loadConfig(process.env, process.cwd());
+  const log = await createLog('error', process.stderr);
+  const lifecycle = new Lifecycle(log);
+  try {
+    const { openFeatures } = await import('../app.ts');
+    await work(await openFeatures(config, lifecycle, systemClock, log));
+  } finally {
+    await lifecycle.close();
+  }
+}
+
+export function printTable(heading: string[], rows: string[][]): void {
+  const all = [heading, ...rows];
+  const widths = heading.map((_, column) => Math.max(...all.map((row) => row[column]?.length ?? 0)));
+  for (const row of all)
+    console.log(
+      row
+        .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+        .join('  ')
+        .trimEnd(),
+    );
+}

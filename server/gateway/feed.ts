@@ -1,0 +1,101 @@
+import type { Broadcast } from '../kernel/broadcast.ts';
+import { SECOND, type Clock } from '../kernel/clock.ts';
+import { unavailable } from '../kernel/refusal.ts';
+import type { SigningKeys } from '../keys/signing-keys.ts';
+import { REVOCATION_MARGIN, type MadeRevocation, type Revocations } from '../sessions/revocations.ts';
+
+export interface Follower {
+  /** Resolves when it can take more. */
+  send(events: string): Promise<void>;
+  end(): void;
+}
+
+const HEARTBEAT_EVERY = 250;
+
+/**
+ * Server-sent events for verifiers: every revocation that still matters, `ready`, then new ones.
+ * A heartbeat promises that nothing has been missed, so followers are dropped when that is in doubt.
+ */
+export class RevocationFeed {
+  readonly #followers = new Map<Follower, 'catching-up' | 'ready'>();
+  #heartbeat?: NodeJS.Timeout;
+  #closed = false;
+
+  constructor(
+    private readonly deps: {
+      revocations: Revocations;
+      keys: SigningKeys;
+      broadcast: Broadcast;
+      clock: Clock;
+    },
+  ) {
+    deps.broadcast.subscribe<MadeRevocation[]>('revocations', (batch) => this.#tell(this.#eventsFor(batch)));
+    deps.broadcast.onGap(() => this.#dropAll());
+  }
+
+  /** Listens before it reads, so that a revocation made meanwhile comes by one way or both. */
+  async follow(follower: Follower): Promise<void> {
+    const { revocations, keys, broadcast, clock } = this.deps;
+    if (this.#closed) throw unavailable();
+    this.#followers.set(follower, 'catching-up');
+    await broadcast.catchUp();
+    for await (const batch of revocations.since(
+      clock.now() - keys.current.longestTokenLife - REVOCATION_MARGIN,
+    )) {
+      await follower.send(this.#eventsFor(batch));
+    }
+    await follower.send(event('ready'));
+    if (this.#followers.has(follower)) this.#followers.set(follower, 'ready');
+    this.#heartbeat ??= setTimeout(() => void this.#beat(), HEARTBEAT_EVERY);
+  }
+
+  leave(follower: Follower): void {
+    this.#followers.delete(follower);
+  }
+
+  /** Call it once this process serves the new JWKS. */
+  keysChanged(): void {
+    this.#tell(event('keys'));
+  }
+
+  close(): void {
+    this.#closed = true;
+    clearTimeout(this.#heartbeat);
+    this.#dropAll();
+  }
+
+  async #beat(): Promise<void> {
+    try {
+      await this.deps.broadcast.catchUp();
+      for (const [follower, state] of this.#followers)
+        if (state === 'ready') void follower.send(event('heartbeat'));
+    } catch {
+      this.#dropAll();
+    }
+    this.#heartbeat =
+      this.#followers.size > 0 ? setTimeout(() => void this.#beat(), HEARTBEAT_EVERY) : undefined;
+  }
+
+  /** A grant's mark outlasts its refresh tokens, but a verifier sees access tokens alone. */
+  #eventsFor(batch: MadeRevocation[]): string {
+    const longest = this.deps.keys.current.longestTokenLife + REVOCATION_MARGIN;
+    return batch
+      .map(({ kind, id, revokedAt, expiresAt }) =>
+        event('revoked', { kind, id, until: Math.ceil(Math.min(expiresAt, revokedAt + longest) / SECOND) }),
+      )
+      .join('');
+  }
+
+  #tell(events: string): void {
+    for (const follower of this.#followers.keys()) void follower.send(events);
+  }
+
+  #dropAll(): void {
+    for (const follower of this.#followers.keys()) follower.end();
+    this.#followers.clear();
+  }
+}
+
+function event(name: string, data: object = {}): string {
+  return `event: ${name}\ndata: ${JSON.stringify(data)}\n\n`;
+}

@@ -1,0 +1,88 @@
+import { randomUUID } from 'node:crypto';
+import { SignJWT } from 'jose';
+import type { Clients } from '../clients/clients.ts';
+import { DAY, inSeconds, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
+import type { Jobs } from '../kernel/jobs.ts';
+import type { Log } from '../kernel/log.ts';
+import { post } from '../kernel/post.ts';
+import { causeOf } from '../kernel/start-error.ts';
+import type { SigningKeys } from '../keys/signing-keys.ts';
+import type { Session } from './session.ts';
+
+const QUEUE = { name: 'back-channel-logout', concurrency: 4 };
+const RETRY = { longestWait: MINUTE, keepTrying: DAY };
+const ANSWER_WITHIN = 5 * SECOND;
+const TOKEN_SECONDS = 120;
+
+interface Logout {
+  clientId: string;
+  accountId: string;
+  sessionId: string;
+}
+
+/** OpenID Connect Back-Channel Logout, through the queue. Each try has a fresh token, so none rests anywhere. */
+export class BackChannel {
+  constructor(
+    private readonly deps: {
+      clients: Clients;
+      keys: SigningKeys;
+      jobs: Jobs;
+      issuer: string;
+      clock: Clock;
+      log: Log;
+    },
+  ) {}
+
+  async startWorker(): Promise<void> {
+    await this.deps.jobs.work<Logout>(QUEUE, (logout) => this.#deliver(logout));
+  }
+
+  /** Joins the current transaction. */
+  async announceEnd({ id: sessionId, accountId, clientIds }: Session): Promise<void> {
+    const { clients, jobs } = this.deps;
+    for (const clientId of clientIds.filter((id) => clients.find(id)?.backchannel_logout_uri)) {
+      await jobs.queue(QUEUE, { clientId, accountId, sessionId } satisfies Logout, RETRY);
+    }
+  }
+
+  async #deliver(logout: Logout): Promise<void> {
+    const { clients, log } = this.deps;
+    const url = clients.find(logout.clientId)?.backchannel_logout_uri;
+    if (!url) return;
+    try {
+      const body = new URLSearchParams({ logout_token: await this.#token(logout) }).toString();
+      const { ok, status } = await post(url, {
+        headers: { 'content-type': 'application/x-www-form-urlencoded' },
+        body,
+        within: ANSWER_WITHIN,
+      });
+      if (!ok) throw new Error(`it answered ${status}`);
+    } catch (error) {
+      log.warn(
+        { clientId: logout.clientId, cause: causeOf(error) },
+        'A back-channel logout was not delivered',
+      );
+      throw error;
+    }
+  }
+
+  /** §2.4. */
+  #token({ clientId, accountId, sessionId }: Logout): Promise<string> {
+    const { keys, issuer, clock } = this.deps;
+    const key = { ...keys.current.privateJwks.find(({ alg }) => alg === 'RS256') };
+    const iat = inSeconds(clock.now());
+    const events = { 'http://schemas.openid.net/event/backchannel-logout': {} };
+    return new SignJWT({
+      iss: issuer,
+      aud: clientId,
+      sub: accountId,
+      sid: sessionId,
+      jti: randomUUID(),
+      iat,
+      exp: iat + TOKEN_SECONDS,
+      events,
+    })
+      .setProtectedHeader({ alg: 'RS256', kid: key.kid, typ: 'logout+jwt' })
+      .sign(key);
+  }
+}

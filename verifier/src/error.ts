@@ -1,0 +1,24 @@
+const known = {
+  INVALID_TOKEN: [401, 'The token is not valid.'],
+  TOKEN_EXPIRED: [401, 'The token has expired.'],
+  TOKEN_REVOKED: [401, 'The token has been revoked.'],
+  SESSION_REVOKED: [401, 'The session has ended.'],
+  FORBIDDEN: [403, 'The token lacks a scope or role that this needs.'],
+  UNAVAILABLE: [503, 'The token cannot be checked just now.'],
+} as const;
+
+export type VerifyErrorCode = keyof typeof known;
+
+export class VerifyError extends Error {
+  override readonly name = 'VerifyError';
+  /** The HTTP status to answer with. */
+  readonly status: 401 | 403 | 503;
+
+  constructor(
+    readonly code: VerifyErrorCode,
+    options?: ErrorOptions,
+  ) {
+    super(known[code][1], options);
+    this.status = known[code][0];
+  }
+}

@@ -1,0 +1,151 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { meets, type Claims, type Requirements } from './claims.ts';
+import { VerifyError } from './error.ts';
+import { Feed } from './feed.ts';
+import { RevokedList } from './revoked.ts';
+import { Signatures, type Signed } from './signatures.ts';
+
+export interface VerifierOptions {
+  issuer: string;
+  /** This API's `audience`, and the credentials of its `client_id`. */
+  audience: string;
+  clientId: string;
+  clientSecret: string;
+  /** `introspect` asks Gatehouse about each token, and refuses if that fails too. `allow` goes by what is already known. */
+  whenFeedDown?: 'introspect' | 'allow' | 'deny';
+  /** Where Gatehouse is reached, if not at the issuer. */
+  baseUrl?: string;
+  /** Milliseconds without a heartbeat after which the feed counts as down. */
+  maxSilence?: number;
+  /** How many verified signatures are kept. */
+  cacheSize?: number;
+  /** Told once each time that the feed goes down. By default a process warning. */
+  onError?: (error: Error) => void;
+}
+
+export interface Stats {
+  checks: number;
+  cacheHits: number;
+  /** Checks that were decided by `whenFeedDown`. */
+  fallbacks: number;
+  reconnects: number;
+  revocations: number;
+  feedUp: boolean;
+}
+
+export interface Verifier {
+  /** Throws a `VerifyError`. */
+  verify(token: string, requirements?: Requirements): Promise<Claims>;
+  stats(): Stats;
+  close(): Promise<void>;
+}
+
+export function createVerifier(options: VerifierOptions): Verifier {
+  checkOptions(options);
+  const {
+    audience,
+    clientId,
+    clientSecret,
+    whenFeedDown = 'introspect',
+    maxSilence = 1000,
+    cacheSize = 10_000,
+  } = options;
+  const issuer = options.issuer.replace(/\/+$/, '');
+  const baseUrl = options.baseUrl?.replace(/\/+$/, '') ?? issuer;
+  // RFC 6749 §2.3.1.
+  const authorization = `Basic ${btoa(`${encodeURIComponent(clientId)}:${encodeURIComponent(clientSecret)}`)}`;
+
+  const signatures = new Signatures(`${baseUrl}/.well-known/jwks.json`, { issuer, audience }, cacheSize);
+  const revoked = new RevokedList();
+  const feed = new Feed({
+    url: `${baseUrl}/v1/gateway/revocations`,
+    authorization,
+    maxSilence,
+    onRevocation: (revocation) => revoked.add(revocation),
+    onKeys: () => signatures.reloadKeys(),
+    onError: options.onError ?? ((error) => process.emitWarning(error.message, 'GatehouseVerifier')),
+  });
+  const sweeper = setInterval(() => revoked.forgetExpired(), 60_000).unref();
+  const counts = { checks: 0, fallbacks: 0 };
+  let closed = false;
+
+  function refuseIfRevoked(signed: Signed): void {
+    const reason = revoked.reasonToRefuse(signed);
+    if (reason) throw new VerifyError(reason);
+  }
+
+  async function withoutFeed(token: string): Promise<void> {
+    counts.fallbacks++;
+    // Wrong credentials are no outage: allowing would hide for good that nothing is ever revoked.
+    if (closed || feed.refused || whenFeedDown === 'deny') throw new VerifyError('UNAVAILABLE');
+    if (
+      whenFeedDown === 'introspect' &&
+      !(await isActive(`${baseUrl}/oauth/introspect`, authorization, token))
+    ) {
+      throw new VerifyError('TOKEN_REVOKED');
+    }
+  }
+
+  return {
+    async verify(token, requirements) {
+      counts.checks++;
+      const signed = await signatures.check(token);
+      // The silence may be this process's own pause, with the heartbeat waiting unread.
+      if (!feed.current) await feed.firstAttempt.then(() => nextTurn()).then(() => nextTurn());
+      refuseIfRevoked(signed);
+      if (!feed.current) await withoutFeed(token);
+      if (requirements && !meets(signed.claims, requirements)) throw new VerifyError('FORBIDDEN');
+      return signed.claims;
+    },
+
+    stats: () => ({
+      ...counts,
+      cacheHits: signatures.cacheHits,
+      reconnects: feed.reconnects,
+      revocations: revoked.size,
+      feedUp: feed.current,
+    }),
+
+    close() {
+      closed = true;
+      clearInterval(sweeper);
+      return feed.close();
+    },
+  };
+}
+
+async function isActive(url: string, authorization: string, token: string): Promise<boolean> {
+  try {
+    const request = {
+      method: 'POST',
+      headers: { authorization },
+      body: new URLSearchParams({ token, token_type_hint: 'access_token' }),
+    };
+    const response = await fetch(url, { ...request, redirect: 'error', signal: AbortSignal.timeout(3000) });
+    const { active } = (await response.json()) as { active?: unknown };
+    if (!response.ok || typeof active !== 'boolean')
+      throw new Error(`Introspection answered ${response.status}`);
+    return active;
+  } catch (cause) {
+    throw new VerifyError('UNAVAILABLE', { cause });
+  }
+}
+
+function checkOptions(options: VerifierOptions): void {
+  const refuse = (problem: string): never => {
+    throw new TypeError(`createVerifier: ${problem}`);
+  };
+  for (const name of ['issuer', 'audience', 'clientId', 'clientSecret'] as const) {
+    if (typeof options[name] !== 'string' || !options[name]) refuse(`${name} is required`);
+  }
+  for (const name of ['issuer', 'baseUrl'] as const) {
+    if (options[name] !== undefined && !/^https?:\/\/./.test(options[name]))
+      refuse(`${name} must be an http or https URL`);
+  }
+  for (const name of ['maxSilence', 'cacheSize'] as const) {
+    if (options[name] !== undefined && !(Number.isInteger(options[name]) && options[name] >= 0))
+      refuse(`${name} must be a whole number`);
+  }
+  if (![undefined, 'introspect', 'allow', 'deny'].includes(options.whenFeedDown))
+    refuse('whenFeedDown must be introspect, allow or deny');
+}
