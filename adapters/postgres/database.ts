@@ -49,7 +49,10 @@ export class Database implements Transactions {
     if (this.#open.getStore()) return work();
     const afterCommit: OpenTransaction['afterCommit'] = [];
     const result = await this.#pool.transaction((sql) => this.#open.run({ sql, afterCommit }, work));
-    for (const task of afterCommit) await task();
+    const failed = (await Promise.allSettled(afterCommit.map((task) => task()))).find(
+      (outcome) => outcome.status === 'rejected',
+    );
+    if (failed) throw failed.reason;
     return result;
   }
 

@@ -11,11 +11,11 @@ export function deviceTable(db: Database): DeviceTable {
         .whereIn('secretHash', hashes)
         .where('lastUsedAt', '>', new Date(usedSince))
         .orderBy('createdAt', 'desc'),
-    touch: async (id, { ip, userAgent }, now) =>
+    touch: async (id, caller, now) =>
       (await db
         .sql('devices')
         .where({ id })
-        .update({ ip, userAgent, lastUsedAt: new Date(now) })) > 0,
+        .update({ ip: caller?.ip, userAgent: caller?.userAgent, lastUsedAt: new Date(now) })) > 0,
     deleteAllOf: async (accountId) =>
       (await db.sql<Device>('devices').where({ accountId }).delete().returning('id')).map(({ id }) => id),
   };

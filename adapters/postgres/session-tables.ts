@@ -36,7 +36,7 @@ export function sessionTable(db: Database): SessionTable {
         .update({
           clientIds: db.sql.raw('array_append(array_remove(client_ids, :clientId), :clientId)', { clientId }),
           accessSeconds: db.sql.raw('greatest(access_seconds, ?)', [accessSeconds]),
-          lastUsedAt: new Date(now),
+          ...(!offline && { lastUsedAt: new Date(now) }),
         })) > 0,
 
     end: (id, now) =>

@@ -9,6 +9,8 @@ export interface LinkOrigin {
   clientId?: string;
   /** The hosted sign-in, as it stands in the path of its pages. */
   page?: string;
+  /** When the cookies of that sign-in run out. */
+  pageEndsAt?: number;
   browserHash?: string;
 }
 

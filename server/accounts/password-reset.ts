@@ -5,6 +5,7 @@ import { SECOND, type Clock } from '../kernel/clock.ts';
 import type { Jobs } from '../kernel/jobs.ts';
 import type { Keyring } from '../kernel/keyring.ts';
 import { Refusal } from '../kernel/refusal.ts';
+import type { Store } from '../kernel/store.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { Devices } from '../methods/devices.ts';
 import { passwordProblem } from '../methods/password-rules.ts';
@@ -38,6 +39,7 @@ interface Deps {
   outbox: Outbox;
   events: Events;
   jobs: Jobs;
+  store: Store;
   keyring: Keyring;
   transactions: Transactions;
   settings: Settings;
@@ -109,6 +111,8 @@ export class PasswordReset {
     refuseProblems({ newPassword: passwordProblem(password, account.email) });
     const passwordHash = await passwords.hash(password);
     const { id: accountId, email } = account;
+    // With the store away, the link would be spent and its lockout not lifted. Refusing now keeps it.
+    await this.deps.store.ping();
 
     return transactions.run(async () => {
       if (!(await accounts.changePasswordOnce(account, passwordHash, clock.now())))

@@ -1,7 +1,7 @@
 import type { Api, ClientSettings } from '../config/client-schema.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import { hashSecret, sameSecret } from '../kernel/secrets.ts';
-import { clientFrom, type Client } from './client.ts';
+import { clientFrom, homeOf, isWebUri, type Client } from './client.ts';
 
 /** The clients and APIs that Gatehouse knows, and what each client may have of each API. */
 export class Clients {
@@ -28,6 +28,11 @@ export class Clients {
 
   all(): Client[] {
     return [...this.#clients.values()];
+  }
+
+  /** Where a page leads that has no app of its own to go back to: the first of the operator's web apps. */
+  main(): Client | undefined {
+    return this.all().find((client) => client.first_party && isWebUri(homeOf(client) ?? ''));
   }
 
   api(audience: string): Api | undefined {

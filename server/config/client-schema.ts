@@ -32,7 +32,9 @@ export const tokensSchema = section({
   access: duration.prefault('15m').describe('How long an access token or ID token lasts.'),
   refresh: duration
     .prefault('7d')
-    .describe('How long a refresh token, or a signed-in browser, may go unused. Each use starts it again.'),
+    .describe(
+      'How long a refresh token may go unused; each use starts it again. A browser whose session has gone unused this long signs in again.',
+    ),
   session_max: duration
     .prefault('90d')
     .describe('How long after signing in a person must do so again, however active.'),

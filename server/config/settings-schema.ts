@@ -94,7 +94,7 @@ export const settingsSchema = section({
     flow: duration.prefault('15m').describe('How long a sign-in page may wait for its next step.'),
   }).prefault({}),
   devices: section({
-    trust: duration.prefault('30d').describe('How long a device stays trusted after its last sign-in.'),
+    trust: duration.prefault('30d').describe('How long a device stays trusted after it was last used.'),
   }).prefault({}),
   registration: section({
     enabled: flag.prefault('true').describe('Whether people may create accounts.'),

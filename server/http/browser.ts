@@ -1,16 +1,16 @@
-import type { Settings } from '../config/settings-schema.ts';
 import { DAY } from '../kernel/clock.ts';
 import type { Keyring } from '../kernel/keyring.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import { hashSecret, newSecret, sameSecret } from '../kernel/secrets.ts';
 import type { BrowserSessions } from '../sessions/browser-sessions.ts';
 import type { LiveSession } from '../sessions/session.ts';
+import type { Sessions } from '../sessions/sessions.ts';
 import type { Held, SignedIn } from '../sign-in/finish.ts';
 import { field, type Context } from './context.ts';
 import type { Cookies } from './cookies.ts';
 
-/** Longer than any link or open form, which are what the browser's cookie ties to it. */
-const BROWSER_COOKIE_LIFE = 30 * DAY;
+/** The longest that browsers allow. What a cookie is good for, and until when, is decided here and not there. */
+const COOKIE_LIFE = 400 * DAY;
 
 /** What a browser holds in its cookies: its session, its device token, and the secret that tells it from others. */
 export class Browser {
@@ -18,29 +18,38 @@ export class Browser {
     private readonly deps: {
       cookies: Cookies;
       browserSessions: BrowserSessions;
+      sessions: Sessions;
       keyring: Keyring;
-      settings: Settings;
     },
   ) {}
 
-  session(ctx: Context): Promise<LiveSession | undefined> {
+  /** The session that signs this browser in without asking. */
+  async session(ctx: Context): Promise<LiveSession | undefined> {
+    const live = await this.sessionEvenIfIdle(ctx);
+    return live && !this.deps.sessions.isIdle(live.session) ? live : undefined;
+  }
+
+  /** An idle session may still have tokens, so it is what signing out ends and signing in renews. */
+  sessionEvenIfIdle(ctx: Context): Promise<LiveSession | undefined> {
     return (ctx.state.session ??= this.deps.browserSessions.find(this.deps.cookies.get(ctx, 'session')));
   }
 
   async held(ctx: Context): Promise<Held> {
-    return { session: (await this.session(ctx))?.session, deviceToken: this.deviceToken(ctx) };
+    return { session: (await this.sessionEvenIfIdle(ctx))?.session, deviceToken: this.deviceToken(ctx) };
   }
 
   async signIn(ctx: Context, { session, account, deviceToken }: SignedIn): Promise<void> {
-    const { cookies, browserSessions, settings } = this.deps;
-    const secret = await browserSessions.attach(session.id, cookies.get(ctx, 'session'));
-    cookies.set(ctx, 'session', secret, settings.tokens.session_max);
+    const { cookies, browserSessions } = this.deps;
+    cookies.set(ctx, 'session', await browserSessions.attach(session), COOKIE_LIFE);
+    await browserSessions.detach(cookies.get(ctx, 'session'));
     if (deviceToken) this.keepDeviceToken(ctx, deviceToken);
     ctx.state.session = Promise.resolve({ session, account });
   }
 
-  signOut(ctx: Context): void {
-    this.deps.cookies.set(ctx, 'session', null);
+  async signOut(ctx: Context): Promise<void> {
+    const { cookies, browserSessions } = this.deps;
+    await browserSessions.detach(cookies.get(ctx, 'session'));
+    cookies.set(ctx, 'session', null);
   }
 
   deviceToken(ctx: Context): string | undefined {
@@ -48,7 +57,7 @@ export class Browser {
   }
 
   keepDeviceToken(ctx: Context, token: string): void {
-    this.deps.cookies.set(ctx, 'device', token, this.deps.settings.devices.trust);
+    this.deps.cookies.set(ctx, 'device', token, COOKIE_LIFE);
   }
 
   /** Names this browser in stored records. It opens nothing by itself. */
@@ -60,7 +69,7 @@ export class Browser {
       // Another site's POST comes without our cookies, and must not replace them.
       if (!known && ctx.get('sec-fetch-site') === 'cross-site' && ctx.method === 'POST')
         return hashSecret(ctx.state.browserSecret);
-      if (!known) cookies.set(ctx, 'browser', ctx.state.browserSecret, BROWSER_COOKIE_LIFE);
+      if (!known) cookies.set(ctx, 'browser', ctx.state.browserSecret, COOKIE_LIFE);
     }
     return hashSecret(ctx.state.browserSecret);
   }

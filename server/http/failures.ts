@@ -2,13 +2,20 @@ import type { Middleware } from 'koa';
 import type { Log } from '../kernel/log.ts';
 import { Refusal, unavailable } from '../kernel/refusal.ts';
 import type { Context, State } from './context.ts';
-import { messagePage, type Page, type Pages } from './pages.ts';
+import { messagePage, type Action, type Page, type Pages } from './pages.ts';
 
 const OAUTH_JSON_ROUTE = /^\/(oauth\/(token|userinfo|introspect|revoke)|\.well-known\/)/;
 
 /** The one place where what was thrown becomes an answer: a page, an OAuth error, or the JSON API's error. */
 export class Failures {
-  constructor(private readonly deps: { pages: Pages; isOutage: (error: unknown) => boolean; log: Log }) {}
+  constructor(
+    private readonly deps: {
+      pages: Pages;
+      wayOn: (ctx: Context) => Action | undefined;
+      isOutage: (error: unknown) => boolean;
+      log: Log;
+    },
+  ) {}
 
   middleware(): Middleware<State> {
     return async (ctx, next) => {
@@ -42,7 +49,7 @@ export class Failures {
     const { words, requestId } = ctx.state;
     const { status } = refusal;
     const again =
-      status >= 500 && ctx.method === 'GET'
+      status >= 500 && (ctx.method === 'GET' || ctx.url.startsWith('/sign-in/'))
         ? { label: words.t('failure.again'), url: this.deps.pages.url(ctx.url.replace(/^[/\\]+/, '/')) }
         : undefined;
     return messagePage({
@@ -51,7 +58,7 @@ export class Failures {
       ),
       text: words.refusal(refusal),
       tone: 'problem',
-      actions: [again],
+      actions: [again, this.deps.wayOn(ctx)],
       detail: status >= 500 ? words.t('failure.reference', { requestId }) : undefined,
       status,
     });

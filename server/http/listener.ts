@@ -11,6 +11,8 @@ import type { Config } from '../config/config.ts';
 import { SECOND } from '../kernel/clock.ts';
 import { causeOf, codeOf, StartError } from '../kernel/start-error.ts';
 
+/** As much as gateways pass on, so that an oversized token gets its 401 rather than a 431 that they would turn into a 500. */
+const MOST_HEADER_BYTES = 64 * 1024;
 const FINISH_WITHIN = 10 * SECOND;
 
 /** Takes the port before anything slow is started, and holds requests until there is something to answer them. */
@@ -59,7 +61,7 @@ export class Listener {
   async #listen(host: string, port: number): Promise<void> {
     // Idle connections outlast those of common proxies, which would otherwise send into one that is closing.
     const server = createServer(
-      { keepAliveTimeout: 75 * SECOND, requestTimeout: 30 * SECOND },
+      { keepAliveTimeout: 75 * SECOND, requestTimeout: 30 * SECOND, maxHeaderSize: MOST_HEADER_BYTES },
       (request, response) => {
         if (this.#handler) this.#handler(request, response);
         else this.#waiting.push([request, response]);

@@ -19,7 +19,7 @@ export interface DeviceTable {
   insert(device: Device, secretHash: string): Promise<void>;
   findBySecrets(secretHashes: string[], usedSince: number): Promise<Device[]>;
   /** False if the device is no longer trusted. */
-  touch(id: string, caller: Caller, now: number): Promise<boolean>;
+  touch(id: string, caller: Caller | undefined, now: number): Promise<boolean>;
   /** Gives the ids of those deleted. */
   deleteAllOf(accountId: string): Promise<string[]>;
 }
@@ -59,7 +59,7 @@ export class Devices {
     return { id, token: [...secretsIn(token), secret].slice(-MOST_ACCOUNTS_ON_A_DEVICE).join('.') };
   }
 
-  touch(id: string, caller: Caller): Promise<boolean> {
+  touch(id: string, caller?: Caller): Promise<boolean> {
     return this.deps.table.touch(id, caller, this.deps.clock.now());
   }
 

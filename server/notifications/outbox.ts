@@ -15,7 +15,7 @@ export interface Message {
   channel: 'email';
   recipient: string;
   accountId: string | null;
-  status: 'queued' | 'sent' | 'failed' | 'expired';
+  status: 'queued' | 'sent' | 'failed' | 'expired' | 'withheld';
   /** The sealed notice, until the message is settled. */
   content: string | null;
   createdAt: number;
@@ -27,6 +27,14 @@ export interface MessageTable {
   find(id: string): Promise<Message | undefined>;
   /** Counts an attempt. Any status but `queued` also erases the content. */
   recordAttempt(id: string, status: Message['status'], error: string | null, now: number): Promise<void>;
+}
+
+export interface SendOptions {
+  accountId?: string;
+  /** For a code or link: someone is waiting for it, and it is dropped once it no longer works. */
+  lifetime?: number;
+  /** Does the same work and sends nothing, so that the time taken does not tell whether there is an account. */
+  withhold?: boolean;
 }
 
 const QUEUE = { name: 'mail', concurrency: 2 };
@@ -52,12 +60,7 @@ export class Outbox {
     await this.deps.jobs.work<{ id: string }>(QUEUE, ({ id }) => this.#deliver(id));
   }
 
-  /** Give `lifetime` for a code or link: someone is waiting for it, and it is dropped once it no longer works. */
-  async send(
-    recipient: string,
-    notice: Notice,
-    options: { accountId?: string; lifetime?: number },
-  ): Promise<void> {
+  async send(recipient: string, notice: Notice, options: SendOptions): Promise<void> {
     const { table, jobs, keyring, transactions, clock } = this.deps;
     const { accountId = null, lifetime = NOTICE_LIFE } = options;
     const [id, createdAt, content] = [randomUUID(), clock.now(), keyring.seal('message', notice)];
@@ -70,8 +73,7 @@ export class Outbox {
         channel: 'email',
         recipient,
         accountId,
-        status: 'queued',
-        content,
+        ...(options.withhold ? { status: 'withheld', content: null } : { status: 'queued', content }),
         createdAt,
         expiresAt,
       });

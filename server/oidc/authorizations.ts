@@ -21,6 +21,8 @@ export interface Authorization {
   opensRegistration: boolean;
   loginHint?: string;
   access: Access[];
+  /** When its cookies run out, however long it is kept. */
+  endsAt: number;
 }
 
 export type Outcome =
@@ -60,6 +62,7 @@ export class Authorizations {
       policy: policyFor(client, params.acr_values),
       signedInAfter: fresh ? Number(details.startedAt) : clock.now() - oldest,
       opensRegistration: prompts.includes('create'),
+      endsAt: interaction.exp * SECOND,
       loginHint: params.login_hint,
       access: (details.access ?? []) as Access[],
     };

@@ -1,14 +1,23 @@
 import { errors, type ErrorOut } from 'oidc-provider';
+import { homeOf, type Client } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
 import { queryValue, type Context } from '../http/context.ts';
 import { messagePage, type Action, type Page } from '../http/pages.ts';
 import { readPageRef } from './page-ref.ts';
 
+export function linkToApp(
+  ctx: Context,
+  client: Client | undefined,
+  redirectUri?: string,
+  message = 'app.back',
+): Action | undefined {
+  const url = client && homeOf(client, redirectUri);
+  return url ? { label: ctx.state.words.t(message, { app: client.client_name }), url } : undefined;
+}
+
 export function backToApp(ctx: Context, page: string | undefined, clients: Clients): Action | undefined {
-  const { client, appUrl } = readPageRef(page, clients);
-  return client && appUrl
-    ? { label: ctx.state.words.t('app.back', { app: client.client_name }), url: appUrl }
-    : undefined;
+  const { client = clients.main(), redirectUri } = readPageRef(page, clients);
+  return linkToApp(ctx, client, redirectUri);
 }
 
 /** For an authorization request that has expired, been answered, or belongs to another browser. */

@@ -1,4 +1,4 @@
-import { homeOf, type Client } from '../clients/client.ts';
+import type { Client } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
 
 /**
@@ -14,7 +14,7 @@ export interface PageRef {
   uid: string;
   client?: Client;
   /** Always one of the client's registered addresses, whatever the path said. */
-  appUrl?: string;
+  redirectUri?: string;
 }
 
 export function readPageRef(page: string | undefined, clients: Clients): PageRef {
@@ -22,5 +22,5 @@ export function readPageRef(page: string | undefined, clients: Clients): PageRef
     .toString()
     .split(' ');
   const client = clients.find(clientId);
-  return { uid, client, appUrl: client && homeOf(client, client.redirect_uris[Number(redirect)]) };
+  return { uid, client, redirectUri: client?.redirect_uris[Number(redirect)] };
 }

@@ -1,4 +1,5 @@
-import { interactionPolicy, type KoaContextWithOIDC } from 'oidc-provider';
+import { decodeJwt } from 'jose';
+import { errors, interactionPolicy, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Clients } from '../clients/clients.ts';
 import type { Consents } from '../consent/consents.ts';
 import type { Browser } from '../http/browser.ts';
@@ -59,9 +60,12 @@ export function authorizationPolicy(deps: {
     sessionCheck('session_max', "the sign-in is older than this client's session_max", (ctx, session) => {
       return age(session) >= clientOf(clients, ctx.oidc.client).tokens.session_max;
     }),
-    sessionCheck('id_token_hint', 'id_token_hint names another account', (ctx, { accountId }) => {
-      const hint = ctx.oidc.entities.IdTokenHint;
-      return hint !== undefined && hint.payload.sub !== accountId;
+    sessionCheck('id_token_hint', 'id_token_hint names another account', (ctx, session) => {
+      // The provider checked the hint when the request began, and does not read it again when it resumes.
+      const hint = param(ctx, 'id_token_hint');
+      if (!hint || decodeJwt(hint).sub === session.accountId) return false;
+      if (justSignedIn(ctx, session)) throw new errors.LoginRequired('id_token_hint names another account');
+      return true;
     }),
   );
 

@@ -4,6 +4,7 @@ import { errors, Provider, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Context } from '../http/context.ts';
 import type { Failures } from '../http/failures.ts';
 import { inSeconds } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
 import { StartError } from '../kernel/start-error.ts';
 import type { KeySet, SigningKeys } from '../keys/signing-keys.ts';
 import { acrOf, amrOf } from '../sign-in/facts.ts';
@@ -12,6 +13,9 @@ import { saveRefreshToken } from './grants.ts';
 import { handOver, outer } from './handover.ts';
 import { compareClientSecrets, saveRefreshTokens, supplySessions } from './internals.ts';
 import type { SignOut } from './sign-out.ts';
+
+/** The provider's own limit, whose refusal does not name it. */
+const MOST_BODY_BYTES = 56 * 1024;
 
 interface Deps extends ConfigurationDeps {
   keys: SigningKeys;
@@ -34,6 +38,7 @@ export class Protocol {
   }
 
   async answer(ctx: Context, url: string, body?: Buffer): Promise<void> {
+    if (body && body.length > MOST_BODY_BYTES) throw new Refusal('PAYLOAD_TOO_LARGE', { reason: 'protocol' });
     ctx.respond = false;
     await this.#current().handle(handOver(ctx, this.#issuer, url, body), ctx.res);
   }

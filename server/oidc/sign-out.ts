@@ -1,6 +1,5 @@
 import type { KoaContextWithOIDC } from 'oidc-provider';
 import { readableEmail } from '../accounts/email.ts';
-import { homeOf } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
 import type { Browser } from '../http/browser.ts';
 import { field, queryValue, seeOther, type Context, type Router } from '../http/context.ts';
@@ -8,13 +7,14 @@ import { messagePage, type Action, type Page, type Pages } from '../http/pages.t
 import type { Keyring } from '../kernel/keyring.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Sessions } from '../sessions/sessions.ts';
+import { linkToApp } from './error-pages.ts';
 import { outer } from './handover.ts';
 import { param } from './request.ts';
 
 /** A sign-out request that oidc-provider has checked. It crosses the confirmation page sealed. */
 interface SignOutRequest {
   clientId?: string;
-  /** The session that `id_token_hint` names. */
+  /** The session that a first-party app's `id_token_hint` names. A third party cannot end one by its word alone. */
   sessionId?: string;
   next: string;
 }
@@ -33,11 +33,13 @@ export class SignOut {
 
   /** Replaces the provider's answer. §2: ask first, unless the hint shows that the app means this very session. */
   async answer(providerContext: KoaContextWithOIDC): Promise<void> {
-    const { browser, pages } = this.deps;
+    const { sessions, browser, pages } = this.deps;
     const ctx = outer(providerContext);
     const request = this.#requestOf(providerContext);
-    const live = await browser.session(ctx);
-    if (live && live.session.id !== request.sessionId) {
+    const own = (await browser.sessionEvenIfIdle(ctx))?.session.id;
+    const atStake = own ?? (request.sessionId && (await sessions.findLive(request.sessionId))?.session.id);
+    const meant = own !== undefined && own === hintedSession(providerContext) && ctx.method === 'GET';
+    if (atStake && !meant) {
       providerContext.type = 'html';
       providerContext.body = pages.html(ctx, await this.#confirmation(ctx, request));
       return;
@@ -80,7 +82,6 @@ export class SignOut {
 
   #requestOf(ctx: KoaContextWithOIDC): SignOutRequest {
     const clientId = ctx.oidc.client?.clientId;
-    const sid = ctx.oidc.entities.IdTokenHint?.payload.sid;
     const [redirectUri, state] = [param(ctx, 'post_logout_redirect_uri'), param(ctx, 'state')];
     let next = this.deps.pages.url(
       `/oauth/logout/success${clientId ? `?client_id=${encodeURIComponent(clientId)}` : ''}`,
@@ -90,22 +91,26 @@ export class SignOut {
       if (state) url.searchParams.set('state', state);
       next = url.href;
     }
-    return { clientId, sessionId: typeof sid === 'string' ? sid : undefined, next };
+    return {
+      clientId,
+      sessionId: this.deps.clients.find(clientId)?.first_party ? hintedSession(ctx) : undefined,
+      next,
+    };
   }
 
   /** The hinted session ends too: an app's refresh token can outlive the browser's cookie. */
   async #signOut(ctx: Context, { sessionId }: SignOutRequest): Promise<void> {
     const { sessions, browser } = this.deps;
-    for (const id of new Set([(await browser.session(ctx))?.session.id, sessionId])) {
+    for (const id of new Set([(await browser.sessionEvenIfIdle(ctx))?.session.id, sessionId])) {
       if (id) await sessions.end(id, { reason: 'signed_out', caller: ctx.state.caller });
     }
-    browser.signOut(ctx);
+    await browser.signOut(ctx);
   }
 
   async #confirmation(ctx: Context, request: SignOutRequest): Promise<Page> {
     const { browser, keyring } = this.deps;
     ctx.state.leadsToApp = true;
-    const email = readableEmail((await browser.session(ctx))?.account.email ?? '');
+    const email = readableEmail((await browser.sessionEvenIfIdle(ctx))?.account.email ?? '');
     const values = {
       email,
       request: keyring.seal('sign-out', request),
@@ -115,8 +120,12 @@ export class SignOut {
   }
 
   #wayBack(ctx: Context, clientId: string | undefined, message: string): Action | undefined {
-    const client = this.deps.clients.find(clientId);
-    const url = client && homeOf(client);
-    return url ? { label: ctx.state.words.t(message, { app: client.client_name }), url } : undefined;
+    const { clients } = this.deps;
+    return linkToApp(ctx, clients.find(clientId) ?? clients.main(), undefined, message);
   }
+}
+
+function hintedSession(ctx: KoaContextWithOIDC): string | undefined {
+  const sid = ctx.oidc.entities.IdTokenHint?.payload.sid;
+  return typeof sid === 'string' ? sid : undefined;
 }

@@ -1,29 +1,25 @@
-import type { Clock } from '../kernel/clock.ts';
 import { hashSecret, newSecret } from '../kernel/secrets.ts';
 import type { Store } from '../kernel/store.ts';
-import type { LiveSession } from './session.ts';
+import type { LiveSession, Session } from './session.ts';
 import type { Sessions } from './sessions.ts';
 
-/** Ties the secret in a browser's cookie to a session, until it goes unused for too long. */
+/** Ties the secret in a browser's cookie to a session, for as long as there could be something to sign out of. */
 export class BrowserSessions {
-  constructor(private readonly deps: { store: Store; sessions: Sessions; idle: number; clock: Clock }) {}
+  constructor(private readonly deps: { store: Store; sessions: Sessions }) {}
 
-  /** Gives a new secret, and ends the one that it replaces. */
-  async attach(sessionId: string, replaces: string | undefined): Promise<string> {
-    const { store, idle, clock } = this.deps;
+  async attach({ id, expiresAt }: Session): Promise<string> {
     const secret = newSecret();
-    await store.put(keyOf(secret), sessionId, clock.now() + idle);
-    if (replaces) await store.takeOnce(keyOf(replaces));
+    await this.deps.store.put(keyOf(secret), id, expiresAt);
     return secret;
   }
 
+  async detach(secret: string | undefined): Promise<void> {
+    if (secret) await this.deps.store.takeOnce(keyOf(secret));
+  }
+
   async find(secret: string | undefined): Promise<LiveSession | undefined> {
-    if (!secret) return undefined;
-    const { store, sessions, idle, clock } = this.deps;
-    const sessionId = await store.get<string>(keyOf(secret));
-    const live = sessionId === undefined ? undefined : await sessions.findLive(sessionId);
-    if (live) await store.replace(keyOf(secret), sessionId, sessionId, clock.now() + idle);
-    return live;
+    const sessionId = secret && (await this.deps.store.get<string>(keyOf(secret)));
+    return sessionId ? this.deps.sessions.findLive(sessionId) : undefined;
   }
 }
 

@@ -34,7 +34,7 @@ export type Renewal = Pick<
 export interface SessionUse {
   clientId: string;
   accessSeconds: number;
-  /** Whether it is by an offline grant. */
+  /** An offline grant's use is no sign that the person is there. */
   offline: boolean;
 }
 

@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { Events } from '../audit/events.ts';
 import type { Clients } from '../clients/clients.ts';
+import type { TokenSettings } from '../config/client-schema.ts';
 import type { Caller } from '../kernel/caller.ts';
 import { MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
 import type { Transactions } from '../kernel/transactions.ts';
+import type { Devices } from '../methods/devices.ts';
 import type { Facts } from '../sign-in/facts.ts';
 import type { BackChannel } from './back-channel.ts';
 import type { Revocation, Revocations } from './revocations.ts';
@@ -24,7 +26,8 @@ interface Deps {
   clients: Clients;
   events: Events;
   transactions: Transactions;
-  sessionMax: number;
+  devices: Devices;
+  tokens: TokenSettings;
   clock: Clock;
 }
 
@@ -51,14 +54,14 @@ export class Sessions {
     return session;
   }
 
+  /** The new facts replace the old: a password alone must not make an old second step look fresh. */
   renew(
     session: Session,
     facts: Facts,
     deviceId: string | undefined,
     caller: Caller,
   ): Promise<Session | undefined> {
-    const secondStep = facts.secondStep ?? session.facts.secondStep;
-    return this.deps.table.renew(session.id, this.#renewal({ ...facts, secondStep }, deviceId, caller));
+    return this.deps.table.renew(session.id, this.#renewal(facts, deviceId, caller));
   }
 
   /** One query checks the session and its account's status. */
@@ -73,13 +76,18 @@ export class Sessions {
   async use(id: string, use: SessionUse): Promise<LiveSession | undefined> {
     const live = await this.findLive(id, use);
     if (!live) return undefined;
-    const { clientIds, accessSeconds, lastUsedAt } = live.session;
-    const now = this.deps.clock.now();
-    const recorded =
-      clientIds.includes(use.clientId) &&
-      accessSeconds >= use.accessSeconds &&
-      now - lastUsedAt < USE_RECORDED_EVERY;
-    return recorded || (await this.deps.table.recordUse(id, use, now)) ? live : undefined;
+    const { table, devices, tokens, clock } = this.deps;
+    const { clientIds, accessSeconds, lastUsedAt, deviceId } = live.session;
+    const now = clock.now();
+    const due = !use.offline && now - lastUsedAt >= Math.min(USE_RECORDED_EVERY, tokens.refresh / 10);
+    if (!due && clientIds.includes(use.clientId) && accessSeconds >= use.accessSeconds) return live;
+    if (due && deviceId) await devices.touch(deviceId);
+    return (await table.recordUse(id, use, now)) ? live : undefined;
+  }
+
+  /** None of its apps has had a token for as long as a refresh token lasts. */
+  isIdle({ lastUsedAt }: Session): boolean {
+    return this.deps.clock.now() - lastUsedAt >= this.deps.tokens.refresh;
   }
 
   /** Ends every token of the session but those of offline grants. */
@@ -118,12 +126,12 @@ export class Sessions {
   }
 
   #renewal(facts: Facts, deviceId: string | undefined, { ip, userAgent }: Caller): Renewal {
-    const { clients, sessionMax, clock } = this.deps;
+    const { clients, clock } = this.deps;
     const signedInAt = facts.firstStep?.at ?? clock.now();
     // Each client's own `session_max` is checked where it gets tokens. The row must outlast the longest.
     const longest = clients
       .all()
-      .reduce((most, { tokens }) => Math.max(most, tokens.session_max), sessionMax);
+      .reduce((most, { tokens }) => Math.max(most, tokens.session_max), this.deps.tokens.session_max);
     return {
       facts,
       deviceId: deviceId ?? null,

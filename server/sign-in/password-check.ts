@@ -4,13 +4,14 @@ import type { Events } from '../audit/events.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
+import type { Store } from '../kernel/store.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { Device, Devices } from '../methods/devices.ts';
 import type { Matcher, Passwords } from '../methods/passwords.ts';
 import { occasion } from '../notifications/notice.ts';
 import type { Outbox } from '../notifications/outbox.ts';
 import type { Limits } from '../throttle/limits.ts';
-import { addressLock, deviceLock, locked, type Lockout } from '../throttle/lockout.ts';
+import { addressLock, deviceLock, locked, type Lock, type Lockout } from '../throttle/lockout.ts';
 
 export interface PasswordAttempt {
   address: string;
@@ -27,6 +28,8 @@ interface Candidates {
   account?: Account;
   device?: Device;
   registrations: Registration[];
+  /** For whoever has opened this registration's link. No stranger's guesses count against them. */
+  chosenAtSignUp?: Registration;
 }
 
 interface Deps {
@@ -36,6 +39,7 @@ interface Deps {
   devices: Devices;
   limits: Limits;
   lockout: Lockout;
+  store: Store;
   outbox: Outbox;
   events: Events;
   transactions: Transactions;
@@ -58,7 +62,10 @@ export class PasswordCheck {
   }
 
   async ofRegistration(registration: Registration, attempt: Omit<PasswordAttempt, 'address'>): Promise<void> {
-    await this.#check({ ...attempt, address: registration.email }, { registrations: [registration] });
+    await this.#check(
+      { ...attempt, address: registration.email },
+      { registrations: [], chosenAtSignUp: registration },
+    );
   }
 
   async #check(attempt: PasswordAttempt, candidates: Candidates): Promise<Owner> {
@@ -69,43 +76,59 @@ export class PasswordCheck {
         this.#countAndCompare(attempt, candidates, matches),
       );
     } catch (error) {
-      if (error instanceof Refusal && error.code !== 'UNAVAILABLE') {
-        const { address: identifier, clientId, caller } = attempt;
-        const details = { step: 'password', reason: error.code };
-        await this.deps.events.record('login.failed', {
-          accountId: candidates.account?.id,
-          identifier,
-          clientId,
-          caller,
-          details,
-        });
-      }
+      if (error instanceof Refusal && error.code !== 'UNAVAILABLE')
+        await this.#recordFailure(attempt, candidates.account, error.code);
       throw error;
     }
   }
 
   async #countAndCompare(
     attempt: PasswordAttempt,
-    { account, device, registrations }: Candidates,
+    { account, device, registrations, chosenAtSignUp }: Candidates,
     matches: Matcher,
   ): Promise<Owner> {
-    const { limits, lockout, clock } = this.deps;
+    const { limits, lockout, store, clock } = this.deps;
     const refundAddress = device ? undefined : await limits.password(attempt.caller.ip);
-    const guess = await lockout.countGuess(device ? deviceLock(device.id) : addressLock(attempt.address));
+    const lock: Lock = chosenAtSignUp
+      ? `registration ${chosenAtSignUp.id}`
+      : device
+        ? deviceLock(device.id)
+        : addressLock(attempt.address);
+    const guess = await lockout.countGuess(lock);
 
-    if ((await matches(account?.passwordHash, attempt.password)) && account) {
+    if (await matches((chosenAtSignUp ?? account)?.passwordHash, attempt.password)) {
       await Promise.all([refundAddress?.(), guess.refund()]);
-      if (account.status !== 'active') throw new Refusal('ACCOUNT_DISABLED');
+      if (chosenAtSignUp) return { registration: chosenAtSignUp };
+      if (account?.status !== 'active') throw new Refusal('ACCOUNT_DISABLED');
       return { account, device };
     }
     for (const registration of registrations) {
-      // No refund: anyone can register a guess, which would then be tried on the account for free.
-      if (await matches(registration.passwordHash, attempt.password)) return { registration };
+      if (!(await matches(registration.passwordHash, attempt.password))) continue;
+      // Anyone can register a guess, which has now been tried on the account too. So it counts, but only once.
+      if (!(await store.putOnce(`tried:${registration.id}`, true, registration.expiresAt)))
+        await Promise.all([refundAddress?.(), guess.refund()]);
+      else if (guess.lockedUntil) await this.#reportLock(attempt, account, guess.lockedUntil);
+      await this.#recordFailure(attempt, account, 'EMAIL_NOT_VERIFIED');
+      return { registration };
     }
     if (!guess.lockedUntil)
       throw new Refusal('INVALID_CREDENTIALS', { attemptsRemaining: guess.attemptsRemaining });
     await this.#reportLock(attempt, account, guess.lockedUntil);
     throw locked(guess.lockedUntil, clock.now());
+  }
+
+  #recordFailure(
+    { address: identifier, clientId, caller }: PasswordAttempt,
+    account: Account | undefined,
+    reason: string,
+  ): Promise<void> {
+    return this.deps.events.record('login.failed', {
+      accountId: account?.id,
+      identifier,
+      clientId,
+      caller,
+      details: { step: 'password', reason },
+    });
   }
 
   async #reportLock(
@@ -123,13 +146,12 @@ export class PasswordCheck {
         caller,
         details: { until: new Date(until).toISOString() },
       });
-      if (!account) return;
       const notice = {
         ...occasion(caller, clock),
         lockLife: until - clock.now(),
         link: `${issuer}/reset-password`,
       };
-      await outbox.send(account.email, { kind: 'account-locked', ...notice }, { accountId });
+      await outbox.send(address, { kind: 'account-locked', ...notice }, { accountId, withhold: !account });
     });
   }
 }

@@ -5,7 +5,7 @@ import { Refusal } from '../kernel/refusal.ts';
 import { change, type Entry, type Store } from '../kernel/store.ts';
 
 /** Wrong passwords are counted for an address, known or not, and apart for each trusted device. */
-export type Lock = `address ${string}` | `device ${string}`;
+export type Lock = `${'address' | 'device' | 'registration'} ${string}`;
 
 export const addressLock = (address: string): Lock => `address ${address}`;
 export const deviceLock = (deviceId: string): Lock => `device ${deviceId}`;

@@ -81,12 +81,14 @@ export function createFeatures(surroundings: Surroundings) {
   const revocations = new Revocations({ ...base, table: revocationTable(db) });
   const keys = new SigningKeys({ ...base, table: keyTable(db), algorithm: settings.keys.algorithm });
   const backChannel = new BackChannel({ ...base, keys });
+  const devices = new Devices({ ...base, table: deviceTable(db), trustFor: settings.devices.trust });
   const sessions = new Sessions({
     ...base,
     table: sessionTable(db),
     revocations,
     backChannel,
-    sessionMax: settings.tokens.session_max,
+    devices,
+    tokens: settings.tokens,
   });
   const parts = {
     ...base,
@@ -97,13 +99,13 @@ export function createFeatures(surroundings: Surroundings) {
     backChannel,
     webhooks,
     passwords: new Passwords(),
-    devices: new Devices({ ...base, table: deviceTable(db), trustFor: settings.devices.trust }),
+    devices,
     links: new Links({ ...base, table: linkTable(db) }),
     limits: new Limits({ ...base, limits: settings.limits }),
     lockout: new Lockout({ ...base, rule: settings.limits.lockout }),
     flows: new Flows({ ...base, lifetime: settings.codes.flow }),
     consents: new Consents({ ...base, table: consentTable(db) }),
-    browserSessions: new BrowserSessions({ ...base, sessions, idle: settings.tokens.refresh }),
+    browserSessions: new BrowserSessions({ ...base, sessions }),
   };
 
   const registrations = new Registrations({ ...parts, table: registrationTable(db) });

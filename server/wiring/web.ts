@@ -14,15 +14,16 @@ import { healthRoutes } from '../health/routes.ts';
 import { arrival } from '../http/arrival.ts';
 import { assetRoutes } from '../http/assets.ts';
 import { Browser } from '../http/browser.ts';
-import { seeOther, type State } from '../http/context.ts';
+import { seeOther, type Context, type State } from '../http/context.ts';
 import { Cookies } from '../http/cookies.ts';
 import { Failures } from '../http/failures.ts';
 import { safeHeaders } from '../http/headers.ts';
 import { readInput } from '../http/input.ts';
-import { messagePage, Pages } from '../http/pages.ts';
+import { messagePage, Pages, type Action } from '../http/pages.ts';
 import { demoClient } from '../local/demo-client.ts';
 import { inboxRoutes } from '../local/inbox-pages.ts';
 import { Authorizations } from '../oidc/authorizations.ts';
+import { linkToApp } from '../oidc/error-pages.ts';
 import { Protocol } from '../oidc/protocol.ts';
 import { protocolRoutes } from '../oidc/routes.ts';
 import { SignOut } from '../oidc/sign-out.ts';
@@ -43,7 +44,8 @@ export async function createWeb(
   const cookies = new Cookies(issuer);
   const browser = new Browser({ ...features, cookies });
   const pages = new Pages({ ...features, browser, hasInbox: inbox !== undefined });
-  const failures = new Failures({ pages, isOutage, log });
+  const wayOn = (ctx: Context): Action | undefined => linkToApp(ctx, features.clients.main());
+  const failures = new Failures({ pages, wayOn, isOutage, log });
   const web = { ...features, cookies, browser, pages, failures };
 
   const signOut = new SignOut(web);
@@ -84,7 +86,15 @@ export async function createWeb(
   }
   router.get('/', (ctx) => {
     if (config.local) return seeOther(ctx, pages.url('/demo'));
-    pages.show(ctx, messagePage({ title: branding.name, text: ctx.state.words.t('home'), tone: 'done' }));
+    pages.show(
+      ctx,
+      messagePage({
+        title: branding.name,
+        text: ctx.state.words.t('home'),
+        tone: 'done',
+        actions: [wayOn(ctx)],
+      }),
+    );
   });
 
   const koa = new Koa<State>();

@@ -50,13 +50,22 @@ test.each([
   ['a path out of the assets', 'GET /assets/..%2f..%2fpackage.json', '', 404],
   ['the wrong method', 'GET /oauth/token', '', 405],
   ['an unknown method', 'PROPFIND /oauth/token', '', 405],
-  ['an oversized header', 'GET /', `X-Padding: ${'x'.repeat(20_000)}\r\n`, 431],
+  ['an oversized header', 'GET /', `X-Padding: ${'x'.repeat(66_000)}\r\n`, 431],
   ['a body said to be huge', 'POST /oauth/token', 'Content-Length: 999999999\r\n', 413],
   ['a broken cookie', 'GET /sign-in/x', 'Cookie: gatehouse_sign_in="; gatehouse_sign_in.sig=%\r\n', 410],
 ])('%s gets a 4xx', async (_, line, headers, status) => {
   expect(await raw(`${line} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n${headers}\r\n`)).toBe(
     status,
   );
+});
+
+test("a body past the token endpoint's own limit is refused by name", async () => {
+  const answer = await fetch(`${server.issuer}/oauth/token`, {
+    method: 'POST',
+    headers: FORM,
+    body: `a=${'x'.repeat(60_000)}`,
+  });
+  expect([answer.status, await answer.text()]).toEqual([413, expect.stringContaining('56 KiB')]);
 });
 
 test('a chunked body is cut off at the limit too', async () => {

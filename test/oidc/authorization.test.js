@@ -159,7 +159,8 @@ describe('prompts', () => {
     expect((await server.web.open(person.browser, { id_token_hint, prompt: 'none' })).params.error).toBe(
       'login_required',
     );
-    expect((await server.web.open(person.browser, { id_token_hint })).heading).toBe('Sign in');
+    const form = await server.web.open(person.browser, { id_token_hint });
+    expect((await form.submit(credentials(person))).params.error).toBe('login_required');
   });
 });
 

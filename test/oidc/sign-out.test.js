@@ -1,5 +1,6 @@
 import { EVERYTHING } from '../support/app.js';
 import { Browser } from '../support/browser.js';
+import { clock, DAY } from '../support/clock.js';
 import { useServer } from '../support/gatehouse.js';
 import { registered, resetPassword, signInElsewhere } from '../support/people.js';
 
@@ -38,9 +39,34 @@ test("someone else's hint signs nobody out unasked", async () => {
   expect(await server.web.stillWorks(person.tokens)).toEqual(EVERYTHING);
 });
 
-test('the hint ends its session even where the browser has lost the cookie', async () => {
-  expect((await new Browser(server).open(server.web.signOutUrl(person.tokens))).left).toBe(true);
+test("without the cookie, a first-party app's hint ends its session once confirmed, and a third party's ends nothing", async () => {
+  const partner = await server.app('partner');
+  const theirs = await (await (await partner.open(person.browser)).press('Allow')).tokens();
+  expect((await new Browser(server).open(partner.signOutUrl(theirs))).left).toBe(true);
+  await person.browser.go(server.web.signOutUrl(person.tokens), { method: 'HEAD' });
+  const page = await new Browser(server).open(server.web.signOutUrl(person.tokens));
+  expect(await server.web.stillWorks(person.tokens)).toEqual(EVERYTHING);
+  expect((await page.press('Sign out')).left).toBe(true);
   expect(await server.web.stillWorks(person.tokens)).toEqual([]);
+});
+
+test('it ends a session that has been used for weeks through its app alone', async () => {
+  let { tokens } = person;
+  for (let round = 0; round < 4; round++) {
+    clock.advance(4 * DAY);
+    tokens = await server.web.refresh(tokens);
+  }
+  await (await person.browser.open(server.web.signOutUrl())).press('Sign out');
+  expect(await server.web.stillWorks(tokens)).toEqual([]);
+});
+
+test('a browser that has been idle for a week signs in again, and its ID token still signs it out', async () => {
+  clock.advance(7 * DAY);
+  expect((await server.web.open(person.browser)).heading).toBe('Sign in');
+  expect((await person.browser.open(server.web.signOutUrl(person.tokens))).left).toBe(true);
+  expect(
+    await server.sql('select 1 from sessions where account_id = $1 and ended_at is null', [person.id]),
+  ).toEqual([]);
 });
 
 test('an unregistered return address or a forged hint gets a page, and ends nothing', async () => {

@@ -76,6 +76,29 @@ test("a decoy's password does not clear the count of wrong ones", async () => {
   for (let tries = 0; tries < 4; tries++) await typePassword(server, { email, password: 'a wrong guess' });
   await typePassword(server, decoy);
   expect((await typePassword(server, { email, password: 'a wrong guess' })).status).toBe(423);
+  await server.mail.next(email, /locked/);
+});
+
+test('the password of a pending registration is audited, and locks nobody out however often it is typed', async () => {
+  const { person } = await beginRegistration(server);
+  for (let tries = 0; tries < 6; tries++)
+    expect((await typePassword(server, person)).heading).toBe('Check your email');
+  expect(
+    await server.sql(
+      "select 1 from audit_log where identifier = $1 and details->>'reason' = 'EMAIL_NOT_VERIFIED'",
+      [person.email],
+    ),
+  ).toHaveLength(6);
+});
+
+test("a stranger's guesses do not keep the link from working in another browser", async () => {
+  const { person } = await beginRegistration(server);
+  for (let tries = 0; tries < 5; tries++)
+    await typePassword(server, { ...person, password: 'a wrong guess' });
+  const form = await new Browser(server).open((await server.mail.next(person.email)).link);
+  expect((await form.submit({ password: person.password })).heading).toBe('Your account is ready');
+  await server.settled();
+  expect(server.mail.to(person.email, /locked/)).toEqual([]);
 });
 
 test('an unproved address gets no reset, and does not block its real owner', async () => {

@@ -104,6 +104,30 @@ describe.each(stores)('on %s', (store) => {
     );
   });
 
+  test('a link that outlasts its sign-in still signs in', async () => {
+    const { person, browser, page } = await beginRegistration(server);
+    await server.mail.next(person.email);
+    clock.advance(HOUR);
+    await page.press('Send again');
+    const { link } = await server.mail.next(person.email);
+    clock.advance(23.5 * HOUR);
+    expect((await (await browser.open(link)).submit()).heading).toBe('Your account is ready');
+    expect((await server.web.open(browser)).left).toBe(true);
+  });
+
+  test("pages reached from a mail lead on to the operator's app", async () => {
+    const [{ email }, browser] = [await registered(server), new Browser(server)];
+    await (await browser.open('/reset-password')).submit({ email });
+    const form = await browser.open((await server.mail.next(email, /Reset your/)).link);
+    for (const page of [
+      await form.submit({ newPassword: 'another password' }),
+      await browser.open('/verify-email?token=cut'),
+      await browser.open('/nothing'),
+    ]) {
+      expect(page.link('Back to Acme Web')).toBe('https://web.example/');
+    }
+  });
+
   test('after the link has expired, the password chosen at sign-up gets a new code', async () => {
     const { person, browser } = await beginRegistration(server);
     const { link } = await server.mail.next(person.email);

@@ -126,17 +126,15 @@ describe('devices', () => {
     expect((await typePassword(server, person, { browser: copy })).heading).toBe(CODE_PAGE);
   });
 
-  test('trust lasts 30 days from the last sign-in', async () => {
+  test('trust lasts 30 days from the last use, by a sign-in or by its session', async () => {
     const person = await registered(server);
+    clock.advance(6 * DAY);
+    await server.web.refresh(person.tokens);
     for (const [days, trusted] of [
       [29, true],
       [29, true],
       [31, false],
     ]) {
-      const device = (await person.browser.jar.getCookies(server.issuer)).find(
-        ({ key }) => key === 'gatehouse_device',
-      );
-      await person.browser.jar.setCookie(`gatehouse_device=${device.value}`, server.issuer);
       clock.advance(days * DAY);
       expect((await typePassword(server, person, { browser: person.browser })).left).toBe(trusted);
     }
@@ -175,6 +173,15 @@ describe("each client's policy", () => {
     expect(tokens.claims().acr).toBe('urn:gatehouse:mfa');
     expect((await app.open(person.browser, params)).left).toBe(true);
     expect((await server.web.refresh(person.tokens)).claims().acr).toBe('urn:gatehouse:basic');
+  });
+
+  test('a password alone does not renew an earlier second step', async () => {
+    const person = await registered(server);
+    const { browser } = await signInElsewhere(server, person);
+    expect((await (await typePassword(server, person, { browser })).tokens()).claims().acr).toBe(
+      'urn:gatehouse:basic',
+    );
+    expect((await (await server.app('strict')).open(browser, { max_age: 60 })).heading).toBe(CODE_PAGE);
   });
 
   test('a step-up is worth nothing once its session has ended', async () => {

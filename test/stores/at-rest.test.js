@@ -68,7 +68,7 @@ describe.each(stores)('on %s', (store) => {
         Promise.all((await redis.keys('*')).map((key) => redis.pttl(key))),
       );
       if (lives) expect(lives.length).toBeGreaterThan(3);
-      expect((lives ?? []).filter((life) => life < 0 || life > 9 * DAY)).toEqual([]);
+      expect((lives ?? []).filter((life) => life < 0 || life > 90 * DAY)).toEqual([]);
 
       clock.advance(366 * DAY);
       await server.tidy();
@@ -80,10 +80,12 @@ describe.each(stores)('on %s', (store) => {
         'links',
         'devices',
         'messages',
-        'audit_log',
       ]) {
         expect({ [table]: await server.sql(`select * from ${table}`) }).toEqual({ [table]: [] });
       }
+      expect(
+        await server.sql('select * from audit_log where created_at < $1', [new Date(clock.now() - DAY)]),
+      ).toEqual([]);
       expect(await server.sql('select email from accounts')).toEqual([{ email: person.email }]);
     }));
 });

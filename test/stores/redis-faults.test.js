@@ -1,6 +1,6 @@
 import { EVERYTHING, post } from '../support/app.js';
 import { useServer } from '../support/gatehouse.js';
-import { registered, typePassword } from '../support/people.js';
+import { askForReset, registered, typePassword } from '../support/people.js';
 import { eventually } from '../support/wait.js';
 
 const server = useServer({ store: 'Redis' });
@@ -59,4 +59,15 @@ test('after a flush people sign in again, and a revoked token stays revoked', as
   expect(await machine.introspect(access_token)).toEqual({ active: false });
   expect((await server.web.open(person.browser)).heading).toBe('Sign in');
   expect((await typePassword(server, person, { browser: person.browser })).left).toBe(true);
+});
+
+test('a reset while Redis is away is refused, and its link still works afterwards', async () => {
+  const { browser, link } = await askForReset(server, await registered(server));
+  const form = await browser.open(link);
+  await server.redis.stop();
+  const refused = await form.submit({ newPassword: 'another password' });
+  expect(refused).toMatchObject({ status: 503, heading: 'Choose a new password' });
+  await server.redis.start();
+  await ready();
+  expect((await refused.submit({ newPassword: 'another password' })).heading).toBe('Password changed');
 });

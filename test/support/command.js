@@ -1,7 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { resolve } from 'node:path';
+import { connectApp } from './app.js';
 import { Browser } from './browser.js';
+import { freePort } from './services.js';
 import { eventually } from './wait.js';
 
 const running = new Set();
@@ -54,4 +56,19 @@ export async function signUpInDemo(command, person) {
     fetch(`${command.origin}/dev/inbox?to=${person.email}`, { headers: { accept: 'application/json' } });
   const { code } = await eventually(async () => (await (await inbox()).json()).items[0], 'the code');
   return page.submit({ code });
+}
+
+/** A second process on the stores of a server under test. It has the real time, so the test must not move the clock. */
+export async function secondNode(server) {
+  const env = { ...server.variables, GATEHOUSE_ISSUER: server.issuer, PORT: String(await freePort()) };
+  const node = await run(env, { cwd: server.folder }).ready();
+  Object.assign(node, { issuer: server.issuer, settings: server.settings });
+  return Object.assign(node, { web: await connectApp(node, 'web') });
+}
+
+/** Runs a command with the settings of a server under test, and gives what it printed. */
+export async function gatehouse(server, ...args) {
+  const command = run(server.variables, { cwd: server.folder, args });
+  if ((await command.exit) !== 0) throw new Error(command.output);
+  return command.output;
 }

@@ -65,6 +65,9 @@ export async function startServer({ store = 'PostgreSQL', settings = {}, env = {
       await eventually(async () => (await server.sql(waiting)).length === 0, 'an empty queue');
     },
 
+    /** Stops Gatehouse alone. `restart` brings it back. */
+    pause: () => running.close(),
+
     async stop() {
       await running?.close();
       await Promise.all([mail.stop(), redis?.stop()]);

@@ -9,6 +9,14 @@ export const tools = {
     brew: ['redis'],
     service: 'redis-server',
   },
+  nginx: {
+    variable: 'NGINX',
+    places: ['/usr/sbin/nginx'],
+    debian: ['nginx-light'],
+    brew: ['nginx'],
+    service: 'nginx',
+  },
+  caddy: { variable: 'CADDY', debian: ['caddy'], brew: ['caddy'], service: 'caddy' },
   chromium: {
     variable: 'CHROMIUM',
     otherNames: ['chromium-browser', 'google-chrome'],

@@ -88,7 +88,7 @@ export class NextPage {
     }
 
     if (flow.challenge) return seeOther(ctx, url('code'));
-    if (flow.address) throw flowExpired();
+    if (flow.address || visit.flow.finished) throw flowExpired();
     if (authorization.opensRegistration && settings.registration.enabled)
       return seeOther(ctx, url('register'));
     pages.show(ctx, signInScreen(visit, settings));

@@ -7,6 +7,7 @@ import type { Clients } from '../../clients/clients.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, queryValue, seeOther, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
+import { MINUTE, type Clock } from '../../kernel/clock.ts';
 import { newSecret } from '../../kernel/secrets.ts';
 import { typedPasswordProblem } from '../../methods/password-rules.ts';
 import { backToApp } from '../../oidc/error-pages.ts';
@@ -27,6 +28,7 @@ interface Deps {
   clients: Clients;
   browser: Browser;
   pages: Pages;
+  clock: Clock;
 }
 
 interface Opened {
@@ -80,7 +82,8 @@ export class VerifyEmailPages {
     const link = await links.find('verify-email', token);
     const registration = link && !link.expired ? await registrations.find(link.accountId) : undefined;
     const sameBrowser = link?.origin.browserHash === browser.hash(ctx);
-    const flow = sameBrowser ? await flows.find(readPageRef(link.origin.page, clients).uid) : undefined;
+    const resumable = sameBrowser && (link.origin.pageEndsAt ?? 0) > this.deps.clock.now() + MINUTE;
+    const flow = resumable ? await flows.find(readPageRef(link.origin.page, clients).uid) : undefined;
     return { token, link, registration, sameBrowser, flow };
   }
 

@@ -39,7 +39,12 @@ export class Visits {
 
       const { uid: id, policy, client } = authorization;
       Object.assign(ctx.state, { csrfSubject: id, leadsToApp: true });
-      const flow = await flows.begin({ id, policy, facts: {}, origin: { clientId: client.client_id, page } });
+      const flow = await flows.begin({
+        id,
+        policy,
+        facts: {},
+        origin: { clientId: client.client_id, page, pageEndsAt: authorization.endsAt },
+      });
       const url = (name?: string): string => pages.url(`/sign-in/${page}${name ? `/${name}` : ''}`);
       await handler({ ctx, page, authorization, flow, url });
     };

@@ -1,0 +1,108 @@
+import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { join, resolve } from 'node:path';
+import express from 'express';
+import fastify from 'fastify';
+import { expressAuth, fastifyAuth, koaAuth } from 'gatehouse-verifier';
+import Koa from 'koa';
+import { useServer } from '../support/gatehouse.js';
+import { newVerifier } from '../support/gateway.js';
+import { registered } from '../support/people.js';
+import { scratchFolder } from '../support/services.js';
+
+const server = useServer();
+const needs = { scope: 'orders:read', role: 'user' };
+
+const frameworks = {
+  Koa: (verifier, handle) =>
+    new Koa()
+      .use(koaAuth(verifier, needs))
+      .use((ctx) => (ctx.body = handle(ctx.state.auth)))
+      .callback(),
+  Express: (verifier, handle) =>
+    express().use(expressAuth(verifier, needs), (request, response) => response.json(handle(request.auth))),
+  async Fastify(verifier, handle) {
+    const app = fastify().get('/', { onRequest: fastifyAuth(verifier, needs) }, async (request) =>
+      handle(request.auth),
+    );
+    await app.ready();
+    return app.routing;
+  },
+};
+
+test.each(Object.keys(frameworks))(
+  '%s gets the claims, and its callers the errors of RFC 6750',
+  async (name) => {
+    const [person, verifier, served] = [await registered(server), newVerifier(server), []];
+    const api = createServer(
+      await frameworks[name](verifier, ({ sub }) => (served.push(sub), { sub })),
+    ).listen(0, '127.0.0.1');
+    await once(api, 'listening');
+    const call = async (token) => {
+      const answer = await fetch(`http://127.0.0.1:${api.address().port}`, {
+        headers: token && { authorization: `bearer ${token}` },
+      });
+      return [answer.status, (await answer.json()).code, answer.headers.get('www-authenticate')];
+    };
+    const reader = (await (await server.web.open(person.browser, { scope: 'orders:read' })).tokens())
+      .access_token;
+    const machine = (await (await server.app('machine')).machineToken()).access_token;
+
+    try {
+      expect(await call(reader)).toEqual([200, undefined, null]);
+      expect(await call()).toEqual([401, 'INVALID_TOKEN', 'Bearer']);
+      expect(await call('nonsense')).toEqual([
+        401,
+        'INVALID_TOKEN',
+        expect.stringMatching(/^Bearer error="invalid_token", error_description="[^"]+"$/),
+      ]);
+      for (const lacking of [person.tokens.access_token, machine]) {
+        expect(await call(lacking)).toEqual([
+          403,
+          'FORBIDDEN',
+          expect.stringMatching(/^Bearer error="insufficient_scope", .*scope="orders:read"$/),
+        ]);
+      }
+      await verifier.close();
+      expect(await call(reader)).toEqual([503, 'UNAVAILABLE', null]);
+      expect(served).toEqual([person.id]);
+    } finally {
+      api.close().closeAllConnections();
+    }
+  },
+);
+
+test('the package installs with jose alone, and has its types', () => {
+  const cwd = scratchFolder();
+  const npm = (...args) =>
+    execFileSync('npm', [...args, '--prefix', cwd], { cwd, encoding: 'utf8', stdio: 'pipe' });
+  writeFileSync(join(cwd, 'package.json'), '{ "type": "module" }');
+  const [{ filename }] = JSON.parse(npm('pack', resolve('verifier'), '--json', '--ignore-scripts'));
+  npm('install', '--prefer-offline', '--no-audit', `./${filename}`);
+  expect(npm('ls', '--all', '--parseable').match(/(?<=node_modules\/).+/g)).toEqual([
+    'gatehouse-verifier',
+    'jose',
+  ]);
+
+  const program = `import { createVerifier, type Claims } from 'gatehouse-verifier';
+    export const check = (token: string): Promise<Claims> => createVerifier({ issuer: '', audience: '', clientId: '', clientSecret: '', whenFeedDown: 'never' }).verify(token);`;
+  writeFileSync(join(cwd, 'api.ts'), program);
+  const tsc = [
+    resolve('node_modules/typescript/bin/tsc'),
+    '--noEmit',
+    '--strict',
+    '--skipLibCheck',
+    '--module',
+    'nodenext',
+    'api.ts',
+  ];
+  let output;
+  try {
+    execFileSync(process.execPath, tsc, { cwd, encoding: 'utf8' });
+  } catch (error) {
+    output = error.stdout;
+  }
+  expect(output.match(/error TS.*/g)).toEqual([expect.stringContaining(`'"never"' is not assignable`)]);
+});
