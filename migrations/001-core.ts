@@ -6,7 +6,10 @@ export async function up(knex: Knex): Promise<void> {
       id text primary key,
       email text unique,
       email_verified boolean not null,
+      phone text unique,
       password_hash text,
+      factors text[] not null,
+      locale text,
       credential_version integer not null,
       status text not null,
       given_name text,
@@ -21,7 +24,7 @@ export async function up(knex: Knex): Promise<void> {
 
     create table registrations (
       id text primary key,
-      email text not null,
+      address text not null,
       password_hash text not null,
       profile jsonb not null,
       role text not null,
@@ -29,7 +32,7 @@ export async function up(knex: Knex): Promise<void> {
       created_at timestamptz not null,
       expires_at timestamptz not null
     );
-    create index on registrations (email, created_at);
+    create index on registrations (address, created_at);
     create index on registrations (expires_at);
 
     create table links (
@@ -54,6 +57,25 @@ export async function up(knex: Knex): Promise<void> {
     );
     create index on devices (account_id);
     create index on devices (last_used_at);
+
+    create table factors (
+      id text primary key,
+      account_id text not null references accounts on delete cascade,
+      kind text not null,
+      label text,
+      credential_id text unique,
+      data jsonb not null,
+      counter bigint not null,
+      created_at timestamptz not null,
+      last_used_at timestamptz
+    );
+    create index on factors (account_id);
+
+    create table recovery_codes (
+      account_id text not null references accounts on delete cascade,
+      hash text not null,
+      primary key (account_id, hash)
+    );
 
     create table sessions (
       id text primary key,
@@ -94,6 +116,15 @@ export async function up(knex: Knex): Promise<void> {
       primary key (account_id, client_id, audience)
     );
 
+    create table consent_grants (
+      id text primary key,
+      account_id text not null references accounts on delete cascade,
+      client_id text not null,
+      expires_at timestamptz not null
+    );
+    create index on consent_grants (account_id, client_id);
+    create index on consent_grants (expires_at);
+
     create table signing_keys (
       kid text primary key,
       algorithm text not null,
@@ -125,6 +156,7 @@ export async function up(knex: Knex): Promise<void> {
       channel text not null,
       recipient text not null,
       account_id text,
+      locale text,
       status text not null,
       content text,
       attempts integer not null default 0,
@@ -133,6 +165,7 @@ export async function up(knex: Knex): Promise<void> {
       expires_at timestamptz not null,
       attempted_at timestamptz
     );
+    create index on messages (account_id);
     create index on messages (expires_at);
 
     create table store (

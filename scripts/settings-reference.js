@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { format } from 'prettier';
 import { environmentSchema } from '../dist/server/config/environment.js';
 import { outline } from '../dist/server/config/outline.js';
-import { refusedSettings, reservedSettings, settingsSchema } from '../dist/server/config/settings-schema.js';
+import { reservedSettings, settingsSchema } from '../dist/server/config/settings-schema.js';
 
 const code = (text) => `\`${text}\``;
 
@@ -49,8 +49,6 @@ ${sections.join('\n\n')}
 ## Reserved names
 
 These belong to features that this version lacks. They have no effect, and the start warns of each that is turned on: ${reservedSettings.map(code).join(', ')}.
-
-${refusedSettings.map(code).join(', ')} stops the start instead, since ignoring it would skip a check.
 `;
   return format(page, { parser: 'markdown' });
 }

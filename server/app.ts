@@ -3,7 +3,7 @@ import { loadBranding } from './branding/branding.ts';
 import type { Config } from './config/config.ts';
 import { RevocationFeed } from './gateway/feed.ts';
 import { Listener } from './http/listener.ts';
-import { loadWords } from './i18n/words.ts';
+import { loadLanguages } from './i18n/languages.ts';
 import { MINUTE, type Clock } from './kernel/clock.ts';
 import { Lifecycle } from './kernel/lifecycle.ts';
 import type { Log } from './kernel/log.ts';
@@ -24,12 +24,13 @@ export async function openFeatures(
   clock: Clock,
   log: Log,
 ): Promise<Features> {
-  const [branding, words] = [loadBranding(config), await loadWords()];
+  const branding = loadBranding(config);
+  const languages = await loadLanguages(branding.viewFolders);
   return createFeatures({
     ...(await openBacking(config, lifecycle, clock, log)),
     config,
     branding,
-    words,
+    languages,
     clock,
     log,
   });
@@ -44,6 +45,7 @@ export async function startGatehouse(config: Config, clock: Clock, log: Log): Pr
     const features = await openFeatures(config, lifecycle, clock, log);
     await features.keyRotation.atStart();
     await features.keys.reload();
+    if (config.environment.GATEHOUSE_SECRET_PREVIOUS) await features.totp.sealAllAgain();
 
     const feed = new RevocationFeed(features);
     const web = await createWeb(features, feed, listener.origin);
@@ -61,7 +63,10 @@ export async function startGatehouse(config: Config, clock: Clock, log: Log): Pr
   }
 }
 
-async function followOtherProcesses({ broadcast, keys, log }: Features, feed: RevocationFeed): Promise<void> {
+async function followOtherProcesses(
+  { broadcast, revocations, keys, log }: Features,
+  feed: RevocationFeed,
+): Promise<void> {
   const reloadKeys = (): void => {
     keys.reload().then(
       () => feed.keysChanged(),
@@ -70,13 +75,14 @@ async function followOtherProcesses({ broadcast, keys, log }: Features, feed: Re
   };
   broadcast.subscribe('keys', reloadKeys);
   broadcast.onGap(reloadKeys);
+  revocations.markWhatIsBroadcast();
   await broadcast.listen();
 }
 
 async function startWorkers({ outbox, passwordReset, backChannel, webhooks }: Features): Promise<void> {
   await outbox.startWorker();
   await passwordReset.startWorker();
-  await backChannel.startWorker();
+  await backChannel.startWorkers();
   await webhooks.startWorkers();
 }
 

@@ -1,8 +1,13 @@
 import { refTo, type Account, type AccountRef, type AccountTable } from '../../server/accounts/account.ts';
+import { addressesOf, kindOf } from '../../server/accounts/addresses.ts';
 import type { Link, LinkTable } from '../../server/accounts/links.ts';
 import type { Registration, RegistrationTable } from '../../server/accounts/registrations.ts';
+import { Refusal } from '../../server/kernel/refusal.ts';
+import { codeOf } from '../../server/kernel/start-error.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
+
+const UNIQUE_VIOLATION = '23505';
 
 export function accountTable(db: Database): AccountTable {
   const changeWhileItHolds = async (ref: AccountRef, changes: object): Promise<Account | undefined> =>
@@ -16,12 +21,26 @@ export function accountTable(db: Database): AccountTable {
 
   return {
     find: (id) => db.sql<Account>('accounts').where({ id }).first(),
-    findByEmail: (email) => db.sql<Account>('accounts').where({ email }).first(),
+    findByAddress: (address) => db.sql<Account>('accounts').where(kindOf(address), address).first(),
     createOnce: async (account) =>
       (await db.sql('accounts').insert(toRow(account)).onConflict().ignore().returning('id')).length > 0,
-    recordSignIn: (ref, now) => changeWhileItHolds(ref, { lastSignInAt: now }),
-    changePasswordOnce: (ref, passwordHash, now) =>
-      changeWhileItHolds(ref, { passwordHash, credentialVersion: ref.credentialVersion + 1, updatedAt: now }),
+    update: changeWhileItHolds,
+    changeCredentialsOnce: (ref, changes, now) =>
+      changeWhileItHolds(ref, {
+        ...changes,
+        credentialVersion: ref.credentialVersion + 1,
+        updatedAt: now,
+      }).catch((error: unknown) => {
+        // Another account took the address after the caller had looked.
+        throw codeOf(error) === UNIQUE_VIOLATION ? new Refusal('EMAIL_ALREADY_EXISTS') : error;
+      }),
+    async erase(account) {
+      const accountId = account.id;
+      await db.sql('auditLog').where({ accountId }).update({ identifier: null, ip: null, userAgent: null });
+      await db.sql('messages').where({ accountId }).delete();
+      await db.sql('registrations').whereIn('address', addressesOf(account)).delete();
+      await db.sql('accounts').where({ id: accountId }).delete();
+    },
   };
 }
 
@@ -31,8 +50,9 @@ export function registrationTable(db: Database): RegistrationTable {
   return {
     insert: (registration) => db.sql('registrations').insert(toRow(registration)),
     find: (id, now) => pending(now).where({ id }).first(),
-    newestFor: (email, now, most) => pending(now).where({ email }).orderBy('createdAt', 'desc').limit(most),
-    deleteAllFor: (email) => db.sql('registrations').where({ email }).delete(),
+    newestFor: (address, now, most) =>
+      pending(now).where({ address }).orderBy('createdAt', 'desc').limit(most),
+    deleteAllFor: (address) => db.sql('registrations').where({ address }).delete(),
   };
 }
 

@@ -1,10 +1,31 @@
-import type { Access, ConsentTable } from '../../server/consent/consents.ts';
+import type { Access, Consent, ConsentTable } from '../../server/consent/consents.ts';
+import type { GrantRef } from '../../server/tokens/token-revocation.ts';
 import type { Database } from './database.ts';
+import { toRow } from './rows.ts';
 
 export function consentTable(db: Database): ConsentTable {
   return {
     find: (accountId, clientId) =>
       db.sql('consents').where({ accountId, clientId }).select<Access[]>('audience', 'scopes'),
+
+    allOf: (accountId) => db.sql<Consent>('consents').where('accountId', accountId).orderBy('grantedAt'),
+
+    noteGrant: (grant) =>
+      db.run(async () => {
+        const { accountId, clientId } = grant;
+        const consents = await db
+          .sql('consents')
+          .where({ accountId, clientId })
+          .select('audience')
+          .forShare();
+        if (consents.length > 0) await db.sql('consentGrants').insert(toRow(grant)).onConflict().ignore();
+        return consents.length > 0;
+      }),
+
+    async withdraw(accountId, clientId) {
+      if ((await db.sql('consents').where({ accountId, clientId }).delete()) === 0) return undefined;
+      return db.sql('consentGrants').where({ accountId, clientId }).delete().returning<GrantRef[]>('*');
+    },
 
     async add(accountId, clientId, access, now) {
       const grantedAt = new Date(now);

@@ -16,7 +16,7 @@ export function deviceTable(db: Database): DeviceTable {
         .sql('devices')
         .where({ id })
         .update({ ip: caller?.ip, userAgent: caller?.userAgent, lastUsedAt: new Date(now) })) > 0,
-    deleteAllOf: async (accountId) =>
-      (await db.sql<Device>('devices').where({ accountId }).delete().returning('id')).map(({ id }) => id),
+    allOf: (accountId) => db.sql<Device>('devices').where({ accountId }).orderBy('lastUsedAt', 'desc'),
+    delete: async (accountId, id) => (await db.sql('devices').where({ accountId, id }).delete()) > 0,
   };
 }

@@ -24,6 +24,13 @@ export function sessionTable(db: Database): SessionTable {
       return { session, account: fromJsonRow<Account>(account) };
     },
 
+    liveOf: (accountId, now) =>
+      db
+        .sql<Session>('sessions')
+        .where({ accountId, endedAt: null })
+        .where('expiresAt', '>', new Date(now))
+        .orderBy('lastUsedAt', 'desc'),
+
     renew: async (id, renewal) =>
       (
         await db.sql('sessions').where({ id, endedAt: null }).update(toRow(renewal)).returning<Session[]>('*')

@@ -6,12 +6,20 @@ export interface Profile {
   fields: Record<string, string>;
 }
 
+export type FactorKind = 'passkey' | 'totp';
+
 export interface Account extends Profile {
   id: string;
-  email: string;
+  email: string | null;
   emailVerified: boolean;
+  /** Only ever a proved one. */
+  phone: string | null;
+  /** The kinds of factor that it has, kept here so that a session's one query knows them. */
+  factors: FactorKind[];
+  /** The language of its last sign-in. */
+  locale: string | null;
   passwordHash: string | null;
-  /** Goes up when the password, address or status changes. Flows and links made under an older one are void. */
+  /** Goes up when the password, an address or the status changes, and at signing out everywhere. Flows and links made under an older one are void. */
   credentialVersion: number;
   status: 'active' | 'disabled';
   roles: string[];
@@ -35,13 +43,24 @@ export function stillHolds(ref: AccountRef, account: Account | undefined): accou
 
 export interface AccountTable {
   find(id: string): Promise<Account | undefined>;
-  findByEmail(email: string): Promise<Account | undefined>;
+  findByAddress(address: string): Promise<Account | undefined>;
   /** False if its id or address is taken. */
   createOnce(account: Account): Promise<boolean>;
   /**
    * These two change an active account only while `ref` still holds, and lock its row until the
    * transaction ends. So a sign-in and a reset that race are put in order, and the loser gets undefined.
    */
-  recordSignIn(ref: AccountRef, now: number): Promise<Account | undefined>;
-  changePasswordOnce(ref: AccountRef, passwordHash: string, now: number): Promise<Account | undefined>;
+  update(
+    ref: AccountRef,
+    changes: Partial<
+      Pick<Account, 'givenName' | 'familyName' | 'factors' | 'locale' | 'updatedAt' | 'lastSignInAt'>
+    >,
+  ): Promise<Account | undefined>;
+  changeCredentialsOnce(
+    ref: AccountRef,
+    changes: Partial<Pick<Account, 'passwordHash' | 'email' | 'emailVerified' | 'phone'>>,
+    now: number,
+  ): Promise<Account | undefined>;
+  /** Deletes it with all that hangs on it, and takes its addresses and devices out of the audit log. */
+  erase(account: Account): Promise<void>;
 }

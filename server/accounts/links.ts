@@ -12,6 +12,8 @@ export interface LinkOrigin {
   /** When the cookies of that sign-in run out. */
   pageEndsAt?: number;
   browserHash?: string;
+  /** The language that the app asked for. */
+  locale?: string;
 }
 
 export interface Link {

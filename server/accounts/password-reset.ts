@@ -10,15 +10,16 @@ import type { Transactions } from '../kernel/transactions.ts';
 import type { Devices } from '../methods/devices.ts';
 import { passwordProblem } from '../methods/password-rules.ts';
 import type { Passwords } from '../methods/passwords.ts';
-import { occasion } from '../notifications/notice.ts';
+import type { Notifier } from '../notifications/notifier.ts';
 import type { Outbox } from '../notifications/outbox.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import type { Limits } from '../throttle/limits.ts';
 import { addressLock, type Lockout } from '../throttle/lockout.ts';
+import type { Risk } from '../throttle/risk.ts';
 import { stillHolds, type Account, type AccountTable } from './account.ts';
-import { normalEmail } from './email.ts';
+import { addressesOf, kindOf, mainAddress, type Addresses } from './addresses.ts';
 import type { LinkOrigin, Links } from './links.ts';
-import { emailProblem, refuseProblems } from './registration-form.ts';
+import { refuseProblems } from './registration-form.ts';
 
 const QUEUE = { name: 'password-reset', concurrency: 1 };
 
@@ -35,7 +36,10 @@ interface Deps {
   sessions: Sessions;
   devices: Devices;
   lockout: Lockout;
+  addresses: Addresses;
   limits: Limits;
+  risk: Risk;
+  notifier: Notifier;
   outbox: Outbox;
   events: Events;
   jobs: Jobs;
@@ -43,7 +47,6 @@ interface Deps {
   keyring: Keyring;
   transactions: Transactions;
   settings: Settings;
-  issuer: string;
   clock: Clock;
 }
 
@@ -59,33 +62,49 @@ export class PasswordReset {
 
   /** The account is looked up later, by a job, so not even the time taken tells whether there is one. */
   async request(typedEmail: string, origin: LinkOrigin, caller: Caller): Promise<void> {
-    const { limits, jobs, keyring, settings } = this.deps;
-    refuseProblems({ email: emailProblem(typedEmail) });
-    const request: ResetRequest = { email: normalEmail(typedEmail) ?? '', origin, caller };
+    const { addresses, limits, risk, jobs, keyring, settings } = this.deps;
+    const { address: email, problem } = addresses.read(typedEmail);
+    refuseProblems({ email: problem ?? (kindOf(email) === 'email' ? undefined : { id: 'emailInvalid' }) });
+    await risk.ask(
+      { action: 'identify', identifier: email, clientId: origin.clientId, newDevice: true },
+      caller,
+    );
+    const request: ResetRequest = { email, origin, caller };
     await limits.message('reset', request.email);
     const retry = { longestWait: 10 * SECOND, keepTrying: settings.codes.reset_link };
     await jobs.queue(QUEUE, { sealed: keyring.seal('job', request) }, retry);
   }
 
   async #mailLink({ email, origin, caller }: ResetRequest): Promise<void> {
-    const { accounts, links, outbox, events, transactions, settings } = this.deps;
-    const account = await accounts.findByEmail(email);
+    const { accounts, outbox, transactions, settings } = this.deps;
+    const account = await accounts.findByAddress(email);
     if (account?.status !== 'active') return;
-    const { id: accountId, credentialVersion } = account;
     const linkLife = settings.codes.reset_link;
     await transactions.run(async () => {
-      const link = await links.create(
-        { purpose: 'reset-password', accountId, credentialVersion, origin },
-        linkLife,
-      );
-      await outbox.send(email, { kind: 'reset-password', link, linkLife }, { accountId, lifetime: linkLife });
-      await events.record('password.reset_requested', {
-        accountId,
-        identifier: email,
-        clientId: origin.clientId,
-        caller,
-      });
+      const link = await this.createLink(account, email, origin, caller);
+      const options = { accountId: account.id, lifetime: linkLife, locale: caller.locale };
+      await outbox.send({ channel: 'email', to: email }, { kind: 'reset-password', link, linkLife }, options);
     });
+  }
+
+  /** Whoever gets the URL can reset the password: hand it only to `address`, or to someone who has proved it. */
+  async createLink(
+    { id: accountId, credentialVersion }: Account,
+    address: string,
+    origin: LinkOrigin,
+    caller: Caller,
+  ): Promise<string> {
+    const { links, events, settings } = this.deps;
+    await events.record('password.reset_requested', {
+      accountId,
+      identifier: address,
+      clientId: origin.clientId,
+      caller,
+    });
+    return links.create(
+      { purpose: 'reset-password', accountId, credentialVersion, origin },
+      settings.codes.reset_link,
+    );
   }
 
   /** Uses nothing up. `account` is there while the link still works. */
@@ -97,43 +116,36 @@ export class PasswordReset {
     return { account: works ? account : undefined, origin: link.origin };
   }
 
-  /** Signs nobody in. The device that made the reset has proved the address, so it gets a new device token. */
+  /** Signs nobody in. The device that made the reset has proved the address, so it is trusted, unless the account has a factor. */
   async confirm(
     token: string,
     password: string,
     caller: Caller,
     deviceToken?: string,
-  ): Promise<{ deviceToken: string; origin: LinkOrigin }> {
-    const { accounts, passwords, sessions, devices, lockout, outbox, events, transactions, issuer, clock } =
+  ): Promise<{ deviceToken?: string; origin: LinkOrigin }> {
+    const { accounts, passwords, sessions, devices, lockout, notifier, events, transactions, clock } =
       this.deps;
     const { account, origin } = await this.inspect(token);
     if (!account) throw new Refusal('INVALID_RESET_TOKEN');
-    refuseProblems({ newPassword: passwordProblem(password, account.email) });
+    refuseProblems({ newPassword: passwordProblem(password, mainAddress(account)) });
     const passwordHash = await passwords.hash(password);
-    const { id: accountId, email } = account;
+    const accountId = account.id;
     // With the store away, the link would be spent and its lockout not lifted. Refusing now keeps it.
     await this.deps.store.ping();
 
     return transactions.run(async () => {
-      if (!(await accounts.changePasswordOnce(account, passwordHash, clock.now())))
-        throw new Refusal('INVALID_RESET_TOKEN');
+      const changed = await accounts.changeCredentialsOnce(account, { passwordHash }, clock.now());
+      if (!changed) throw new Refusal('INVALID_RESET_TOKEN');
       await sessions.endAll(accountId, { reason: 'password_reset', caller });
       await devices.forgetAll(accountId, caller);
-      const trusted = await devices.trust(accountId, 'reset', deviceToken, caller);
-      await events.record('password.changed', {
-        accountId,
-        identifier: email,
-        clientId: origin.clientId,
-        caller,
-        details: { by: 'reset' },
-      });
-      await outbox.send(
-        email,
-        { kind: 'password-changed', ...occasion(caller, clock), link: `${issuer}/reset-password` },
-        { accountId },
-      );
-      transactions.afterCommit(() => lockout.clear(addressLock(email)));
-      return { deviceToken: trusted.token, origin };
+      const trusted =
+        changed.factors.length > 0 ? undefined : await devices.trust(accountId, 'reset', deviceToken, caller);
+      const who = { accountId, identifier: mainAddress(account), clientId: origin.clientId };
+      await events.record('password.changed', { ...who, caller, details: { by: 'reset' } });
+      await notifier.tell(account, { kind: 'password-changed', ...notifier.warning(caller) });
+      for (const address of addressesOf(account))
+        transactions.afterCommit(() => lockout.clear(addressLock(address)));
+      return { deviceToken: trusted?.token, origin };
     });
   }
 }

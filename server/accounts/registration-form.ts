@@ -2,12 +2,12 @@ import type { Settings } from '../config/settings-schema.ts';
 import { Refusal, type FieldProblem } from '../kernel/refusal.ts';
 import { passwordProblem } from '../methods/password-rules.ts';
 import type { Profile } from './account.ts';
-import { LONGEST_EMAIL, normalEmail } from './email.ts';
+import type { Addresses } from './addresses.ts';
 
 const LONGEST_FIELD = 200;
 
 export interface RegistrationForm {
-  email: string;
+  address: string;
   password: string;
   firstName: string;
   lastName?: string;
@@ -16,16 +16,10 @@ export interface RegistrationForm {
 }
 
 export interface CheckedRegistration {
-  email: string;
+  address: string;
   password: string;
   profile: Profile;
   role: string;
-}
-
-export function emailProblem(typed: string): FieldProblem | undefined {
-  if (!typed.trim()) return { id: 'emailMissing' };
-  if (typed.trim().length > LONGEST_EMAIL) return { id: 'tooLong', limit: LONGEST_EMAIL };
-  return normalEmail(typed) ? undefined : { id: 'emailInvalid' };
 }
 
 export function textProblem(text: string | null, required: boolean): FieldProblem | undefined {
@@ -52,6 +46,7 @@ export function refuseProblems(found: Record<string, FieldProblem | undefined>):
 export function checkRegistration(
   form: RegistrationForm,
   settings: Settings['registration'],
+  addresses: Addresses,
 ): CheckedRegistration {
   const types = Object.entries(settings.types);
   const [typeName, type] =
@@ -62,7 +57,7 @@ export function checkRegistration(
     required,
     value: tidyText(given.get(name)),
   }));
-  const email = normalEmail(form.email) ?? '';
+  const { address, problem } = addresses.readReachable(form.address);
   const givenName = tidyText(form.firstName);
   const familyName = tidyText(form.lastName);
 
@@ -73,13 +68,13 @@ export function checkRegistration(
     ...Object.fromEntries(
       fields.map(({ name, value, required }) => [`fields.${name}`, textProblem(value, required)]),
     ),
-    email: emailProblem(form.email),
-    password: passwordProblem(form.password, email),
+    email: problem,
+    password: passwordProblem(form.password, address),
   });
 
   const values = Object.fromEntries(fields.flatMap(({ name, value }) => (value ? [[name, value]] : [])));
   return {
-    email,
+    address,
     password: form.password,
     profile: { givenName, familyName, type: typeName ?? null, fields: values },
     role: type?.role ?? settings.default_role,

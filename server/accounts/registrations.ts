@@ -8,7 +8,9 @@ import type { Transactions } from '../kernel/transactions.ts';
 import type { Passwords } from '../methods/passwords.ts';
 import type { Outbox } from '../notifications/outbox.ts';
 import type { Limits } from '../throttle/limits.ts';
+import type { Risk } from '../throttle/risk.ts';
 import { FIRST_CREDENTIAL_VERSION, type Account, type AccountTable, type Profile } from './account.ts';
+import { kindOf, type Addresses, type Route } from './addresses.ts';
 import type { LinkOrigin, Links } from './links.ts';
 import { checkRegistration, type RegistrationForm } from './registration-form.ts';
 
@@ -19,7 +21,7 @@ import { checkRegistration, type RegistrationForm } from './registration-form.ts
 export interface Registration {
   /** Becomes the account's id. */
   id: string;
-  email: string;
+  address: string;
   passwordHash: string;
   profile: Profile;
   role: string;
@@ -32,8 +34,8 @@ export interface Registration {
 export interface RegistrationTable {
   insert(registration: Registration): Promise<void>;
   find(id: string, now: number): Promise<Registration | undefined>;
-  newestFor(email: string, now: number, most: number): Promise<Registration[]>;
-  deleteAllFor(email: string): Promise<void>;
+  newestFor(address: string, now: number, most: number): Promise<Registration[]>;
+  deleteAllFor(address: string): Promise<void>;
 }
 
 /** Each costs a password hash at sign-in. Older attempts still complete by their own code or link. */
@@ -44,7 +46,9 @@ interface Deps {
   accounts: AccountTable;
   passwords: Passwords;
   links: Links;
+  addresses: Addresses;
   limits: Limits;
+  risk: Risk;
   outbox: Outbox;
   events: Events;
   transactions: Transactions;
@@ -57,13 +61,15 @@ export class Registrations {
   constructor(private readonly deps: Deps) {}
 
   /** Does the same work, and gives the same answer, whether or not the address is taken. */
-  async attempt(form: RegistrationForm, caller: Caller): Promise<Registration> {
-    const { table, accounts, passwords, limits, settings, clock } = this.deps;
+  async attempt(form: RegistrationForm, caller: Caller, clientId?: string): Promise<Registration> {
+    const { table, accounts, passwords, addresses, limits, risk, settings, clock } = this.deps;
     if (!settings.registration.enabled) throw new Refusal('FORBIDDEN', { reason: 'registrationClosed' });
-    const { email, password, profile, role } = checkRegistration(form, settings.registration);
+    const { address, password, profile, role } = checkRegistration(form, settings.registration, addresses);
     await limits.registration(caller.ip);
+    // Its "challenge" asks for nothing more: a registration always owes a code.
+    await risk.ask({ action: 'register', identifier: address, clientId, newDevice: true }, caller);
 
-    const decoy = (await accounts.findByEmail(email)) !== undefined;
+    const decoy = (await accounts.findByAddress(address)) !== undefined;
     if (decoy && settings.registration.reveal_accounts) {
       throw new Refusal('EMAIL_ALREADY_EXISTS', { fields: { email: { id: 'emailTaken' } } });
     }
@@ -72,7 +78,7 @@ export class Registrations {
     const expiresAt = createdAt + settings.registration.pending;
     const registration = {
       id: randomUUID(),
-      email,
+      address,
       passwordHash,
       profile,
       role,
@@ -88,26 +94,43 @@ export class Registrations {
     return this.deps.table.find(id, this.deps.clock.now());
   }
 
-  newestFor(email: string): Promise<Registration[]> {
-    return this.deps.table.newestFor(email, this.deps.clock.now(), ATTEMPTS_TRIED_AT_SIGN_IN);
+  newestFor(address: string): Promise<Registration[]> {
+    return this.deps.table.newestFor(address, this.deps.clock.now(), ATTEMPTS_TRIED_AT_SIGN_IN);
   }
 
-  /** Mails the code and a link; for a decoy, tells the address's owner instead. */
-  async mailProof({ id, email, decoy }: Registration, code: string, origin: LinkOrigin): Promise<void> {
+  /** For when an account has come to have the address. */
+  dropAllFor(address: string): Promise<void> {
+    return this.deps.table.deleteAllFor(address);
+  }
+
+  /** Sends the code, and by mail a link too. For a decoy, it tells the address's owner instead. */
+  async sendProof(
+    { id, decoy }: Registration,
+    route: Route,
+    sent: { code: string; codeLife: number },
+    origin: LinkOrigin,
+    { locale }: Caller,
+  ): Promise<void> {
     const { links, outbox, transactions, settings, issuer } = this.deps;
-    const { email: codeLife, verify_link: linkLife } = settings.codes;
+    const taken = { kind: 'already-registered', link: `${issuer}/reset-password` } as const;
+    if (route.channel !== 'email') {
+      const withhold = decoy && !outbox.sendsNotices(route.channel);
+      return outbox.send(route, decoy ? taken : { kind: 'address-code', ...sent }, {
+        lifetime: sent.codeLife,
+        locale,
+        withhold,
+      });
+    }
+    const linkLife = settings.codes.verify_link;
     await transactions.run(async () => {
       const link = await links.create(
         { purpose: 'verify-email', accountId: id, credentialVersion: 0, origin },
         linkLife,
       );
-      await outbox.send(
-        email,
-        decoy
-          ? { kind: 'already-registered', link: `${issuer}/reset-password` }
-          : { kind: 'verify-email', code, link, codeLife, linkLife },
-        { lifetime: Math.max(codeLife, linkLife) },
-      );
+      await outbox.send(route, decoy ? taken : { kind: 'verify-email', ...sent, link, linkLife }, {
+        lifetime: Math.max(sent.codeLife, linkLife),
+        locale,
+      });
     });
   }
 
@@ -116,28 +139,42 @@ export class Registrations {
     const { table, accounts, outbox, events, transactions, clock } = this.deps;
     const registration = await this.find(id);
     if (registration && !registration.decoy) {
-      const account = accountFrom(registration, clock.now());
+      const account = accountFrom(registration, caller, clock.now());
       await transactions.run(async () => {
         if (!(await accounts.createOnce(account))) return;
-        await table.deleteAllFor(account.email);
-        await events.record('user.created', { accountId: id, identifier: account.email, clientId, caller });
-        await outbox.send(
-          account.email,
-          { kind: 'welcome', givenName: account.givenName ?? '' },
-          { accountId: id },
-        );
+        await table.deleteAllFor(registration.address);
+        await events.record('user.created', {
+          accountId: id,
+          identifier: registration.address,
+          clientId,
+          caller,
+        });
+        if (!account.email) return;
+        const welcome = { kind: 'welcome', givenName: account.givenName ?? '' } as const;
+        await outbox.send({ channel: 'email', to: account.email }, welcome, {
+          accountId: id,
+          locale: account.locale,
+        });
       });
     }
     return (await accounts.find(id)) !== undefined;
   }
 }
 
-function accountFrom({ id, email, passwordHash, profile, role }: Registration, now: number): Account {
+function accountFrom(
+  { id, address, passwordHash, profile, role }: Registration,
+  { locale }: Caller,
+  now: number,
+): Account {
+  const byEmail = kindOf(address) === 'email';
   return {
     ...profile,
     id,
-    email,
-    emailVerified: true,
+    email: byEmail ? address : null,
+    emailVerified: byEmail,
+    phone: byEmail ? null : address,
+    factors: [],
+    locale: locale ?? null,
     passwordHash,
     credentialVersion: FIRST_CREDENTIAL_VERSION,
     status: 'active',

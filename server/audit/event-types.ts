@@ -13,6 +13,7 @@ export const eventTypes = [
   'device.trusted',
   'device.removed',
   'consent.granted',
+  'consent.withdrawn',
   'session.revoked',
   'token.revoked',
   'token.reused',

@@ -13,7 +13,18 @@ export interface EventFacts {
   details?: Record<string, string | number | boolean | string[] | undefined>;
 }
 
+export interface AuditEntry {
+  type: EventType;
+  identifier: string | null;
+  clientId: string | null;
+  ip: string | null;
+  userAgent: string | null;
+  details: NonNullable<EventFacts['details']>;
+  createdAt: number;
+}
+
 export interface AuditTable {
+  newestOf(accountId: string, most: number): Promise<AuditEntry[]>;
   append(type: EventType, facts: EventFacts, now: number): Promise<void>;
 }
 

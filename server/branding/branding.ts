@@ -1,4 +1,5 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { extname, join, resolve } from 'node:path';
 import { isWebUri } from '../clients/client.ts';
 import type { Config } from '../config/config.ts';
@@ -14,15 +15,19 @@ export interface Branding extends Palette {
   icon: string;
   styles: string[];
   script: string;
+  passkeyScripts: string[];
   termsUrl?: string;
   privacyUrl?: string;
   /** Where templates are looked for, in order. */
   viewFolders: string[];
   /** What is served under /assets/, by file name. */
   assets: Map<string, Buffer>;
-  assetUrl(name: string): string;
 }
 
+const WEBAUTHN_SCRIPT = join(
+  createRequire(import.meta.url).resolve('@simplewebauthn/browser'),
+  '../../dist/bundle/index.umd.min.js',
+);
 const IMAGE = /^\.(svg|png|jpe?g|webp|gif)$/;
 
 export function loadBranding({ issuer, settings, settingsDir }: Config): Branding {
@@ -35,7 +40,10 @@ export function loadBranding({ issuer, settings, settingsDir }: Config): Brandin
     );
   }
 
-  const assets = new Map<string, Buffer>([['theme.css', Buffer.from(themeCss(palette))]]);
+  const assets = new Map<string, Buffer>([
+    ['theme.css', Buffer.from(themeCss(palette))],
+    ['webauthn.js', readFileSync(WEBAUTHN_SCRIPT)],
+  ]);
   for (const folder of viewFolders
     .map((root) => join(root, 'assets'))
     .filter((path) => existsSync(path))
@@ -73,11 +81,11 @@ export function loadBranding({ issuer, settings, settingsDir }: Config): Brandin
     icon: logoUrl ?? assetUrl('icon.svg'),
     styles: [assetUrl('theme.css'), assetUrl('pages.css'), ...(css ? [own('css', css, 'custom.css')] : [])],
     script: assetUrl('pages.js'),
+    passkeyScripts: [assetUrl('webauthn.js'), assetUrl('passkey.js')],
     termsUrl,
     privacyUrl,
     viewFolders,
     assets,
-    assetUrl,
   };
 }
 

@@ -7,7 +7,7 @@ export function keyCommands(program: Command): void {
 
   keys
     .command('list')
-    .description('show each key and its state: next, signing or retired')
+    .description('show each key and its state: next, signing, retired or expired')
     .option('--json', 'print JSON')
     .action(({ json }: { json?: true }) =>
       withFeatures(async ({ keyRotation }) => print(await keyRotation.list(), json)),

@@ -1,6 +1,7 @@
 import { ADMIN_SCOPE, BUILT_IN_PREFIX, IDENTITY_SCOPES } from '../clients/client.ts';
 import { isLoopback } from '../kernel/loopback.ts';
 import type { ClientSettings } from './client-schema.ts';
+import { neededBy } from './phone-schema.ts';
 import type { Settings } from './settings-schema.ts';
 
 export interface Problem {
@@ -15,6 +16,7 @@ export function* crossCheck(settings: Settings, local: boolean): Generator<Probl
       yield { path: ['clients', index, key], message };
     }
   }
+  if (settings.phone) yield* phoneProblems(settings.phone, local);
   for (const [index, { url }] of settings.webhooks.entries()) {
     if (settings.webhooks.findIndex((earlier) => earlier.url === url) !== index) {
       yield {
@@ -84,4 +86,22 @@ function* clientProblems(
       'scope',
       `lists ${unknownScope}, which none of this client's apis has. Add the API, or remove the scope`,
     ];
+}
+
+function* phoneProblems(phone: NonNullable<Settings['phone']>, local: boolean): Generator<Problem> {
+  if (!phone.sms && !phone.whatsapp)
+    yield { path: ['phone'], message: 'needs sms or whatsapp, each with its provider' };
+  for (const channel of ['sms', 'whatsapp'] as const) {
+    const given = phone[channel];
+    if (!given) continue;
+    if (given.provider === 'inbox' && !local) {
+      yield {
+        path: ['phone', channel, 'provider'],
+        message: 'is inbox, which only local mode has. Name a real provider',
+      };
+    }
+    for (const key of neededBy(given.provider, channel).filter((name) => !(name in given))) {
+      yield { path: ['phone', channel, key], message: `is required for the provider ${given.provider}` };
+    }
+  }
 }

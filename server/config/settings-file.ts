@@ -2,7 +2,7 @@ import { closest } from 'fastest-levenshtein';
 import { StartError } from '../kernel/start-error.ts';
 import { crossCheck, type Problem } from './cross-checks.ts';
 import { outline } from './outline.ts';
-import { refusedSettings, reservedSettings, settingsSchema, type Settings } from './settings-schema.ts';
+import { reservedSettings, settingsSchema, type Settings } from './settings-schema.ts';
 import { readYaml, type Variables } from './yaml-source.ts';
 
 export interface ReadSettings {
@@ -20,13 +20,10 @@ export function parseSettings(
   const source = readYaml(text, label, variables);
   const explain = ({ path, message }: Problem): string =>
     `${label}, line ${source.lineOf(path)}: ${nameOf(path) || 'the file'} ${message}${message.endsWith('?') ? '' : '.'}`;
-  const setAside = (names: string[], message: string): Problem[] =>
-    names
-      .flatMap((name) => [...remove(source.value, name.split('.'), [])])
-      .map((path) => ({ path, message }));
 
-  const warnings = setAside(reservedSettings, 'has no effect in this version');
-  const problems = setAside(refusedSettings, 'asks for a check that this version cannot make. Remove it');
+  const reserved = reservedSettings.flatMap((name) => [...remove(source.value, name.split('.'), [])]);
+  const warnings = reserved.map((path): Problem => ({ path, message: 'has no effect in this version' }));
+  const problems: Problem[] = [];
 
   const { data: settings, error } = settingsSchema.safeParse(source.value);
   for (const issue of error?.issues ?? []) {

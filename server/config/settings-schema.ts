@@ -2,6 +2,7 @@ import ipaddr from 'ipaddr.js';
 import { z } from 'zod';
 import { covers, eventTypes } from '../audit/event-types.ts';
 import { apiSchema, clientSchema, tokensSchema } from './client-schema.ts';
+import { phoneSchema } from './phone-schema.ts';
 import {
   duration,
   durationOrZero,
@@ -67,7 +68,9 @@ export const settingsSchema = section({
     css: path.optional().describe('A style sheet, as a file or URL, loaded after the built-in one.'),
     terms_url: webUrl.optional().describe('Linked under every page.'),
     privacy_url: webUrl.optional().describe('Linked under every page.'),
-    views: path.optional().describe('A folder whose templates replace those of the same path in `views/`.'),
+    views: path
+      .optional()
+      .describe('A folder whose templates, messages and assets replace those of the same path in `views/`.'),
   }).prefault({}),
   mail: section({
     from: matching(
@@ -89,6 +92,7 @@ export const settingsSchema = section({
   }).prefault({}),
   codes: section({
     email: duration.prefault('10m').describe('How long a mailed code works.'),
+    phone: duration.prefault('5m').describe('How long a code sent by SMS or WhatsApp works.'),
     verify_link: duration.prefault('24h').describe('How long the link that confirms an address works.'),
     reset_link: duration.prefault('1h').describe('How long the link that resets a password works.'),
     flow: duration.prefault('15m').describe('How long a sign-in page may wait for its next step.'),
@@ -108,13 +112,15 @@ export const settingsSchema = section({
   limits: section({
     register_per_ip: rate
       .prefault('5/1h')
-      .describe('Registrations from one IP address. An IPv6 address counts as its /64.'),
+      .describe(
+        'Registrations from one IP address, and apart from them resets by phone. An IPv6 address counts as its /64.',
+      ),
     failed_sign_ins_per_ip: rate
       .prefault('10/15m')
       .describe('Wrong passwords from one IP address. Trusted devices are exempt.'),
     messages_per_address: rate
       .prefault('10/1h')
-      .describe('Mails to one address; counted apart for registration, reset and sign-in.'),
+      .describe('Messages to one address or phone; counted apart for registration, reset and sign-in.'),
     lockout: section({
       attempts: wholeNumber(1, 1_000_000_000).prefault('5').describe('Wrong passwords before a lock.'),
       durations: list(duration)
@@ -126,8 +132,20 @@ export const settingsSchema = section({
     failed_codes: rate.prefault('20/24h').describe('Wrong codes for one account or address, across flows.'),
     code_resends: wholeNumber(0, 100)
       .prefault('3')
-      .describe('How often a code may be sent again in one flow.'),
+      .describe('How often a mailed code may be sent again in one flow.'),
+    phone_sends: wholeNumber(1, 100).prefault('5').describe('Codes sent by SMS or WhatsApp in one flow.'),
     resend_after: durationOrZero.prefault('60s').describe('The wait before a code may be sent again.'),
+  }).prefault({}),
+  phone: phoneSchema.optional(),
+  hooks: section({
+    risk: section({
+      url: receiverUrl.describe('Is asked to allow, challenge or deny.'),
+      secret: signingSecret.describe('A Standard Webhooks secret.'),
+      timeout: duration.prefault('2s').describe('How long a sign-in waits for it.'),
+      on_error: oneOf('challenge', 'allow', 'deny')
+        .prefault('challenge')
+        .describe('The decision when it gives none.'),
+    }).optional(),
   }).prefault({}),
   webhooks: list(
     section({
@@ -150,13 +168,7 @@ export const reservedSettings: string[] = [
   'clients[].reset_password_uri',
   'clients[].logo_uri',
   'clients[].contacts',
-  'codes.phone',
-  'limits.phone_sends',
-  'phone',
   'upstreams',
   'dynamic_registration',
   'metrics',
 ];
-
-/** Reserved too, but running without these would let in someone whom the operator meant to check. */
-export const refusedSettings: string[] = ['hooks'];

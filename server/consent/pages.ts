@@ -1,4 +1,4 @@
-import { readableEmail } from '../accounts/email.ts';
+import { mainAddress, readable } from '../accounts/addresses.ts';
 import { IDENTITY_SCOPES, isWebUri } from '../clients/client.ts';
 import type { Browser } from '../http/browser.ts';
 import { field, seeOther, type Router } from '../http/context.ts';
@@ -71,7 +71,7 @@ function consentScreen({ ctx, authorization, url }: Visit, { account }: LiveSess
     action: url('consent'),
     client,
     accountId: account.id,
-    email: readableEmail(account.email),
+    email: readable(mainAddress(account)),
     identity: identity.map((scope) => words.t(`consent.scope.${scope}`)),
     apis,
     destination: isWebUri(redirectUri) ? new URL(redirectUri).host : undefined,

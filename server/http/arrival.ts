@@ -3,14 +3,14 @@ import ipaddr from 'ipaddr.js';
 import type { Middleware } from 'koa';
 import proxyAddress from 'proxy-addr';
 import type { Config } from '../config/config.ts';
-import type { Words } from '../i18n/words.ts';
+import type { Languages } from '../i18n/languages.ts';
 import type { Log } from '../kernel/log.ts';
 import type { State } from './context.ts';
 
 const LONGEST_USER_AGENT = 400;
 
 /** Works out who is calling and for which path, and logs the answer. */
-export function arrival({ issuer, settings }: Config, words: Words, log: Log): Middleware<State> {
+export function arrival({ issuer, settings }: Config, languages: Languages, log: Log): Middleware<State> {
   const basePath = basePathOf(issuer);
   const trusted = proxyAddress.compile(settings.trusted_proxies);
   let warnedOfProxy = false;
@@ -26,8 +26,14 @@ export function arrival({ issuer, settings }: Config, words: Words, log: Log): M
       );
     }
     const ip = plainAddress(proxyAddress(ctx.req, trusted)) ?? plainAddress(peer) ?? 'unknown';
-    const caller = { ip, userAgent: ctx.get('user-agent').slice(0, LONGEST_USER_AGENT) };
-    ctx.state = { requestId: randomUUID(), caller, words, form: new URLSearchParams() };
+    const asked = new URLSearchParams(ctx.url.split('?')[1]).get('ui_locales')?.split(' ') ?? [];
+    const words = languages.words(...asked.slice(0, 20), ...ctx.acceptsLanguages().slice(0, 20));
+    const caller = {
+      ip,
+      userAgent: ctx.get('user-agent').slice(0, LONGEST_USER_AGENT),
+      locale: words.locale,
+    };
+    ctx.state = { requestId: randomUUID(), caller, languages, words, form: new URLSearchParams() };
 
     // A proxy may pass the issuer's path on, or take it off.
     if (basePath && ctx.url.startsWith(basePath) && /^($|[/?])/.test(ctx.url.slice(basePath.length))) {

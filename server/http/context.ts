@@ -1,6 +1,7 @@
 import type { RouterContext } from '@koa/router';
 import type KoaRouter from '@koa/router';
 import type { ParameterizedContext } from 'koa';
+import type { Languages } from '../i18n/languages.ts';
 import type { Words } from '../i18n/words.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { LiveSession } from '../sessions/session.ts';
@@ -8,6 +9,7 @@ import type { LiveSession } from '../sessions/session.ts';
 export interface State {
   requestId: string;
   caller: Caller;
+  languages: Languages;
   words: Words;
   /** The body as it came, within the limit. */
   body?: Buffer;
@@ -36,4 +38,11 @@ export function queryValue(ctx: Context, name: string): string {
 export function seeOther(ctx: Context, url: string): void {
   ctx.status = 303;
   ctx.redirect(url);
+}
+
+/** Answers in the first of these languages (with spaces between) that there are words for, and gives it. */
+export function speak({ state }: Context, tags = ''): string | undefined {
+  const words = state.languages.find(tags.split(' '));
+  if (words) Object.assign(state, { words, caller: { ...state.caller, locale: words.locale } });
+  return words?.locale;
 }

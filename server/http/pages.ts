@@ -1,5 +1,6 @@
 import type { Branding } from '../branding/branding.ts';
 import type { Templates } from '../branding/templates.ts';
+import type { Settings } from '../config/settings-schema.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import { basePathOf } from './arrival.ts';
 import type { Browser } from './browser.ts';
@@ -54,6 +55,7 @@ export class Pages {
       browser: Browser;
       issuer: string;
       hasInbox: boolean;
+      settings: Settings;
     },
   ) {
     this.#basePath = basePathOf(deps.issuer);
@@ -108,6 +110,7 @@ export class Pages {
       words,
       branding,
       hasInbox,
+      phonesOn: this.deps.settings.phone !== undefined,
       title,
       alert: refusal && words.refusal(refusal),
       problems: Object.fromEntries(problems) as Record<string, string>,

@@ -1,8 +1,5 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { createInstance, type i18n, type ResourceLanguage } from 'i18next';
+import type { i18n } from 'i18next';
 import { SECOND } from '../kernel/clock.ts';
-import { packageRoot } from '../kernel/package-root.ts';
 import type { FieldProblem, Refusal } from '../kernel/refusal.ts';
 
 /** Everything that pages and mail say, in one language. All of it is plain text, which templates escape. */
@@ -57,17 +54,4 @@ export class Words {
     if (browser && system) return this.t('device.named', { browser, system });
     return browser ?? system ?? this.t('device.unknown');
   }
-}
-
-export async function loadWords(): Promise<Words> {
-  const translation = JSON.parse(
-    readFileSync(join(packageRoot, 'views', 'messages', 'en.json'), 'utf8'),
-  ) as ResourceLanguage;
-  const messages = createInstance();
-  await messages.init({
-    lng: 'en',
-    resources: { en: { translation } },
-    interpolation: { escapeValue: false },
-  });
-  return new Words('en', messages);
 }

@@ -2,4 +2,6 @@
 export interface Caller {
   ip: string;
   userAgent: string;
+  /** The language of the page that they are on. */
+  locale?: string;
 }

@@ -10,9 +10,11 @@ export type KeyPurpose =
   | 'interaction'
   | 'job'
   | 'message'
+  | 'passkey'
   | 'refresh-token'
   | 'sign-out'
-  | 'signing-key';
+  | 'signing-key'
+  | 'totp';
 
 const FORMAT = 'v1.';
 const IV_BYTES = 12;

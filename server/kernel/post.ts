@@ -34,3 +34,12 @@ export async function post(
     throw new Error(`${new URL(url).host}: ${causeOf((error as Error).cause ?? error).replaceAll(url, '')}`);
   }
 }
+
+/** Empty if the answer is not a JSON object, as a proxy's error page is not. */
+export function jsonIn<T extends object>(text: string): Partial<T> {
+  try {
+    return { ...(JSON.parse(text) as T) };
+  } catch {
+    return {};
+  }
+}

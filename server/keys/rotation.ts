@@ -51,12 +51,13 @@ export class KeyRotation {
     });
   }
 
-  /** Rotates what is due, and deletes keys whose last token has expired. */
+  /** Rotates what is due, and deletes keys whose ID tokens no live session can have. */
   onSchedule(): Promise<void> {
     const { table, settings, clock } = this.deps;
     return this.#change(async (all) => {
       const now = clock.now();
-      for (const key of all) if (stateOf(key, all, now) === 'expired') await table.delete(key.kid);
+      for (const key of all)
+        if (expiresAt(key, all) + settings.tokens.session_max <= now) await table.delete(key.kid);
       const due = all.filter(
         (key) =>
           stopsAt(key, all) === Infinity && (key.signsAt ?? Infinity) + settings.keys.rotate_every <= now,

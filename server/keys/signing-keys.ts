@@ -16,6 +16,8 @@ export interface KeyTable {
 export interface KeySet {
   /** Those that sign come first. The first RS256 one signs ID and logout tokens. */
   privateJwks: JWK[];
+  /** No longer published, and good for nothing but reading an old ID token that an app gives as a hint. */
+  expiredJwks: JWK[];
   accessAlgorithm: Algorithm;
   verifier: JWTVerifyGetKey;
   /** No token that is still good was issued longer ago than this. */
@@ -65,6 +67,7 @@ export class SigningKeys {
     const published = [...signing, ...having('next'), ...having('retired')];
     const set: KeySet = {
       privateJwks: published.map((key) => openKey(keyring, key)),
+      expiredJwks: having('expired').map((key) => openKey(keyring, key)),
       // After a change of algorithm, RS256 goes on until the new key has been published for long enough.
       accessAlgorithm: signing.some((key) => key.algorithm === algorithm) ? algorithm : 'RS256',
       verifier: createLocalJWKSet({ keys: published.map(({ publicJwk }) => publicJwk) }),

@@ -10,7 +10,7 @@ const FORWARDING_HEADER =
 export function inboxRoutes(router: Router, inbox: Inbox, pages: Pages): void {
   router.get('/dev/inbox', async (ctx) => {
     if (!isFromThisMachine(ctx)) throw new Refusal('FORBIDDEN', { reason: 'inbox' });
-    const to = queryValue(ctx, 'to').toLowerCase();
+    const to = queryValue(ctx, 'to').toLowerCase().replaceAll(' ', '+');
     const items = (await inbox.all())
       .filter((mail) => !to || mail.to === to)
       .map((mail) => ({

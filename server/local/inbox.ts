@@ -1,9 +1,12 @@
+import type { Channel } from '../accounts/addresses.ts';
 import { DAY, type Clock } from '../kernel/clock.ts';
 import type { Keyring } from '../kernel/keyring.ts';
 import { change, type Store } from '../kernel/store.ts';
 import type { Mail, Mailer } from '../notifications/mail.ts';
+import type { PhoneSender } from '../notifications/phone.ts';
 
 export interface InboxMail extends Mail {
+  channel: Channel;
   receivedAt: number;
 }
 
@@ -11,14 +14,23 @@ const INDEX = 'inbox';
 const MOST_KEPT = 100;
 const KEPT_FOR = 7 * DAY;
 
-/** Stands in for a mail server in local mode. Mail rests sealed, as it does in the queue. */
+/** Stands in for a mail server, and for phone providers, in local mode. Mail rests sealed, as it does in the queue. */
 export class Inbox implements Mailer {
   constructor(private readonly deps: { store: Store; keyring: Keyring; clock: Clock }) {}
 
-  async send(mail: Mail): Promise<void> {
+  readonly phone: PhoneSender = {
+    sendsNotices: true,
+    send: ({ id, channel, to, text }) => this.send({ id, to, subject: text, text, html: '' }, channel),
+  };
+
+  async send(mail: Mail, channel: Channel = 'email'): Promise<void> {
     const { store, keyring, clock } = this.deps;
     const [receivedAt, expiresAt] = [clock.now(), clock.now() + KEPT_FOR];
-    await store.put(`${INDEX}:${mail.id}`, keyring.seal('message', { ...mail, receivedAt }), expiresAt);
+    await store.put(
+      `${INDEX}:${mail.id}`,
+      keyring.seal('message', { ...mail, channel, receivedAt }),
+      expiresAt,
+    );
     await change<string[], void>(store, INDEX, (ids = []) => ({
       next: { value: [...new Set([mail.id, ...ids])].slice(0, MOST_KEPT), expiresAt },
       result: undefined,

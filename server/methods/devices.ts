@@ -3,11 +3,12 @@ import type { Events } from '../audit/events.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { hashSecret, newSecret } from '../kernel/secrets.ts';
+import type { SecondMethod } from '../sign-in/facts.ts';
 
 /** What the person did to have a device trusted. */
-export type DeviceProof = 'registration' | 'reset' | 'email';
+export type DeviceProof = 'registration' | 'reset' | SecondMethod;
 
-export interface Device extends Caller {
+export interface Device extends Omit<Caller, 'locale'> {
   id: string;
   accountId: string;
   proof: DeviceProof;
@@ -20,8 +21,9 @@ export interface DeviceTable {
   findBySecrets(secretHashes: string[], usedSince: number): Promise<Device[]>;
   /** False if the device is no longer trusted. */
   touch(id: string, caller: Caller | undefined, now: number): Promise<boolean>;
-  /** Gives the ids of those deleted. */
-  deleteAllOf(accountId: string): Promise<string[]>;
+  allOf(accountId: string): Promise<Device[]>;
+  /** False if the account has no such device. */
+  delete(accountId: string, id: string): Promise<boolean>;
 }
 
 const MOST_ACCOUNTS_ON_A_DEVICE = 20;
@@ -63,10 +65,20 @@ export class Devices {
     return this.deps.table.touch(id, caller, this.deps.clock.now());
   }
 
-  async forgetAll(accountId: string, caller: Caller): Promise<void> {
-    for (const deviceId of await this.deps.table.deleteAllOf(accountId)) {
-      await this.deps.events.record('device.removed', { accountId, caller, details: { deviceId } });
-    }
+  allOf(accountId: string): Promise<Device[]> {
+    return this.deps.table.allOf(accountId);
+  }
+
+  async forget(accountId: string, deviceId: string, caller: Caller): Promise<boolean> {
+    const { table, events } = this.deps;
+    const deleted = await table.delete(accountId, deviceId);
+    if (deleted) await events.record('device.removed', { accountId, caller, details: { deviceId } });
+    return deleted;
+  }
+
+  async forgetAll(accountId: string, caller: Caller, except?: string | null): Promise<void> {
+    for (const { id } of await this.allOf(accountId))
+      if (id !== except) await this.forget(accountId, id, caller);
   }
 }
 

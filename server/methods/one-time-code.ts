@@ -1,23 +1,26 @@
 import { randomInt } from 'node:crypto';
+import type { Channel, Route } from '../accounts/addresses.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import type { Keyring } from '../kernel/keyring.ts';
 import { sameSecret } from '../kernel/secrets.ts';
 
-/** The codes that one flow has sent to one address for one purpose. */
+export type Purpose = 'verify-address' | 'second-step' | 'reset' | 'change-address';
+
+/** What one flow is waiting to have proved, the codes that it has sent for that, and the tries so far. */
 export interface Challenge {
-  purpose: 'verify-address' | 'second-step';
-  address: string;
-  /** Each stays good until it expires, since an earlier mail may be the one that arrives. */
+  purpose: Purpose;
+  /** For a second step the account's id; otherwise the address. */
+  about: string;
+  /** Each stays good until it expires, since an earlier message may be the one that arrives. */
   codes: SentCode[];
   tries: number;
-  sends: number;
-  lastSentAt: number;
 }
 
-export interface SentCode {
+export interface SentCode extends Route {
   digest: string;
   /** The account or registration that this code was sent for. */
   subjectId: string;
+  sentAt: number;
   expiresAt: number;
 }
 
@@ -34,20 +37,34 @@ export function tidyCode(typed: string): string {
 export function codeDigests(
   keyring: Keyring,
   flowId: string,
-  { purpose, address }: Pick<Challenge, 'purpose' | 'address'>,
+  purpose: Purpose,
+  to: string,
   code: string,
 ): string[] {
-  return keyring.digests('code', flowId, purpose, address, code);
+  return keyring.digests('code', flowId, purpose, to, code);
 }
 
-export function findCode(challenge: Challenge, digests: string[]): SentCode | undefined {
-  return challenge.codes.findLast((sent) => digests.some((digest) => sameSecret(digest, sent.digest)));
+export function findCode(
+  keyring: Keyring,
+  flowId: string,
+  { purpose, codes }: Challenge,
+  code: string,
+): SentCode | undefined {
+  return codes.findLast(({ to, digest }) =>
+    codeDigests(keyring, flowId, purpose, to, code).some((one) => sameSecret(one, digest)),
+  );
 }
 
-export function resendsRemaining(challenge: Challenge, limits: Settings['limits']): number {
-  return Math.max(0, limits.code_resends + 1 - challenge.sends);
+export function codeLife(channel: Channel, { codes }: Settings): number {
+  return channel === 'email' ? codes.email : codes.phone;
 }
 
-export function nextResendAt(challenge: Challenge, limits: Settings['limits']): number {
-  return challenge.lastSentAt + limits.resend_after;
+/** SMS and WhatsApp share one allowance. */
+export function sendsRemaining({ codes }: Challenge, channel: Channel, { limits }: Settings): number {
+  const sent = codes.filter((code) => (code.channel === 'email') === (channel === 'email')).length;
+  return Math.max(0, (channel === 'email' ? limits.code_resends + 1 : limits.phone_sends) - sent);
+}
+
+export function nextSendAt({ codes }: Challenge, { limits }: Settings): number {
+  return (codes.at(-1)?.sentAt ?? -Infinity) + limits.resend_after;
 }

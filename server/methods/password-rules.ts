@@ -15,11 +15,11 @@ export function typedPasswordProblem(password: string): FieldProblem | undefined
 }
 
 /** NIST SP 800-63B: a length and a block list, and no composition rules. */
-export function passwordProblem(password: string, email: string): FieldProblem | undefined {
+export function passwordProblem(password: string, address: string): FieldProblem | undefined {
   const problem = typedPasswordProblem(password);
   if (problem) return problem;
   const normal = password.normalize('NFC');
   if ([...normal].length < SHORTEST_PASSWORD) return { id: 'passwordShort', limit: SHORTEST_PASSWORD };
   const lower = normal.toLowerCase();
-  return common.has(lower) || lower === email ? { id: 'passwordCommon' } : undefined;
+  return common.has(lower) || lower === address ? { id: 'passwordCommon' } : undefined;
 }

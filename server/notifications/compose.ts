@@ -11,10 +11,7 @@ export function composeMail(
   branding: Branding,
   templates: Templates,
 ): Omit<Mail, 'id' | 'to'> {
-  const durations = Object.entries(notice).flatMap(([name, value]) =>
-    name.endsWith('Life') ? [[name, words.duration(Number(value))] as const] : [],
-  );
-  const values = { ...notice, ...Object.fromEntries(durations), name: branding.name };
+  const values = valuesOf(notice, words, branding);
   const part = (name: string): string | undefined => {
     const id = `mail.${notice.kind}.${name}`;
     return words.has(id) ? words.t(id, values) : undefined;
@@ -41,4 +38,20 @@ export function composeMail(
     closing: part('closing'),
   };
   return { subject, text: templates.render('mail/text', parts), html: templates.render('mail/html', parts) };
+}
+
+/** A code says only that it is one. A notice is its mail's subject, and its link. */
+export function composeText(notice: Notice, words: Words, branding: Branding): string {
+  const values = valuesOf(notice, words, branding);
+  if ('code' in notice) return words.t('text.code', values);
+  const subject = words.t(`mail.${notice.kind}.subject`, values);
+  return 'link' in notice ? words.t('text.notice', { subject, link: notice.link }) : subject;
+}
+
+function valuesOf(notice: Notice, words: Words, { name }: Branding): Record<string, unknown> {
+  const durations = Object.entries(notice).flatMap(([key, value]) =>
+    key.endsWith('Life') ? [[key, words.duration(Number(value))] as const] : [],
+  );
+  const what = 'change' in notice ? words.t(`change.${notice.change}`, { name }) : undefined;
+  return { ...notice, ...Object.fromEntries(durations), name, what };
 }

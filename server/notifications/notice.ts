@@ -10,10 +10,21 @@ export interface Occasion {
   system?: string;
 }
 
+export type Change =
+  | 'password'
+  | 'email'
+  | 'phone'
+  | `${'totp' | 'passkey'}_${'added' | 'removed'}`
+  | 'recovery_codes'
+  | 'recovery_code_used';
+
 /** What a message says. It waits in the queue, sealed, so a released shape must stay readable. */
 export type Notice =
   | { kind: 'verify-email'; code: string; link: string; codeLife: number; linkLife: number }
   | { kind: 'already-registered'; link: string }
+  | { kind: 'address-code'; code: string; codeLife: number }
+  | ({ kind: 'account-changed'; change: Change; link: string } & Occasion)
+  | { kind: 'account-deleted' }
   | { kind: 'welcome'; givenName: string }
   | ({ kind: 'sign-in-code'; code: string; codeLife: number } & Occasion)
   | ({ kind: 'new-device'; link: string } & Occasion)

@@ -1,18 +1,25 @@
 import { randomUUID } from 'node:crypto';
+import type { Channel, Route } from '../accounts/addresses.ts';
 import type { Events } from '../audit/events.ts';
+import type { Branding } from '../branding/branding.ts';
+import type { Templates } from '../branding/templates.ts';
+import type { Languages } from '../i18n/languages.ts';
 import { DAY, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
-import type { Jobs } from '../kernel/jobs.ts';
+import type { Jobs, QueueSpec } from '../kernel/jobs.ts';
 import type { Keyring } from '../kernel/keyring.ts';
 import type { Log } from '../kernel/log.ts';
 import { causeOf } from '../kernel/start-error.ts';
 import type { Transactions } from '../kernel/transactions.ts';
-import { Undeliverable, type Mail, type Mailer } from './mail.ts';
+import { composeMail, composeText } from './compose.ts';
+import { Undeliverable, type Mailer } from './mail.ts';
 import type { Notice } from './notice.ts';
+import type { PhoneSenders } from './phone.ts';
 
 export interface Message {
   id: string;
   kind: Notice['kind'];
-  channel: 'email';
+  channel: Channel;
+  locale: string | null;
   recipient: string;
   accountId: string | null;
   status: 'queued' | 'sent' | 'failed' | 'expired' | 'withheld';
@@ -31,20 +38,25 @@ export interface MessageTable {
 
 export interface SendOptions {
   accountId?: string;
+  locale?: string | null;
   /** For a code or link: someone is waiting for it, and it is dropped once it no longer works. */
   lifetime?: number;
   /** Does the same work and sends nothing, so that the time taken does not tell whether there is an account. */
   withhold?: boolean;
 }
 
-const QUEUE = { name: 'mail', concurrency: 2 };
+const CHANNELS = ['email', 'sms', 'whatsapp'] as const;
+const queueOf = (channel: Channel): QueueSpec => ({ name: channel, concurrency: 2 });
 const NOTICE_LIFE = 3 * DAY;
 
 interface Deps {
   table: MessageTable;
   jobs: Jobs;
   mailer: Mailer;
-  compose: (notice: Notice) => Omit<Mail, 'id' | 'to'>;
+  phones: PhoneSenders;
+  languages: Languages;
+  branding: Branding;
+  templates: Templates;
   events: Events;
   keyring: Keyring;
   transactions: Transactions;
@@ -57,10 +69,17 @@ export class Outbox {
   constructor(private readonly deps: Deps) {}
 
   async startWorker(): Promise<void> {
-    await this.deps.jobs.work<{ id: string }>(QUEUE, ({ id }) => this.#deliver(id));
+    const { jobs, phones } = this.deps;
+    for (const channel of CHANNELS.filter((name) => name === 'email' || phones[name])) {
+      await jobs.work<{ id: string }>(queueOf(channel), ({ id }) => this.#deliver(id));
+    }
   }
 
-  async send(recipient: string, notice: Notice, options: SendOptions): Promise<void> {
+  sendsNotices(channel: Channel): boolean {
+    return channel === 'email' || this.deps.phones[channel]?.sendsNotices === true;
+  }
+
+  async send({ channel, to: recipient }: Route, notice: Notice, options: SendOptions): Promise<void> {
     const { table, jobs, keyring, transactions, clock } = this.deps;
     const { accountId = null, lifetime = NOTICE_LIFE } = options;
     const [id, createdAt, content] = [randomUUID(), clock.now(), keyring.seal('message', notice)];
@@ -70,19 +89,20 @@ export class Outbox {
       await table.insert({
         id,
         kind: notice.kind,
-        channel: 'email',
+        channel,
+        locale: options.locale ?? null,
         recipient,
         accountId,
         ...(options.withhold ? { status: 'withheld', content: null } : { status: 'queued', content }),
         createdAt,
         expiresAt,
       });
-      await jobs.queue(QUEUE, { id }, { longestWait, keepTrying: lifetime });
+      await jobs.queue(queueOf(channel), { id }, { longestWait, keepTrying: lifetime });
     });
   }
 
   async #deliver(id: string): Promise<void> {
-    const { table, mailer, compose, keyring, clock, log } = this.deps;
+    const { table, keyring, clock, log } = this.deps;
     const message = await table.find(id);
     if (!message?.content) return;
     if (message.expiresAt <= clock.now())
@@ -91,13 +111,13 @@ export class Outbox {
     if (!notice) return this.#giveUp(message, 'failed', 'Sealed with another GATEHOUSE_SECRET');
 
     try {
-      await mailer.send({ id, to: message.recipient, ...compose(notice) });
+      await this.#hand(message, notice);
     } catch (error) {
       const cause = withoutSecrets(causeOf(error), notice);
       if (error instanceof Undeliverable) return this.#giveUp(message, 'failed', cause);
       log.warn(
         { messageId: id, kind: message.kind, cause },
-        'A mail could not be sent, and will be tried again',
+        'A message could not be sent, and will be tried again',
       );
       await table.recordAttempt(id, 'queued', cause, clock.now());
       // eslint-disable-next-line preserve-caught-error -- the queue stores what is thrown, and the cause may quote a code
@@ -106,13 +126,29 @@ export class Outbox {
     await table.recordAttempt(id, 'sent', null, clock.now());
   }
 
+  async #hand({ id, channel, recipient: to, locale }: Message, notice: Notice): Promise<void> {
+    const { mailer, phones, languages, branding, templates } = this.deps;
+    const words = languages.words(locale);
+    if (channel === 'email')
+      return mailer.send({ id, to, ...composeMail(notice, words, branding, templates) });
+    const code = 'code' in notice ? notice.code : undefined;
+    await phones[channel]?.send({
+      id,
+      channel,
+      to,
+      code,
+      text: composeText(notice, words, branding),
+      locale: words.locale,
+    });
+  }
+
   async #giveUp(
     { id, kind, recipient, accountId }: Message,
     status: 'failed' | 'expired',
     cause: string,
   ): Promise<void> {
     const { table, events, transactions, clock, log } = this.deps;
-    log.error({ messageId: id, kind, cause }, 'A mail was given up');
+    log.error({ messageId: id, kind, cause }, 'A message was given up');
     await transactions.run(async () => {
       await table.recordAttempt(id, status, cause, clock.now());
       await events.record('message.failed', {
@@ -124,7 +160,7 @@ export class Outbox {
   }
 }
 
-/** A mail server's refusal may quote the subject or a link. */
+/** A server's refusal may quote the subject or a link. */
 function withoutSecrets(text: string, notice: Notice): string {
   const withoutCode = 'code' in notice ? text.replaceAll(notice.code, '[code]') : text;
   return withoutCode

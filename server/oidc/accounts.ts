@@ -7,6 +7,7 @@ import type {
 import type { Account } from '../accounts/account.ts';
 import type { Client } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
+import type { Consents } from '../consent/consents.ts';
 import type { Browser } from '../http/browser.ts';
 import { inSeconds, SECOND, type Clock } from '../kernel/clock.ts';
 import type { Sessions } from '../sessions/sessions.ts';
@@ -34,11 +35,12 @@ export function isOffline(client: Client, scopes: Set<string>): boolean {
 
 export function accountSettings(deps: {
   sessions: Sessions;
+  consents: Consents;
   clients: Clients;
   browser: Browser;
   clock: Clock;
 }): Configuration {
-  const { sessions, clients, browser, clock } = deps;
+  const { sessions, consents, clients, browser, clock } = deps;
   return {
     claims: {
       openid: ['sub', 'sid', 'auth_time', 'acr', 'amr', 'roles'],
@@ -46,6 +48,7 @@ export function accountSettings(deps: {
         'name',
         'given_name',
         'family_name',
+        'locale',
         'updated_at',
         'registration_type',
         'registration_fields',
@@ -77,6 +80,18 @@ export function accountSettings(deps: {
         offline,
       });
       if (!live) return undefined;
+      if (!client.first_party && token.kind !== 'RefreshToken') {
+        const expiresAt = offline ? endsAt : clock.now() + client.tokens.access;
+        if (
+          !(await consents.noteGrant({
+            id: grantId,
+            accountId: live.account.id,
+            clientId: client.client_id,
+            expiresAt,
+          }))
+        )
+          return undefined;
+      }
       const claims = {
         sid,
         grant_id: grantId,
@@ -102,6 +117,8 @@ function claimsOf({
   id,
   email,
   emailVerified,
+  phone,
+  locale,
   givenName,
   familyName,
   roles,
@@ -112,7 +129,9 @@ function claimsOf({
   return {
     sub: id,
     roles,
-    ...(emailVerified ? { email, email_verified: true } : {}),
+    ...(emailVerified ? { email: email ?? undefined, email_verified: true } : {}),
+    ...(phone ? { phone_number: phone, phone_number_verified: true } : {}),
+    locale: locale ?? undefined,
     name: [givenName, familyName].filter(Boolean).join(' ') || undefined,
     given_name: givenName ?? undefined,
     family_name: familyName ?? undefined,

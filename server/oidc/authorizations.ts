@@ -20,6 +20,7 @@ export interface Authorization {
   signedInAfter: number;
   opensRegistration: boolean;
   loginHint?: string;
+  uiLocales?: string;
   access: Access[];
   /** When its cookies run out, however long it is kept. */
   endsAt: number;
@@ -63,6 +64,7 @@ export class Authorizations {
       signedInAfter: fresh ? Number(details.startedAt) : clock.now() - oldest,
       opensRegistration: prompts.includes('create'),
       endsAt: interaction.exp * SECOND,
+      uiLocales: params.ui_locales,
       loginHint: params.login_hint,
       access: (details.access ?? []) as Access[],
     };

@@ -55,7 +55,7 @@ export function configurationFor(deps: ConfigurationDeps, keys: KeySet): Configu
     ...grants,
     adapter,
     routes: paths,
-    jwks: { keys: keys.privateJwks },
+    jwks: { keys: [...keys.privateJwks, ...keys.expiredJwks] },
     scopes: IDENTITY_SCOPES,
     acrValues: [ACR_BASIC, ACR_MFA],
     responseTypes: ['code'],

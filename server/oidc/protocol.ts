@@ -3,6 +3,7 @@ import type { Next } from 'koa';
 import { errors, Provider, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Context } from '../http/context.ts';
 import type { Failures } from '../http/failures.ts';
+import type { Languages } from '../i18n/languages.ts';
 import { inSeconds } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import { StartError } from '../kernel/start-error.ts';
@@ -19,6 +20,7 @@ const MOST_BODY_BYTES = 56 * 1024;
 
 interface Deps extends ConfigurationDeps {
   keys: SigningKeys;
+  languages: Languages;
   signOut: SignOut;
   failures: Failures;
 }
@@ -45,7 +47,8 @@ export class Protocol {
 
   /** Whether it could check a token that names this key. */
   hasKey(kid: string | undefined): boolean {
-    return this.deps.keys.current.privateJwks.some((key) => key.kid === kid);
+    const { privateJwks, expiredJwks } = this.deps.keys.current;
+    return [...privateJwks, ...expiredJwks].some((key) => key.kid === kid);
   }
 
   requestFor(ctx: Context): IncomingMessage {
@@ -81,7 +84,7 @@ export class Protocol {
     provider.proxy = true;
     provider.silent = true;
     provider.on('server_error', (ctx, error) => this.#thrown.set(ctx, error));
-    provider.use((ctx, next) => this.#around(ctx as KoaContextWithOIDC, next));
+    provider.use((ctx, next) => this.#around(ctx as KoaContextWithOIDC, next, keys));
 
     supplySessions(provider, async (ctx) => {
       const session = (await deps.browser.session(outer(ctx)))?.session;
@@ -94,12 +97,16 @@ export class Protocol {
     return provider;
   }
 
-  async #around(ctx: KoaContextWithOIDC, next: Next): Promise<void> {
+  async #around(ctx: KoaContextWithOIDC, next: Next, { expiredJwks }: KeySet): Promise<void> {
     try {
       await next();
       if (this.#thrown.has(ctx)) throw this.#thrown.get(ctx);
       if (ctx.status >= 400 && ctx.body !== undefined) return;
       if (ctx.oidc.route === 'end_session') await this.deps.signOut.answer(ctx);
+      if (ctx.oidc.route === 'jwks') {
+        const jwks = ctx.body as { keys: { kid: string }[] };
+        jwks.keys = jwks.keys.filter(({ kid }) => !expiredJwks.some((key) => key.kid === kid));
+      }
       if (ctx.oidc.route === 'discovery') this.#completeDiscovery(ctx.body as { scopes_supported: string[] });
     } catch (error) {
       this.#fail(ctx, error);
@@ -113,7 +120,7 @@ export class Protocol {
       prompt_values_supported: ['none', 'login', 'consent', 'create', 'select_account'],
       backchannel_logout_supported: true,
       backchannel_logout_session_supported: true,
-      ui_locales_supported: ['en'],
+      ui_locales_supported: this.deps.languages.locales,
     });
   }
 

@@ -71,7 +71,7 @@ function withDisguisedToken(form: URLSearchParams): URLSearchParams {
   );
 }
 
-/** An app may hold an ID token for longer than its key is kept. The person is then asked, rather than shown an error. */
+/** An app may hold an ID token whose key has been withdrawn. The person is then asked, rather than shown an error. */
 function withoutOutlivedHint(params: URLSearchParams, protocol: Protocol): URLSearchParams {
   const hint = params.get('id_token_hint') ?? '';
   try {

@@ -1,5 +1,5 @@
 import type { KoaContextWithOIDC } from 'oidc-provider';
-import { readableEmail } from '../accounts/email.ts';
+import { mainAddress, readable } from '../accounts/addresses.ts';
 import type { Clients } from '../clients/clients.ts';
 import type { Browser } from '../http/browser.ts';
 import { field, queryValue, seeOther, type Context, type Router } from '../http/context.ts';
@@ -83,9 +83,11 @@ export class SignOut {
   #requestOf(ctx: KoaContextWithOIDC): SignOutRequest {
     const clientId = ctx.oidc.client?.clientId;
     const [redirectUri, state] = [param(ctx, 'post_logout_redirect_uri'), param(ctx, 'state')];
-    let next = this.deps.pages.url(
-      `/oauth/logout/success${clientId ? `?client_id=${encodeURIComponent(clientId)}` : ''}`,
-    );
+    const query = new URLSearchParams({
+      client_id: clientId ?? '',
+      ui_locales: outer(ctx).state.words.locale,
+    });
+    let next = this.deps.pages.url(`/oauth/logout/success?${query.toString()}`);
     if (redirectUri) {
       const url = new URL(redirectUri);
       if (state) url.searchParams.set('state', state);
@@ -110,7 +112,8 @@ export class SignOut {
   async #confirmation(ctx: Context, request: SignOutRequest): Promise<Page> {
     const { browser, keyring } = this.deps;
     ctx.state.leadsToApp = true;
-    const email = readableEmail((await browser.sessionEvenIfIdle(ctx))?.account.email ?? '');
+    const account = (await browser.sessionEvenIfIdle(ctx))?.account;
+    const email = account && readable(mainAddress(account));
     const values = {
       email,
       request: keyring.seal('sign-out', request),

@@ -2,14 +2,19 @@ import { randomUUID } from 'node:crypto';
 import { SignJWT } from 'jose';
 import type { Clients } from '../clients/clients.ts';
 import { DAY, inSeconds, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
-import type { Jobs } from '../kernel/jobs.ts';
+import type { Jobs, QueueSpec } from '../kernel/jobs.ts';
 import type { Log } from '../kernel/log.ts';
 import { post } from '../kernel/post.ts';
+import { hashSecret } from '../kernel/secrets.ts';
 import { causeOf } from '../kernel/start-error.ts';
 import type { SigningKeys } from '../keys/signing-keys.ts';
 import type { Session } from './session.ts';
 
-const QUEUE = { name: 'back-channel-logout', concurrency: 4 };
+/** Each client has its own, so that one which hangs holds up no other. */
+const queueOf = (clientId: string): QueueSpec => ({
+  name: `logout-${hashSecret(clientId).slice(0, 16)}`,
+  concurrency: 2,
+});
 const RETRY = { longestWait: MINUTE, keepTrying: DAY };
 const ANSWER_WITHIN = 5 * SECOND;
 const TOKEN_SECONDS = 120;
@@ -33,15 +38,19 @@ export class BackChannel {
     },
   ) {}
 
-  async startWorker(): Promise<void> {
-    await this.deps.jobs.work<Logout>(QUEUE, (logout) => this.#deliver(logout));
+  async startWorkers(): Promise<void> {
+    const { clients, jobs } = this.deps;
+    for (const { client_id, backchannel_logout_uri } of clients.all()) {
+      if (backchannel_logout_uri)
+        await jobs.work<Logout>(queueOf(client_id), (logout) => this.#deliver(logout));
+    }
   }
 
   /** Joins the current transaction. */
   async announceEnd({ id: sessionId, accountId, clientIds }: Session): Promise<void> {
     const { clients, jobs } = this.deps;
     for (const clientId of clientIds.filter((id) => clients.find(id)?.backchannel_logout_uri)) {
-      await jobs.queue(QUEUE, { clientId, accountId, sessionId } satisfies Logout, RETRY);
+      await jobs.queue(queueOf(clientId), { clientId, accountId, sessionId } satisfies Logout, RETRY);
     }
   }
 

@@ -85,7 +85,15 @@ export class Revocations {
     return this.deps.table.live(time, this.deps.clock.now());
   }
 
-  /** Repairs the marks of a process that died between its commit and its marking. */
+  /** Every process marks what it hears of, in case the one that revoked could not. One that cannot either stops believing the store. */
+  markWhatIsBroadcast(): void {
+    this.deps.broadcast.subscribe<Revocation[]>(
+      'revocations',
+      (batch) => void this.#mark(batch).catch(() => undefined),
+    );
+  }
+
+  /** Repairs the marks that no process was there to make. */
   async replaySince(since: number): Promise<void> {
     for await (const batch of this.since(since)) await this.#mark(batch);
   }

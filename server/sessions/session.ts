@@ -3,7 +3,7 @@ import type { Caller } from '../kernel/caller.ts';
 import type { Facts } from '../sign-in/facts.ts';
 
 /** One sign-in. Its id is the `sid` of every token that comes of it. */
-export interface Session extends Caller {
+export interface Session extends Omit<Caller, 'locale'> {
   id: string;
   accountId: string;
   facts: Facts;
@@ -41,6 +41,7 @@ export interface SessionUse {
 export interface SessionTable {
   insert(session: Session): Promise<void>;
   findWithAccount(id: string): Promise<LiveSession | undefined>;
+  liveOf(accountId: string, now: number): Promise<Session[]>;
   /** These two change nothing, and say so, if the session has ended. */
   renew(id: string, renewal: Renewal): Promise<Session | undefined>;
   recordUse(id: string, use: SessionUse, now: number): Promise<boolean>;

@@ -12,7 +12,14 @@ import type { Revocation, Revocations } from './revocations.ts';
 import type { LiveSession, Renewal, Session, SessionTable, SessionUse } from './session.ts';
 
 export interface Ending {
-  reason: 'signed_out' | 'replaced' | 'password_reset' | 'expired';
+  reason:
+    | 'signed_out'
+    | 'replaced'
+    | 'signed_out_everywhere'
+    | 'password_reset'
+    | 'password_changed'
+    | 'account_deleted'
+    | 'expired';
   caller?: Caller;
 }
 
@@ -69,7 +76,13 @@ export class Sessions {
     const found = await this.deps.table.findWithAccount(id);
     if (found?.account.status !== 'active' || found.session.expiresAt <= this.deps.clock.now())
       return undefined;
-    return (offline ? found.session.offlineEndedAt : found.session.endedAt) === null ? found : undefined;
+    const { session, account } = found;
+    if ((offline ? session.offlineEndedAt : session.endedAt) !== null) return undefined;
+    return { account, session: { ...session, facts: { ...session.facts, factors: account.factors } } };
+  }
+
+  allOf(accountId: string): Promise<Session[]> {
+    return this.deps.table.liveOf(accountId, this.deps.clock.now());
   }
 
   /** Call it before issuing tokens, and issue none if it gives undefined. */

@@ -5,9 +5,8 @@ import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import type { Keyring } from '../kernel/keyring.ts';
 import { Refusal } from '../kernel/refusal.ts';
-import { codeDigests, findCode, tidyCode, type Challenge, type SentCode } from '../methods/one-time-code.ts';
-import type { Limits } from '../throttle/limits.ts';
-import type { Facts } from './facts.ts';
+import { findCode, tidyCode, type Challenge, type SentCode } from '../methods/one-time-code.ts';
+import { budgetFor, type Limits } from '../throttle/limits.ts';
 import { flowExpired, withProgress, type Flow, type Flows } from './flows.ts';
 
 interface Deps {
@@ -19,81 +18,111 @@ interface Deps {
   clock: Clock;
 }
 
+export function sixDigits(typed: string): string {
+  const code = tidyCode(typed);
+  refuseProblems({ code: /^\d{6}$/.test(code) ? undefined : { id: 'codeShape' } });
+  return code;
+}
+
+/** Every try at a code is counted here, in its flow and across flows, before it is compared. */
 export class CodeCheck {
   constructor(private readonly deps: Deps) {}
 
-  /** Counting the try, comparing, using the code up and adding its fact are one write to the flow. */
-  async useOnce(flow: Flow, typed: string, rememberDevice: boolean, caller: Caller): Promise<Flow> {
-    const { challenge, facts } = flow;
-    if (!challenge) throw flowExpired();
-    const code = tidyCode(typed);
-    refuseProblems({ code: /^\d{6}$/.test(code) ? undefined : { id: 'codeShape' } });
-    if (facts.account) await this.deps.flows.accountOf(flow);
+  /** For a code that was sent. Counting, comparing, using it up and `proved` are one write to the flow. */
+  async useOnce(
+    flow: Flow,
+    typed: string,
+    caller: Caller,
+    proved: (flow: Flow, sent: SentCode) => Flow,
+  ): Promise<{ flow: Flow; sent: SentCode }> {
+    const { flows, keyring, clock } = this.deps;
+    const { challenge: expected } = flow;
+    if (!expected?.codes.length) throw flowExpired();
+    const code = sixDigits(typed);
 
+    return this.#counted(flow, expected, caller, async () => {
+      const now = clock.now();
+      let outcome: SentCode | Refusal = flowExpired();
+      const updated = await flows.update(flow.id, (current) => {
+        const challenge = stillOpen(current, expected);
+        const sent = findCode(keyring, flow.id, challenge, code);
+        if ((sent ? [sent] : challenge.codes).every(({ expiresAt }) => expiresAt <= now))
+          throw new Refusal('OTP_EXPIRED');
+        const wrong = this.#wrong(challenge.tries + 1);
+        outcome = sent ?? wrong;
+        if (sent) return proved({ ...current, challenge: undefined }, sent);
+        return wrong.details.attemptsRemaining
+          ? { ...current, challenge: { ...challenge, tries: challenge.tries + 1 } }
+          : withProgress(current, { facts: {} });
+      });
+      if (outcome instanceof Refusal) throw outcome;
+      return { flow: updated, sent: outcome };
+    });
+  }
+
+  /** For a code that the person has by other means, which `useUp` compares and spends. */
+  tryOnce(
+    flow: Flow,
+    expected: Pick<Challenge, 'purpose' | 'about'>,
+    caller: Caller,
+    useUp: () => Promise<boolean>,
+  ): Promise<void> {
+    const { flows, settings } = this.deps;
+    return this.#counted(flow, expected, caller, async () => {
+      const { challenge } = await flows.update(flow.id, (current) => {
+        if (current.facts.account?.id !== expected.about) throw flowExpired();
+        const earlier = current.challenge ?? { ...expected, codes: [], tries: 0 };
+        if (earlier.tries >= settings.limits.code_attempts) throw flowExpired();
+        return { ...current, challenge: { ...earlier, tries: earlier.tries + 1 } };
+      });
+      if (await useUp()) return;
+      const wrong = this.#wrong(challenge?.tries ?? Infinity);
+      if (!wrong.details.attemptsRemaining) await flows.restart(flow.id);
+      throw wrong;
+    });
+  }
+
+  #wrong(tries: number): Refusal {
+    return new Refusal('INVALID_OTP', {
+      attemptsRemaining: Math.max(0, this.deps.settings.limits.code_attempts - tries),
+    });
+  }
+
+  async #counted<T>(
+    flow: Flow,
+    { purpose, about }: Pick<Challenge, 'purpose' | 'about'>,
+    caller: Caller,
+    compare: () => Promise<T>,
+  ): Promise<T> {
+    const { limits, events } = this.deps;
+    let refund;
     try {
-      return await this.#countAndCompare(flow, challenge, code, rememberDevice);
+      refund = await limits.code(budgetFor[purpose], about);
+      const result = await compare();
+      await refund();
+      return result;
     } catch (error) {
-      if (error instanceof Refusal && !['UNAVAILABLE', 'FLOW_EXPIRED'].includes(error.code)) {
-        await this.deps.events.record('login.failed', {
-          accountId: facts.account?.id,
-          identifier: challenge.address,
+      if (!(error instanceof Refusal) || error.code === 'UNAVAILABLE') throw error;
+      if (error.code !== 'INVALID_OTP') await refund?.();
+      if (error.code !== 'FLOW_EXPIRED') {
+        const who = {
+          accountId: flow.facts.account?.id,
+          identifier: flow.address,
           clientId: flow.origin.clientId,
+        };
+        await events.record('login.failed', {
+          ...who,
           caller,
-          details: { step: challenge.purpose, reason: error.code },
+          details: { step: purpose, reason: error.code },
         });
       }
       throw error;
     }
   }
-
-  async #countAndCompare(
-    { id, facts }: Flow,
-    sentTo: Challenge,
-    code: string,
-    rememberDevice: boolean,
-  ): Promise<Flow> {
-    const { flows, limits, keyring, settings, clock } = this.deps;
-    const refund = await (facts.account
-      ? limits.code('sign-in', facts.account.id)
-      : limits.code('registration', sentTo.address));
-    const digests = codeDigests(keyring, id, sentTo, code);
-    const now = clock.now();
-
-    let refusal: Refusal | undefined;
-    const flow = await flows
-      .update(id, (current) => {
-        const { challenge } = current;
-        if (!challenge) throw flowExpired();
-        if (challenge.codes.every(({ expiresAt }) => expiresAt <= now)) throw new Refusal('OTP_EXPIRED');
-        const sent = findCode(challenge, digests);
-        if (sent && sent.expiresAt <= now) throw new Refusal('OTP_EXPIRED');
-        if (sent) {
-          refusal = undefined;
-          return {
-            ...current,
-            challenge: undefined,
-            rememberDevice,
-            facts: proved(current.facts, challenge, sent, now),
-          };
-        }
-        const attemptsRemaining = settings.limits.code_attempts - challenge.tries - 1;
-        refusal = new Refusal('INVALID_OTP', { attemptsRemaining });
-        return attemptsRemaining > 0
-          ? { ...current, challenge: { ...challenge, tries: challenge.tries + 1 } }
-          : withProgress(current, { facts: {} });
-      })
-      .catch(async (error: unknown) => {
-        if (error instanceof Refusal && error.code !== 'UNAVAILABLE') await refund();
-        throw error;
-      });
-    if (refusal) throw refusal;
-    await refund();
-    return flow;
-  }
 }
 
-function proved(facts: Facts, { purpose }: Challenge, { subjectId }: SentCode, at: number): Facts {
-  if (purpose === 'verify-address') return { ...facts, registrationId: subjectId, addressProved: true };
-  if (subjectId !== facts.account?.id) throw flowExpired('accountChanged');
-  return { ...facts, secondStep: { method: 'email', at } };
+/** The try was counted against `expected`, so it must not be spent on a challenge that has taken its place. */
+function stillOpen({ challenge }: Flow, expected: Challenge): Challenge {
+  if (challenge?.purpose !== expected.purpose || challenge.about !== expected.about) throw flowExpired();
+  return challenge;
 }

@@ -1,25 +1,57 @@
-import type { AccountRef } from '../accounts/account.ts';
+import type { AccountRef, FactorKind } from '../accounts/account.ts';
+import type { Channel } from '../accounts/addresses.ts';
 
 export const ACR_BASIC = 'urn:gatehouse:basic';
 export const ACR_MFA = 'urn:gatehouse:mfa';
 
+/** The second steps that prove more than having an address. */
+export type StrongMethod = FactorKind | 'recovery_code';
+export type SecondMethod = Channel | StrongMethod;
+
+export interface Proof<Method> {
+  method: Method;
+  at: number;
+  /** For a passkey: whether it is one that its provider copies between devices. */
+  synced?: boolean;
+}
+
 /** What has been proved. A flow gathers facts, and its session keeps them, so this is a stored format. */
 export interface Facts {
   account?: AccountRef;
+  /** The account's factors. They are read anew with a session, and again when a flow finishes. */
+  factors?: FactorKind[];
   /** The person has no account yet, only this attempt at one. */
   registrationId?: string;
-  firstStep?: { method: 'password'; at: number };
+  /** A passkey counts here only if it verified its user. */
+  firstStep?: Proof<'password' | 'passkey'>;
   /** The registration's address was proved in this flow. */
   addressProved?: boolean;
   deviceTrusted?: boolean;
-  secondStep?: { method: 'email'; at: number };
+  /** The risk hook has demanded a second step. */
+  challenged?: boolean;
+  secondStep?: Proof<SecondMethod>;
+}
+
+export function hasFactor({ factors = [] }: Facts): boolean {
+  return factors.length > 0;
+}
+
+/** The proof that goes beyond a password. Once an account has a factor, no mailed or texted code is one. */
+export function secondProof(facts: Facts): Proof<SecondMethod> | undefined {
+  const { firstStep, secondStep } = facts;
+  const sentCode = secondStep && ['email', 'sms', 'whatsapp'].includes(secondStep.method);
+  if (secondStep && !(sentCode && hasFactor(facts))) return secondStep;
+  return firstStep?.method === 'passkey' ? { ...firstStep, method: 'passkey' } : undefined;
 }
 
 export function acrOf(facts: Facts): string {
-  return facts.secondStep ? ACR_MFA : ACR_BASIC;
+  return secondProof(facts) ? ACR_MFA : ACR_BASIC;
 }
 
 /** RFC 8176. */
 export function amrOf(facts: Facts): string[] {
-  return facts.secondStep ? ['pwd', 'otp', 'mfa'] : ['pwd'];
+  const name = ({ method, synced }: Proof<string>): string =>
+    ({ password: 'pwd', sms: 'sms', passkey: synced ? 'swk' : 'hwk' })[method] ?? 'otp';
+  const proofs = [facts.firstStep, facts.secondStep].filter((proof) => proof !== undefined);
+  return [...new Set(proofs.map(name)), ...(secondProof(facts) ? ['mfa'] : [])];
 }

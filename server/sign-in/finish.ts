@@ -4,8 +4,7 @@ import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { Devices } from '../methods/devices.ts';
-import { occasion } from '../notifications/notice.ts';
-import type { Outbox } from '../notifications/outbox.ts';
+import type { Notifier } from '../notifications/notifier.ts';
 import type { LiveSession, Session } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import { addressLock, deviceLock, type Lockout } from '../throttle/lockout.ts';
@@ -19,10 +18,9 @@ interface Deps {
   sessions: Sessions;
   devices: Devices;
   lockout: Lockout;
-  outbox: Outbox;
+  notifier: Notifier;
   events: Events;
   transactions: Transactions;
-  issuer: string;
   clock: Clock;
 }
 
@@ -43,28 +41,32 @@ export class Finisher {
 
   async finishOnce(flowId: string, held: Held, caller: Caller): Promise<SignedIn> {
     const { flows, accounts, lockout, events, transactions, clock } = this.deps;
-    const flow = await flows.update(flowId, (current) => {
+    const finished = await flows.update(flowId, (current) => {
       if (current.finished || nextStep(current.facts, current.policy).kind !== 'done') throw flowExpired();
       return { ...current, finished: true };
     });
 
     return transactions.run(async () => {
-      const account = flow.facts.account && (await accounts.recordSignIn(flow.facts.account, clock.now()));
+      const signedIn = { lastSignInAt: clock.now(), locale: caller.locale };
+      const account = finished.facts.account && (await accounts.update(finished.facts.account, signedIn));
       if (!account) throw flowExpired('accountChanged');
+      // With the account locked, the rule runs once more on its factors and device as they are now.
+      const flow = { ...finished, facts: { ...finished.facts, factors: account.factors } };
       const device = await this.#settleDevice(flow, account, held, caller);
+      flow.facts.deviceTrusted = device.id !== undefined;
       const session = await this.#openSession(flow, account, device.id, held, caller);
       const details = { sessionId: session.id, amr: amrOf(flow.facts) };
       await events.record('login.succeeded', {
         accountId: account.id,
-        identifier: account.email,
+        identifier: flow.address,
         clientId: flow.origin.clientId,
         caller,
         details,
       });
-      if (!flow.sessionId) {
+      if (!flow.sessionId && flow.facts.firstStep?.method === 'password') {
         // Only the count that this sign-in used: the owner's daily sign-in must not hand a stranger new guesses.
         transactions.afterCommit(() =>
-          lockout.clear(flow.deviceId ? deviceLock(flow.deviceId) : addressLock(account.email)),
+          lockout.clear(flow.deviceId ? deviceLock(flow.deviceId) : addressLock(flow.address ?? '')),
         );
       }
       return { session, account, deviceToken: device.token };
@@ -77,16 +79,16 @@ export class Finisher {
     held: Held,
     caller: Caller,
   ): Promise<{ id?: string; token?: string }> {
-    const { devices, outbox, issuer, clock } = this.deps;
+    const { devices, notifier } = this.deps;
     const { facts, deviceId } = flow;
-    if (deviceId && (await devices.touch(deviceId, caller))) return { id: deviceId, token: held.deviceToken };
-    if (nextStep({ ...facts, deviceTrusted: false }, flow.policy).kind !== 'done')
+    const deviceTrusted = deviceId !== undefined && (await devices.touch(deviceId, caller));
+    if (nextStep({ ...facts, deviceTrusted }, flow.policy).kind !== 'done')
       throw flowExpired('accountChanged');
+    if (deviceTrusted) return { id: deviceId, token: held.deviceToken };
 
     if (facts.addressProved) return devices.trust(account.id, 'registration', held.deviceToken, caller);
     if (!facts.secondStep) return {};
-    const notice = { ...occasion(caller, clock), link: `${issuer}/reset-password` };
-    await outbox.send(account.email, { kind: 'new-device', ...notice }, { accountId: account.id });
+    await notifier.tell(account, { kind: 'new-device', ...notifier.warning(caller) });
     return flow.rememberDevice
       ? devices.trust(account.id, facts.secondStep.method, held.deviceToken, caller)
       : {};

@@ -5,7 +5,7 @@ import { Refusal } from '../kernel/refusal.ts';
 import { hashSecret } from '../kernel/secrets.ts';
 import { change, type Store } from '../kernel/store.ts';
 import type { Challenge } from '../methods/one-time-code.ts';
-import type { Facts } from './facts.ts';
+import { hasFactor, type Facts } from './facts.ts';
 import type { Policy } from './next-step.ts';
 
 /** How far one person has come. It is replaced whole when someone else is identified. */
@@ -30,7 +30,7 @@ export interface Flow extends Progress {
   expiresAt: number;
 }
 
-export function flowExpired(reason?: 'accountChanged' | 'registrationGone'): Refusal {
+export function flowExpired(reason?: 'accountChanged' | 'registrationGone' | 'changeOver'): Refusal {
   return new Refusal('FLOW_EXPIRED', { reason });
 }
 
@@ -72,6 +72,20 @@ export class Flows {
     });
   }
 
+  /** For a flow that only proves an address, and signs nobody in. Its tries stand while the address stays the same. */
+  async turnTo(id: string, address: string, origin: LinkOrigin): Promise<Flow> {
+    await this.begin({ id, policy: { mfa: 'always' }, facts: {}, origin });
+    return this.update(id, (flow) => {
+      const open =
+        flow.address === address &&
+        flow.challenge?.codes.some(({ expiresAt }) => expiresAt > this.deps.clock.now());
+      return {
+        ...withProgress(flow, { facts: {}, address, challenge: open ? flow.challenge : undefined }),
+        origin,
+      };
+    });
+  }
+
   restart(id: string): Promise<Flow> {
     return this.update(id, (flow) => withProgress(flow, { facts: {} }));
   }
@@ -85,10 +99,11 @@ export class Flows {
     );
   }
 
-  /** A flow dies when its account's password or status changes. */
+  /** A flow dies when its account's password or status changes, or it gains its first factor. */
   async accountOf({ facts }: Flow): Promise<Account> {
     const account = facts.account && (await this.deps.accounts.find(facts.account.id));
     if (!facts.account || !stillHolds(facts.account, account)) throw flowExpired('accountChanged');
+    if (account.factors.length > 0 && !hasFactor(facts)) throw flowExpired('accountChanged');
     return account;
   }
 }

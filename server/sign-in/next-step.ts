@@ -1,5 +1,5 @@
 import type { Client } from '../clients/client.ts';
-import { ACR_MFA, type Facts } from './facts.ts';
+import { ACR_MFA, hasFactor, secondProof, type Facts } from './facts.ts';
 
 export interface Policy {
   mfa: Client['mfa'];
@@ -17,8 +17,10 @@ export function nextStep(facts: Facts, policy: Policy): Step {
 }
 
 function owesSecondStep(facts: Facts, { mfa }: Policy): boolean {
-  if (facts.secondStep || mfa === 'off') return false;
-  return mfa === 'always' || !(facts.deviceTrusted || facts.addressProved);
+  if (secondProof(facts)) return false;
+  if (mfa === 'always' || facts.challenged) return true;
+  if (facts.deviceTrusted || facts.addressProved) return false;
+  return mfa === 'new_device' || hasFactor(facts);
 }
 
 export function policyFor(client: Client, acrValues = ''): Policy {

@@ -1,4 +1,5 @@
 import type { Account, AccountTable } from '../accounts/account.ts';
+import { mainAddress } from '../accounts/addresses.ts';
 import type { Registration, Registrations } from '../accounts/registrations.ts';
 import type { Events } from '../audit/events.ts';
 import type { Caller } from '../kernel/caller.ts';
@@ -8,10 +9,11 @@ import type { Store } from '../kernel/store.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { Device, Devices } from '../methods/devices.ts';
 import type { Matcher, Passwords } from '../methods/passwords.ts';
-import { occasion } from '../notifications/notice.ts';
+import type { Notifier } from '../notifications/notifier.ts';
 import type { Outbox } from '../notifications/outbox.ts';
 import type { Limits } from '../throttle/limits.ts';
 import { addressLock, deviceLock, locked, type Lock, type Lockout } from '../throttle/lockout.ts';
+import type { Risk } from '../throttle/risk.ts';
 
 export interface PasswordAttempt {
   address: string;
@@ -22,11 +24,12 @@ export interface PasswordAttempt {
 }
 
 /** Whose password it was. */
-export type Owner = { account: Account; device?: Device } | { registration: Registration };
+export type Owner =
+  { account: Account; device?: Pick<Device, 'id'>; challenged?: boolean } | { registration: Registration };
 
 interface Candidates {
   account?: Account;
-  device?: Device;
+  device?: Pick<Device, 'id'>;
   registrations: Registration[];
   /** For whoever has opened this registration's link. No stranger's guesses count against them. */
   chosenAtSignUp?: Registration;
@@ -38,12 +41,13 @@ interface Deps {
   passwords: Passwords;
   devices: Devices;
   limits: Limits;
+  risk: Risk;
+  notifier: Notifier;
   lockout: Lockout;
   store: Store;
   outbox: Outbox;
   events: Events;
   transactions: Transactions;
-  issuer: string;
   clock: Clock;
 }
 
@@ -53,17 +57,39 @@ export class PasswordCheck {
 
   async atSignIn(attempt: PasswordAttempt): Promise<Owner> {
     const [account, registrations, devices] = await Promise.all([
-      this.deps.accounts.findByEmail(attempt.address),
+      this.deps.accounts.findByAddress(attempt.address),
       this.deps.registrations.newestFor(attempt.address),
       this.deps.devices.recognise(attempt.deviceToken),
     ]);
     const device = devices.find(({ accountId }) => accountId === account?.id);
-    return this.#check(attempt, { account, device, registrations });
+    const { address: identifier, clientId, caller } = attempt;
+    const { challenged } = await this.deps.risk.ask(
+      { action: 'login', identifier, clientId, newDevice: !device },
+      caller,
+    );
+    return { ...(await this.#check(attempt, { account, device, registrations })), challenged };
+  }
+
+  /** The old password at a change of password. A wrong one counts as it would at sign-in. */
+  async ofAccount(
+    account: Account,
+    deviceId: string | null,
+    password: string,
+    caller: Caller,
+  ): Promise<void> {
+    const device = deviceId ? { id: deviceId } : undefined;
+    await this.#check(
+      { address: mainAddress(account), password, caller },
+      { account, device, registrations: [] },
+    ).catch((error: unknown) => {
+      const wrong = error instanceof Refusal && error.code === 'INVALID_CREDENTIALS';
+      throw wrong ? new Refusal(error.code, { ...error.details, reason: 'oldPassword' }) : error;
+    });
   }
 
   async ofRegistration(registration: Registration, attempt: Omit<PasswordAttempt, 'address'>): Promise<void> {
     await this.#check(
-      { ...attempt, address: registration.email },
+      { ...attempt, address: registration.address },
       { registrations: [], chosenAtSignUp: registration },
     );
   }
@@ -136,7 +162,7 @@ export class PasswordCheck {
     account: Account | undefined,
     until: number,
   ): Promise<void> {
-    const { outbox, events, transactions, issuer, clock } = this.deps;
+    const { outbox, notifier, events, transactions, clock } = this.deps;
     const accountId = account?.id;
     await transactions.run(async () => {
       await events.record('account.locked', {
@@ -146,12 +172,17 @@ export class PasswordCheck {
         caller,
         details: { until: new Date(until).toISOString() },
       });
+      // By mail alone: a stranger could otherwise run up a bill for texts.
       const notice = {
-        ...occasion(caller, clock),
+        kind: 'account-locked',
         lockLife: until - clock.now(),
-        link: `${issuer}/reset-password`,
-      };
-      await outbox.send(address, { kind: 'account-locked', ...notice }, { accountId, withhold: !account });
+        ...notifier.warning(caller),
+      } as const;
+      await outbox.send({ channel: 'email', to: account?.email ?? address }, notice, {
+        accountId,
+        locale: account?.locale,
+        withhold: !account?.email,
+      });
     });
   }
 }

@@ -1,6 +1,6 @@
 import { FIRST_CREDENTIAL_VERSION, refTo } from '../accounts/account.ts';
-import { normalEmail } from '../accounts/email.ts';
-import { emailProblem, refuseProblems, type RegistrationForm } from '../accounts/registration-form.ts';
+import { mainAddress, type Addresses } from '../accounts/addresses.ts';
+import { refuseProblems, type RegistrationForm } from '../accounts/registration-form.ts';
 import type { Registration, Registrations } from '../accounts/registrations.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
@@ -10,14 +10,15 @@ import type { CodeCheck } from './code-check.ts';
 import type { Facts } from './facts.ts';
 import { flowExpired, withProgress, type Flow, type Flows, type Progress } from './flows.ts';
 import { nextStep } from './next-step.ts';
+import type { OwedCodes } from './owed-codes.ts';
 import type { PasswordCheck } from './password-check.ts';
-import type { CodeSender } from './send-code.ts';
 
 interface Deps {
   flows: Flows;
   registrations: Registrations;
   passwordCheck: PasswordCheck;
-  codeSender: CodeSender;
+  addresses: Addresses;
+  owedCodes: OwedCodes;
   codeCheck: CodeCheck;
   clock: Clock;
 }
@@ -28,12 +29,12 @@ export class SignIn {
 
   async password(
     flow: Flow,
-    typed: { email: string; password: string; deviceToken?: string },
+    typed: { address: string; password: string; deviceToken?: string },
     caller: Caller,
   ): Promise<Flow> {
-    const { email, password, deviceToken } = typed;
-    refuseProblems({ email: emailProblem(email), password: typedPasswordProblem(password) });
-    const address = normalEmail(email) ?? '';
+    const { password, deviceToken } = typed;
+    const { address, problem } = this.deps.addresses.read(typed.address);
+    refuseProblems({ email: problem, password: typedPasswordProblem(password) });
     const owner = await this.deps.passwordCheck.atSignIn({
       address,
       password,
@@ -43,37 +44,69 @@ export class SignIn {
     });
     if ('registration' in owner) return this.#identify(flow, this.#pending(owner.registration), caller);
 
+    const { account, device, challenged } = owner;
     const facts = {
       ...this.#passwordPassed(),
-      account: refTo(owner.account),
-      deviceTrusted: owner.device !== undefined,
+      account: refTo(account),
+      factors: account.factors,
+      deviceTrusted: device !== undefined,
+      challenged,
     };
-    return this.#identify(flow, { facts, address, deviceId: owner.device?.id }, caller);
+    return this.#identify(flow, { facts, address, deviceId: device?.id }, caller);
   }
 
   async register(flow: Flow, form: RegistrationForm, caller: Caller): Promise<Flow> {
-    return this.#identify(flow, this.#pending(await this.deps.registrations.attempt(form, caller)), caller);
+    return this.#identify(
+      flow,
+      this.#pending(await this.deps.registrations.attempt(form, caller, flow.origin.clientId)),
+      caller,
+    );
   }
 
   /** Goes on from a session that does not meet this flow's policy. */
   stepUp(flow: Flow, { session, account }: LiveSession, caller: Caller): Promise<Flow> {
-    const facts = { ...session.facts, account: refTo(account), addressProved: false };
+    const facts = { ...session.facts, account: refTo(account), addressProved: false, secondStep: undefined };
     return this.#identify(
       flow,
-      { facts, address: account.email, deviceId: session.deviceId ?? undefined, sessionId: session.id },
+      {
+        facts,
+        address: mainAddress(account),
+        deviceId: session.deviceId ?? undefined,
+        sessionId: session.id,
+      },
       caller,
     );
   }
 
-  async code(flow: Flow, typed: { code: string; rememberDevice: boolean }, caller: Caller): Promise<Flow> {
-    return this.advance(
-      await this.deps.codeCheck.useOnce(flow, typed.code, typed.rememberDevice, caller),
+  /** A code that was mailed or texted. */
+  async code(
+    flow: Flow,
+    { code, rememberDevice }: { code: string; rememberDevice: boolean },
+    caller: Caller,
+  ): Promise<Flow> {
+    const { owedCodes, codeCheck, clock } = this.deps;
+    if ((await owedCodes.routes(flow)).length === 0) throw flowExpired();
+    const passed = await codeCheck.useOnce(
+      flow,
+      code,
       caller,
+      ({ facts, ...rest }, { subjectId, channel }) => {
+        if (!facts.account)
+          return { ...rest, facts: { ...facts, registrationId: subjectId, addressProved: true } };
+        if (subjectId !== facts.account.id) throw flowExpired('accountChanged');
+        return {
+          ...rest,
+          rememberDevice,
+          facts: { ...facts, secondStep: { method: channel, at: clock.now() } },
+        };
+      },
     );
+    return this.advance(passed.flow, caller);
   }
 
-  resend(flow: Flow, caller: Caller): Promise<Flow> {
-    return this.deps.codeSender.sendAgain(flow, caller);
+  /** Sends the code that is owed, or sends it again. */
+  send(flow: Flow, channel: string | undefined, caller: Caller): Promise<Flow> {
+    return this.deps.owedCodes.send(flow, channel, caller);
   }
 
   /** For a registration whose link has been opened by someone known to have chosen its password. */
@@ -89,7 +122,7 @@ export class SignIn {
 
   /** Does what needs nothing more from the person. Safe to repeat, so any request may pick up after a crash. */
   async advance(flow: Flow, caller: Caller): Promise<Flow> {
-    const { flows, registrations, codeSender } = this.deps;
+    const { flows, registrations, owedCodes } = this.deps;
     const { registrationId: id, addressProved } = flow.facts;
     if (id && addressProved) {
       if (!(await flows.claimOnce(flow, id))) throw flowExpired('registrationGone');
@@ -102,7 +135,10 @@ export class SignIn {
           : current,
       );
     }
-    return flow.challenge ? flow : codeSender.sendIfOwed(flow, caller);
+    if (!flow.challenge) return owedCodes.sendIfNoChoice(flow, caller);
+    // This refuses if the account or registration has changed under the flow.
+    await owedCodes.routes(flow);
+    return flow;
   }
 
   /** Sending the same form again neither resets the tries nor kills a code that is on its way. */
@@ -110,16 +146,16 @@ export class SignIn {
     const flow = await this.deps.flows.update(id, (current) => {
       const { challenge, policy } = current;
       const same =
-        challenge?.address === progress.address &&
+        challenge?.about === (progress.facts.account?.id ?? progress.address) &&
         challenge?.purpose === nextStep(progress.facts, policy).kind &&
         current.facts.account?.credentialVersion === progress.facts.account?.credentialVersion;
       return withProgress(current, { ...progress, challenge: same ? challenge : undefined });
     });
-    return this.deps.codeSender.sendIfOwed(flow, caller);
+    return this.deps.owedCodes.sendIfNoChoice(flow, caller);
   }
 
-  #pending({ id, email }: Registration): Progress {
-    return { facts: { ...this.#passwordPassed(), registrationId: id }, address: email };
+  #pending({ id, address }: Registration): Progress {
+    return { facts: { ...this.#passwordPassed(), registrationId: id }, address };
   }
 
   #passwordPassed(): Facts {

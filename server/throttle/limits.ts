@@ -1,21 +1,36 @@
 import ipaddr from 'ipaddr.js';
+import { kindOf } from '../accounts/addresses.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import type { Rate } from '../config/values.ts';
-import { secondsUntil, type Clock } from '../kernel/clock.ts';
+import { DAY, secondsUntil, type Clock } from '../kernel/clock.ts';
 import type { Keyring } from '../kernel/keyring.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Store } from '../kernel/store.ts';
+import type { Purpose } from '../methods/one-time-code.ts';
 
 /** Gives back what was counted, for an attempt that turned out to be no failure. */
 export type Refund = () => Promise<void>;
 
 /** `sign-in` follows a right password, so a stranger cannot spend it; nor can registrations use up `reset`. */
-export type Budget = 'registration' | 'reset' | 'sign-in';
+export type Budget = 'registration' | 'reset' | 'sign-in' | 'notice';
+
+export const budgetFor: Record<Purpose, Budget> = {
+  'verify-address': 'registration',
+  'change-address': 'registration',
+  reset: 'reset',
+  'second-step': 'sign-in',
+};
 
 /** Each method counts first, then refuses if that was one too many, so parallel requests get no extra tries. */
 export class Limits {
   constructor(
-    private readonly deps: { store: Store; keyring: Keyring; limits: Settings['limits']; clock: Clock },
+    private readonly deps: {
+      store: Store;
+      keyring: Keyring;
+      limits: Settings['limits'];
+      phone: Settings['phone'];
+      clock: Clock;
+    },
   ) {}
 
   registration(ip: string): Promise<Refund> {
@@ -26,8 +41,26 @@ export class Limits {
     return this.#spend('passwords', networkOf(ip), this.deps.limits.failed_sign_ins_per_ip);
   }
 
-  message(budget: Budget, address: string): Promise<Refund> {
-    return this.#spend('messages', `${budget} ${address}`, this.deps.limits.messages_per_address);
+  phoneReset(ip: string): Promise<Refund> {
+    return this.#spend('resets', networkOf(ip), this.deps.limits.register_per_ip);
+  }
+
+  addressChange(accountId: string): Promise<Refund> {
+    return this.#spend('changes', accountId, this.deps.limits.messages_per_address);
+  }
+
+  async message(budget: Budget, address: string): Promise<Refund> {
+    const { limits, phone } = this.deps;
+    const refund = await this.#spend('messages', `${budget} ${address}`, limits.messages_per_address);
+    if (kindOf(address) === 'email' || !phone) return refund;
+    const who = budget === 'sign-in' || budget === 'notice' ? 'owners' : 'anyone';
+    const refundCap = await this.#spend('phoneCap', who, { count: phone.daily_cap, window: DAY }).catch(
+      async (error: unknown) => {
+        await refund();
+        throw error;
+      },
+    );
+    return () => refund().then(refundCap);
   }
 
   code(budget: Budget, addressOrAccountId: string): Promise<Refund> {

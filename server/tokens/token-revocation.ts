@@ -2,10 +2,9 @@ import type { AccountTable } from '../accounts/account.ts';
 import type { Events } from '../audit/events.ts';
 import type { Clients } from '../clients/clients.ts';
 import type { Caller } from '../kernel/caller.ts';
-import { SECOND, type Clock } from '../kernel/clock.ts';
+import { SECOND } from '../kernel/clock.ts';
 import type { Transactions } from '../kernel/transactions.ts';
-import { occasion } from '../notifications/notice.ts';
-import type { Outbox } from '../notifications/outbox.ts';
+import type { Notifier } from '../notifications/notifier.ts';
 import type { Revocations } from '../sessions/revocations.ts';
 import type { AccessClaims } from './access-tokens.ts';
 
@@ -17,17 +16,15 @@ export interface GrantRef {
   expiresAt: number;
 }
 
-export type GrantEnding = 'revoked' | 'refresh_token_reused' | 'code_reused';
+export type GrantEnding = 'revoked' | 'consent_withdrawn' | 'refresh_token_reused' | 'code_reused';
 
 interface Deps {
   revocations: Revocations;
   accounts: AccountTable;
   clients: Clients;
-  outbox: Outbox;
+  notifier: Notifier;
   events: Events;
   transactions: Transactions;
-  issuer: string;
-  clock: Clock;
 }
 
 /** Ends less than a session: one access token, or one grant with all of its tokens. */
@@ -40,7 +37,8 @@ export class TokenRevocation {
   ): Promise<void> {
     const { revocations, events, transactions } = this.deps;
     await transactions.run(async () => {
-      await revocations.add([{ kind: 'token', id: jti, expiresAt: exp * SECOND }]);
+      const added = await revocations.add([{ kind: 'token', id: jti, expiresAt: exp * SECOND }]);
+      if (added.length === 0) return;
       await events.record('token.revoked', {
         accountId: sid && sub,
         clientId,
@@ -66,13 +64,9 @@ export class TokenRevocation {
   }
 
   async #tellOwner(accountId: string, clientId: string, caller: Caller): Promise<void> {
-    const { accounts, clients, outbox, issuer, clock } = this.deps;
+    const { accounts, clients, notifier } = this.deps;
     const account = await accounts.find(accountId);
-    const notice = {
-      ...occasion(caller, clock),
-      app: clients.find(clientId)?.client_name ?? clientId,
-      link: `${issuer}/reset-password`,
-    };
-    if (account) await outbox.send(account.email, { kind: 'token-reused', ...notice }, { accountId });
+    const app = clients.find(clientId)?.client_name ?? clientId;
+    if (account) await notifier.tell(account, { kind: 'token-reused', app, ...notifier.warning(caller) });
   }
 }

@@ -1,3 +1,4 @@
+import { phoneSenders } from '../../adapters/phone/senders.ts';
 import { PostgresBroadcast } from '../../adapters/postgres/broadcast.ts';
 import { PostgresJobs } from '../../adapters/postgres/jobs.ts';
 import { Database } from '../../adapters/postgres/database.ts';
@@ -12,6 +13,7 @@ import { keptSecret } from '../kernel/secret-file.ts';
 import type { Store } from '../kernel/store.ts';
 import { Inbox } from '../local/inbox.ts';
 import type { Mailer } from '../notifications/mail.ts';
+import type { PhoneSenders } from '../notifications/phone.ts';
 
 export interface Backing {
   database: Database;
@@ -19,7 +21,8 @@ export interface Backing {
   jobs: PostgresJobs;
   broadcast: PostgresBroadcast;
   mailer: Mailer;
-  /** There when it stands in for SMTP. */
+  phones: PhoneSenders;
+  /** There when it stands in for SMTP or a phone provider. */
   inbox?: Inbox;
   keyring: Keyring;
 }
@@ -55,14 +58,17 @@ export async function openBacking(
   const jobs = lifecycle.own(new PostgresJobs(database, url, log));
   await jobs.start();
   const broadcast = lifecycle.own(new PostgresBroadcast(database, url, log));
+  const phones = phoneSenders(config.settings.phone, inbox.phone, clock);
+  const inboxUsed = !smtp || Object.values(phones).includes(inbox.phone);
   return {
     database,
     store,
     jobs,
+    phones,
     broadcast,
     keyring,
     mailer: smtp ?? inbox,
-    inbox: smtp ? undefined : inbox,
+    inbox: inboxUsed ? inbox : undefined,
   };
 }
 

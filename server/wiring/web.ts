@@ -27,9 +27,12 @@ import { linkToApp } from '../oidc/error-pages.ts';
 import { Protocol } from '../oidc/protocol.ts';
 import { protocolRoutes } from '../oidc/routes.ts';
 import { SignOut } from '../oidc/sign-out.ts';
+import { accountRoutes } from '../self-service/pages/routes.ts';
 import { NextPage } from '../sign-in/pages/next-page.ts';
+import { phoneResetRoutes } from '../sign-in/pages/phone-reset.ts';
 import { ResetPasswordPages } from '../sign-in/pages/reset-password.ts';
 import { signInRoutes } from '../sign-in/pages/routes.ts';
+import { Screens } from '../sign-in/pages/screens.ts';
 import { VerifyEmailPages } from '../sign-in/pages/verify-email.ts';
 import { Visits } from '../sign-in/pages/visit.ts';
 import type { Features } from './features.ts';
@@ -40,7 +43,7 @@ export async function createWeb(
   feed: RevocationFeed,
   ownOrigin: string,
 ): Promise<RequestListener> {
-  const { config, issuer, branding, words, database, store, inbox, keyring, log } = features;
+  const { config, issuer, branding, languages, database, store, inbox, keyring, log } = features;
   const cookies = new Cookies(issuer);
   const browser = new Browser({ ...features, cookies });
   const pages = new Pages({ ...features, browser, hasInbox: inbox !== undefined });
@@ -62,7 +65,12 @@ export async function createWeb(
   await protocol.checkClients();
 
   const authorizations = new Authorizations({ ...features, protocol, extend: interactions.extend });
-  const hosted = { ...web, authorizations, visits: new Visits({ ...web, authorizations }) };
+  const hosted = {
+    ...web,
+    authorizations,
+    screens: new Screens(features),
+    visits: new Visits({ ...web, authorizations }),
+  };
 
   const router = new Router<State>({ sensitive: true, strict: true });
   protocolRoutes(router, protocol, issuer);
@@ -71,6 +79,8 @@ export async function createWeb(
   consentRoutes(router, hosted);
   new VerifyEmailPages(hosted).routes(router);
   new ResetPasswordPages(hosted).routes(router);
+  if (features.settings.phone) phoneResetRoutes(router, web);
+  accountRoutes(router, web);
   gatewayRoutes(router, { ...features, feed });
   assetRoutes(router, branding);
   healthRoutes(router, { database: () => database.ping(), store: () => store.ping() });
@@ -100,7 +110,7 @@ export async function createWeb(
   const koa = new Koa<State>();
   koa.on('error', (error: unknown) => log.debug({ error }, 'A connection failed'));
   koa
-    .use(arrival(config, words, log))
+    .use(arrival(config, languages, log))
     .use(safeHeaders(branding, issuer))
     .use(failures.middleware())
     .use(gatewayCheck(features))

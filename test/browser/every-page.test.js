@@ -1,20 +1,9 @@
-import { faultsOf, fill, follow, heading, press, useChromium } from '../support/chromium.js';
+import { fill, follow, press, tour, useChromium } from '../support/chromium.js';
 import { withServer } from '../support/gatehouse.js';
 import { newPerson } from '../support/people.js';
 import { eventually } from '../support/wait.js';
 
 const chromium = useChromium();
-
-function tour(page) {
-  const faults = [];
-  return {
-    faults,
-    async see(name, title) {
-      await heading(page, title);
-      faults.push(...(await faultsOf(page, name)), ...page.errors.splice(0));
-    },
-  };
-}
 
 test(
   'every page is accessible, light and dark, and fits 320 px',

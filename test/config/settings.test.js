@@ -73,6 +73,21 @@ test.each([
     'registration: { types: { a: { role: "a,b" } } }',
     'registration.types.a.role must be a word of your own with no comma',
   ],
+  ['phone: { sms: { provider: inbox } }', 'phone.countries must be a list'],
+  ['phone: { countries: [Indonesia], sms: { provider: inbox } }', 'a two-letter country code'],
+  ['phone: { countries: [ID] }', 'phone needs sms or whatsapp'],
+  [
+    'phone:\n  countries: [ID]\n  sms: { provider: twilio }',
+    'line 3: phone.sms.account_sid is required for the provider twilio',
+  ],
+  [
+    'hooks: { risk: { url: "https://risk.example", secret: short } }',
+    'hooks.risk.secret must be 16 characters or more',
+  ],
+  [
+    'webhooks: [{ url: "https://a.example", secret: 0123456789abcdef, events: [user.made] }]',
+    'webhooks[0].events[0] must be "*", a group',
+  ],
   ['trusted_proxies: [proxy.internal]', 'must be an IP address or range'],
   ['branding: { color: "red;}" }', 'branding.color must be a colour'],
   ['branding: { logo: missing.png }', 'branding.logo: cannot read the file'],

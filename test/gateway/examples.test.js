@@ -1,5 +1,6 @@
 // The files under examples/, as they are but for their ports.
 import { readFileSync, writeFileSync } from 'node:fs';
+import { get } from 'node:http';
 import { join, resolve } from 'node:path';
 import { run } from '../support/command.js';
 import { useServer } from '../support/gatehouse.js';
@@ -95,6 +96,13 @@ test.each(Object.keys(gateways))(
     );
     expect(JSON.stringify(api.all)).not.toMatch(/forged|Bearer/);
 
+    await new Promise((done) =>
+      get(url, { headers: { ...bearer(person.token), connection: ['upgrade', 'X-User-Id'] } }, (answer) =>
+        done(answer.resume()),
+      ),
+    );
+    expect(api.all[2].headers['x-user-id']).toBe(person.id);
+
     await person.browser.open(server.web.signOutUrl(person.tokens));
     expect(await call(person.token)).toBe(401);
   },
@@ -107,12 +115,12 @@ test('the example API serves a person, until they sign out', async () => {
     ORDERS_API_SECRET: 'orders-api-secret',
   };
   run(env, { program: [process.execPath, resolve('examples/api/server.js')] });
-  const get = (path, token) => fetch(`http://127.0.0.1:${env.PORT}${path}`, { headers: bearer(token) });
+  const ask = (path, token) => fetch(`http://127.0.0.1:${env.PORT}${path}`, { headers: bearer(token) });
   await listening(`http://127.0.0.1:${env.PORT}`);
 
   const person = await reader();
-  expect(await (await get('/orders', person.token)).json()).toEqual({ customer: person.id, orders: [] });
-  expect((await get('/reports', person.token)).status).toBe(403);
+  expect(await (await ask('/orders', person.token)).json()).toEqual({ customer: person.id, orders: [] });
+  expect((await ask('/reports', person.token)).status).toBe(403);
   await person.browser.open(server.web.signOutUrl(person.tokens));
-  await eventually(async () => (await get('/orders', person.token)).status === 401, 'the refusal');
+  await eventually(async () => (await ask('/orders', person.token)).status === 401, 'the refusal');
 });

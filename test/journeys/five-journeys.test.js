@@ -146,7 +146,7 @@ describe.each(stores)('on %s', (store) => {
         'That code is not right. 3 attempts remaining.',
         'That code is not right. 2 attempts remaining.',
         'That code is not right. 1 attempt remaining.',
-        'Too many wrong codes. Sign in again to get a new one.',
+        'Too many wrong codes. Start again to get a new one.',
       ]);
       expect(await codePage.submit({ code })).toMatchObject({ left: false, heading: 'Sign in' });
     });
@@ -205,7 +205,7 @@ describe.each(stores)('on %s', (store) => {
       );
 
       const signIn = await done.follow('Sign in');
-      expect((await signIn.submit(credentials(person))).alert).toContain('Wrong email address or password');
+      expect((await signIn.submit(credentials(person))).alert).toContain('Wrong address or password');
       const tokens = await (
         await signIn.submit({ email: person.email, password: 'a wholly new password' })
       ).tokens();

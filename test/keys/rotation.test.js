@@ -100,7 +100,9 @@ describe.each(stores)('on %s, by itself', (store) => {
         clock.advance(3 * MINUTE);
         expect(await kidsOf(server)).not.toContain(first);
         expect(await signer()).toBe(second);
-        expect(await server.sql('select kid from signing_keys')).toHaveLength(2);
+        clock.advance(90 * DAY);
+        await server.tidy();
+        expect(await server.sql('select 1 from signing_keys where kid = $1', [first])).toEqual([]);
       },
     ));
 });
@@ -122,4 +124,19 @@ test('ES256 signs access tokens once its key has been published, and ID tokens s
         'ok',
         'ok',
       ]);
+  }));
+
+test('an ID token whose key is no longer published still serves as a hint', () =>
+  withServer({ settings: { keys: { rotate_every: '1d' } } }, async (server) => {
+    const { browser, tokens } = await registered(server);
+    for (const wait of [DAY, 20 * MINUTE]) {
+      clock.advance(wait);
+      await server.tidy();
+    }
+    expect(await kidsOf(server)).not.toContain(kidOf(tokens.id_token));
+    expect(
+      (await server.web.open(browser, { prompt: 'none', id_token_hint: tokens.id_token })).params.code,
+    ).toBeDefined();
+    expect((await browser.open(server.web.signOutUrl(tokens))).left).toBe(true);
+    await expect(server.web.refresh(tokens)).rejects.toMatchObject({ error: 'invalid_grant' });
   }));

@@ -4,6 +4,7 @@ import { clock, MINUTE } from '../support/clock.js';
 import { stores, useServer } from '../support/gatehouse.js';
 import { registered } from '../support/people.js';
 import { BILLING, ORDERS } from '../support/settings.js';
+import { times } from '../support/wait.js';
 
 const admin = {
   client_id: 'ops',
@@ -55,7 +56,12 @@ describe.each(stores)('on %s', (store) => {
 
   test('revoking an access token ends that token alone', async () => {
     const later = await server.web.refresh(person.tokens);
-    await server.web.revoke(person.tokens.access_token);
+    await times(6, () => server.web.revoke(person.tokens.access_token));
+    expect(
+      await server.sql("select 1 from audit_log where type = 'token.revoked' and account_id = $1", [
+        person.id,
+      ]),
+    ).toHaveLength(1);
     expect(await orders.introspect(person.tokens.access_token)).toEqual({ active: false });
     await expect(server.web.userinfo(person.tokens)).rejects.toMatchObject({ status: 401 });
     expect(await server.web.stillWorks(later)).toEqual(EVERYTHING);

@@ -183,7 +183,7 @@ describe.each(stores)('on %s', (store) => {
       expect((await loser.page.submit({ code: loser.mail.code })).alert).toContain('no longer open');
       expect((await loser.browser.open(loser.mail.link)).heading).toBe('This link no longer works');
       expect((await typePassword(server, loser.person, { browser: winner.browser })).alert).toContain(
-        'Wrong email address or password',
+        'Wrong address or password',
       );
       expect((await typePassword(server, winner.person, { browser: winner.browser })).left).toBe(true);
     },

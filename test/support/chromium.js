@@ -49,7 +49,7 @@ export async function heading(page, name) {
 }
 
 /** What axe-core objects to, light and dark, and whether 320 px is too narrow. SCREENSHOTS names a folder for pictures. */
-export async function faultsOf(page, name) {
+async function faultsOf(page, name) {
   const faults = [];
   await page.waitForLoadState();
   await page.evaluate(axe);
@@ -68,4 +68,15 @@ export async function faultsOf(page, name) {
   if (await page.evaluate('document.documentElement.scrollWidth > 320'))
     faults.push(`${name}: scrolls sideways at 320 px`);
   return faults;
+}
+
+export function tour(page) {
+  const faults = [];
+  return {
+    faults,
+    async see(name, title) {
+      await heading(page, title);
+      faults.push(...(await faultsOf(page, name)), ...page.errors.splice(0));
+    },
+  };
 }

@@ -14,6 +14,11 @@ export function newPerson(more) {
 
 export const credentials = ({ email, password }) => ({ email, password });
 
+let phones = 0;
+export function newPhone() {
+  return `+62812${String(34_000_000 + ++phones)}`;
+}
+
 export function otherCode(code) {
   return String((Number(code) + 1) % 1_000_000).padStart(6, '0');
 }

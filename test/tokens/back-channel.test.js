@@ -3,9 +3,10 @@ import { clock, DAY } from '../support/clock.js';
 import { stores, useServer } from '../support/gatehouse.js';
 import { beginRegistration, newPerson, registered, resetPassword } from '../support/people.js';
 import { useReceiver } from '../support/receiver.js';
+import { times } from '../support/wait.js';
 
 const site = await useReceiver();
-const clients = ['listener', 'unused'].map((client_id) => ({
+const clients = ['listener', 'unused', 'hanging'].map((client_id) => ({
   client_id,
   backchannel_logout_uri: `${site.url}/${client_id}`,
 }));
@@ -48,6 +49,19 @@ describe.each(stores)('on %s', (store) => {
     expect(payload.nonce).toBeUndefined();
     await server.settled();
     expect(site.all.filter(({ url }) => url === '/unused')).toEqual([]);
+  });
+
+  test('an app that hangs holds up no other', async () => {
+    const { promise: hanging, resolve: release } = Promise.withResolvers();
+    site.answer = ({ url }) => (url === '/hanging' ? hanging : 200);
+    const app = await server.app('hanging');
+    for (const other of await times(5, () => registered(server)))
+      await other.browser.open(app.signOutUrl(await (await app.open(other.browser)).tokens()));
+    await person.browser.open(server.web.signOutUrl(person.tokens));
+    await logout();
+    expect(server.logs.filter((line) => line.includes('timeout'))).toEqual([]);
+    release(200);
+    await server.settled();
   });
 
   test('an app that is down is tried again, after a restart too, with a fresh token', async () => {

@@ -1,9 +1,9 @@
 import { EVERYTHING } from '../support/app.js';
 import { secondNode } from '../support/command.js';
-import { stores, useServer } from '../support/gatehouse.js';
+import { stores, useServer, withServer } from '../support/gatehouse.js';
 import { gatewaySays, newVerifier } from '../support/gateway.js';
 import { registered, resetPassword, signInElsewhere } from '../support/people.js';
-import { times } from '../support/wait.js';
+import { eventually, times } from '../support/wait.js';
 
 describe.each(stores)('on %s, with two processes', (store) => {
   const server = useServer({ store });
@@ -59,3 +59,18 @@ describe.each(stores)('on %s, with two processes', (store) => {
     expect(verifier.stats().fallbacks).toBe(0);
   });
 });
+
+test('a sign-out whose mark could not be written is still not served by the other process', () =>
+  withServer({ store: 'Redis' }, async (server) => {
+    const [other, { browser, tokens }] = [await secondNode(server), await registered(server)];
+    const readOnly = (on) => server.redis.use((redis) => redis.config('SET', 'min-replicas-to-write', on));
+    expect(await gatewaySays(other, tokens.access_token)).toBe('ok');
+    await readOnly(1);
+    expect((await browser.open(server.web.signOutUrl(tokens))).status).toBe(503);
+    await eventually(
+      async () => (await gatewaySays(other, tokens.access_token)) === 'UNAVAILABLE',
+      'the doubt',
+    );
+    await readOnly(0);
+    expect(await gatewaySays(other, tokens.access_token)).toBe('SESSION_REVOKED');
+  }));

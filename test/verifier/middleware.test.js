@@ -74,6 +74,15 @@ test.each(Object.keys(frameworks))(
   },
 );
 
+test('Express: a refusal that comes after something else has answered is dropped', async () => {
+  const errors = [];
+  const response = { headersSent: true, writeHead: () => errors.push('written') };
+  const verifier = newVerifier(server);
+  expressAuth(verifier)({ headers: {} }, response, (error) => errors.push(error));
+  await verifier.feedIs(true);
+  expect(errors).toEqual([]);
+});
+
 test('the package installs with jose alone, and has its types', () => {
   const cwd = scratchFolder();
   const npm = (...args) =>

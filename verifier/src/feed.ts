@@ -73,7 +73,8 @@ export class Feed {
     );
     try {
       const headers = { authorization, accept: 'text/event-stream' };
-      const response = await fetch(url, { headers, redirect: 'error', signal: connection.signal });
+      // Not `redirect: 'error'`: with that, Node 20 stops honouring the signal after a garbage collection.
+      const response = await fetch(url, { headers, redirect: 'manual', signal: connection.signal });
       this.refused = response.status === 401;
       if (this.refused)
         throw new Error(

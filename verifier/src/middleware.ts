@@ -65,14 +65,18 @@ export function koaAuth(verifier: Verifier, requirements: Requirements = {}) {
 /** Puts the claims in `req.auth`. */
 export function expressAuth(verifier: Verifier, requirements: Requirements = {}) {
   return (request: IncomingMessage, response: ServerResponse, next: (error?: unknown) => void): void => {
-    authenticate(verifier, request.headers.authorization, requirements).then((outcome) => {
-      if ('claims' in outcome) {
-        Object.assign(request, { auth: outcome.claims });
-        return next();
-      }
-      response.writeHead(outcome.status, { ...outcome.headers, 'Content-Type': 'application/json' });
-      response.end(JSON.stringify(outcome.body));
-    }, next);
+    authenticate(verifier, request.headers.authorization, requirements)
+      .then((outcome) => {
+        if ('claims' in outcome) {
+          Object.assign(request, { auth: outcome.claims });
+          return next();
+        }
+        // Something else, such as a timeout, may have answered meanwhile.
+        if (response.headersSent) return;
+        response.writeHead(outcome.status, { ...outcome.headers, 'Content-Type': 'application/json' });
+        response.end(JSON.stringify(outcome.body));
+      })
+      .catch(next);
   };
 }
 

@@ -121,7 +121,7 @@ async function isActive(url: string, authorization: string, token: string): Prom
       headers: { authorization },
       body: new URLSearchParams({ token, token_type_hint: 'access_token' }),
     };
-    const response = await fetch(url, { ...request, redirect: 'error', signal: AbortSignal.timeout(3000) });
+    const response = await fetch(url, { ...request, redirect: 'manual', signal: AbortSignal.timeout(3000) });
     const { active } = (await response.json()) as { active?: unknown };
     if (!response.ok || typeof active !== 'boolean')
       throw new Error(`Introspection answered ${response.status}`);

@@ -1,4 +1,5 @@
 import type { AccountTable } from '../../accounts/account.ts';
+import { addressesOf } from '../../accounts/addresses.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Browser } from '../../http/browser.ts';
 import { seeOther } from '../../http/context.ts';
@@ -6,15 +7,17 @@ import type { Page, Pages } from '../../http/pages.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Authorizations } from '../../oidc/authorizations.ts';
 import type { LiveSession } from '../../sessions/session.ts';
+import { strongMethods } from '../factor-steps.ts';
 import type { Finisher } from '../finish.ts';
 import { flowExpired, type Flow, type Flows } from '../flows.ts';
 import { nextStep } from '../next-step.ts';
 import type { SignIn } from '../sign-in.ts';
-import { signInScreen } from './screens.ts';
+import type { Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';
 
 interface Deps {
   visits: Visits;
+  screens: Screens;
   authorizations: Authorizations;
   flows: Flows;
   signIn: SignIn;
@@ -41,15 +44,15 @@ export class NextPage {
 
   /** The sign-in form, saying why the flow could not go on. */
   async startOver(visit: Visit, refusal: Refusal): Promise<Page> {
-    const { flows, accounts, settings } = this.deps;
+    const { flows, accounts, screens } = this.deps;
     const { registrationId } = visit.flow.facts;
     await flows.restart(visit.flow.id);
     // The link was opened in another browser. Only someone who chose this attempt's password can be told so.
     if (registrationId && (await accounts.find(registrationId))) {
-      const screen = signInScreen(visit, settings);
+      const screen = await screens.signIn(visit);
       return { ...screen, refusal: undefined, values: { ...screen.values, confirmed: true } };
     }
-    return { ...signInScreen(visit, settings), refusal };
+    return { ...(await screens.signIn(visit)), refusal };
   }
 
   /** Another tab may have signed in meanwhile. */
@@ -61,12 +64,12 @@ export class NextPage {
   /** The browser's session, if it is recent enough and the flow has not turned to someone else. */
   async #usableSession({ ctx, authorization }: Visit, { address }: Flow): Promise<LiveSession | undefined> {
     const live = await this.deps.browser.session(ctx);
-    const sameOrNobody = !address || address === live?.account.email;
+    const sameOrNobody = !address || (live && addressesOf(live.account).includes(address));
     return live && sameOrNobody && live.session.signedInAt > authorization.signedInAfter ? live : undefined;
   }
 
   async #leadOn(visit: Visit): Promise<void> {
-    const { visits, authorizations, flows, signIn, finisher, browser, pages, settings } = this.deps;
+    const { visits, screens, authorizations, flows, signIn, finisher, browser, pages, settings } = this.deps;
     const { ctx, authorization, url } = visit;
     const { caller } = ctx.state;
     let flow = visit.flow.finished
@@ -87,10 +90,11 @@ export class NextPage {
       await authorizations.extend(authorization, flow.expiresAt);
     }
 
-    if (flow.challenge) return seeOther(ctx, url('code'));
-    if (flow.address || visit.flow.finished) throw flowExpired();
+    if (nextStep(flow.facts, flow.policy).kind !== 'identify')
+      return seeOther(ctx, url(strongMethods(flow)[0] ?? 'code'));
+    if (visit.flow.finished) throw flowExpired();
     if (authorization.opensRegistration && settings.registration.enabled)
       return seeOther(ctx, url('register'));
-    pages.show(ctx, signInScreen(visit, settings));
+    pages.show(ctx, await screens.signIn(visit));
   }
 }

@@ -1,18 +1,22 @@
-import { readableEmail } from '../../accounts/email.ts';
+import { mainAddress, readable } from '../../accounts/addresses.ts';
+import type { LinkOrigin } from '../../accounts/links.ts';
 import type { PasswordReset } from '../../accounts/password-reset.ts';
 import type { Clients } from '../../clients/clients.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Browser } from '../../http/browser.ts';
-import { field, queryValue, seeOther, type Context, type Router } from '../../http/context.ts';
+import { field, queryValue, seeOther, speak, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { SHORTEST_PASSWORD } from '../../methods/password-rules.ts';
 import { backToApp } from '../../oidc/error-pages.ts';
 import { withProgress, type Flow, type Flows } from '../flows.ts';
+import type { PhoneReset } from '../phone-reset.ts';
+import { PHONE_RESET_PATH, phoneResetId } from './phone-reset.ts';
 import type { Visit, Visits } from './visit.ts';
 
 interface Deps {
   passwordReset: PasswordReset;
+  phoneReset: PhoneReset;
   visits: Visits;
   flows: Flows;
   clients: Clients;
@@ -27,7 +31,7 @@ export class ResetPasswordPages {
   constructor(private readonly deps: Deps) {}
 
   routes(router: Router): void {
-    const { passwordReset, visits, clients, browser, pages } = this.deps;
+    const { visits, clients, browser, pages } = this.deps;
 
     router.get(
       '/sign-in/:uid/forgot',
@@ -40,7 +44,7 @@ export class ResetPasswordPages {
           visit,
           (flow) => this.#requestWithin(visit.ctx, flow),
           () => this.#requestScreen(visit.ctx, visit),
-          'forgot?sent=yes',
+          this.#byPhone(visit.ctx) ? PHONE_RESET_PATH : 'forgot?sent=yes',
         ),
       ),
     );
@@ -56,12 +60,8 @@ export class ResetPasswordPages {
 
     router.post('/reset-password', (ctx) => {
       const request = async (): Promise<void> => {
-        await passwordReset.request(
-          field(ctx, 'email'),
-          { browserHash: browser.hash(ctx) },
-          ctx.state.caller,
-        );
-        seeOther(ctx, pages.url('/reset-password?sent=yes'));
+        await this.#request(ctx, { browserHash: browser.hash(ctx) });
+        seeOther(ctx, pages.url(this.#byPhone(ctx) ? PHONE_RESET_PATH : '/reset-password?sent=yes'));
       };
       return ctx.state.form.has('token')
         ? pages.submit(
@@ -92,10 +92,25 @@ export class ResetPasswordPages {
     });
   }
 
+  #byPhone(ctx: Context): boolean {
+    return (
+      this.deps.settings.phone !== undefined &&
+      /^[^@]*\d[^@]*$/u.test(field(ctx, 'email').slice(0, 300).normalize('NFKC'))
+    );
+  }
+
+  async #request(ctx: Context, origin: LinkOrigin): Promise<void> {
+    const { passwordReset, phoneReset, browser } = this.deps;
+    const [typed, { caller }] = [field(ctx, 'email'), ctx.state];
+    await (this.#byPhone(ctx)
+      ? phoneReset.begin(phoneResetId(ctx, browser), typed, origin, caller)
+      : passwordReset.request(typed, origin, caller));
+  }
+
   /** The sign-in stays open as long as the link, so that the person can come back to it. */
   async #requestWithin(ctx: Context, flow: Flow): Promise<Flow> {
-    const { passwordReset, flows, settings, clock } = this.deps;
-    await passwordReset.request(field(ctx, 'email'), flow.origin, ctx.state.caller);
+    const { flows, settings, clock } = this.deps;
+    await this.#request(ctx, flow.origin);
     const until = clock.now() + settings.codes.reset_link + settings.codes.flow;
     return flows.update(flow.id, (current) => ({
       ...withProgress(current, { facts: {} }),
@@ -111,12 +126,12 @@ export class ResetPasswordPages {
       ctx.state.caller,
       browser.deviceToken(ctx),
     );
-    browser.keepDeviceToken(ctx, deviceToken);
+    if (deviceToken) browser.keepDeviceToken(ctx, deviceToken);
     const here = origin.page && origin.browserHash === browser.hash(ctx);
     seeOther(
       ctx,
       pages.url(
-        `/reset-password/done?page=${encodeURIComponent(origin.page ?? '')}${here ? '&here=yes' : ''}`,
+        `/reset-password/done?page=${encodeURIComponent(origin.page ?? '')}${here ? '&here=yes' : ''}&ui_locales=${origin.locale ?? ''}`,
       ),
     );
   }
@@ -143,10 +158,11 @@ export class ResetPasswordPages {
 
   async #linkScreen(ctx: Context, token: string): Promise<Page> {
     const { passwordReset, clients, pages } = this.deps;
-    const { words } = ctx.state;
     const { account, origin } = await passwordReset.inspect(token);
+    speak(ctx, origin.locale);
+    const { words } = ctx.state;
     if (account) {
-      const values = { token, email: readableEmail(account.email), shortest: SHORTEST_PASSWORD };
+      const values = { token, email: readable(mainAddress(account)), shortest: SHORTEST_PASSWORD };
       return { view: 'reset-password', title: words.t('reset.title'), values };
     }
     return messagePage({

@@ -1,125 +1,156 @@
 import type { RegistrationForm } from '../../accounts/registration-form.ts';
-import type { Registrations } from '../../accounts/registrations.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, seeOther, type Context, type Router } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
-import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import { flowExpired, type Flow, type Flows } from '../flows.ts';
+import type { FactorSteps } from '../factor-steps.ts';
+import type { Flow, Flows } from '../flows.ts';
 import type { SignIn } from '../sign-in.ts';
 import type { NextPage } from './next-page.ts';
-import { codeScreen, registerScreen, signInScreen } from './screens.ts';
+import type { Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';
 
 interface Deps {
   visits: Visits;
   nextPage: NextPage;
+  screens: Screens;
   signIn: SignIn;
+  factorSteps: FactorSteps;
   flows: Flows;
-  registrations: Registrations;
   browser: Browser;
   pages: Pages;
   settings: Settings;
-  clock: Clock;
 }
 
-export function signInRoutes(router: Router, deps: Deps): void {
-  const { visits, nextPage, signIn, flows, registrations, browser, pages, settings, clock } = deps;
+type Screen = (visit: Visit) => Promise<Page | undefined>;
+type Action = (ctx: Context, flow: Flow) => Promise<Flow>;
 
-  const get = (name: string, handler: (visit: Visit) => Promise<void> | void): unknown =>
-    router.get(`/sign-in/:uid/${name}`, visits.route(handler));
-  const post = (name: string, handler: (visit: Visit) => Promise<void>): unknown =>
-    router.post(`/sign-in/:uid/${name}`, visits.route(handler));
+export function signInRoutes(router: Router, deps: Deps): void {
+  const { visits, nextPage, screens, signIn, factorSteps, flows, browser, pages, settings } = deps;
+
+  /** A page that says who is signing in, and so may be opened at any time. */
+  function firstPage(name: string, screen: (visit: Visit) => Promise<Page>, act: Action): void {
+    router.get(
+      `/sign-in/:uid/${name}`,
+      visits.route(async (visit) => pages.show(visit.ctx, await screen(visit))),
+    );
+    router.post(
+      `/sign-in/:uid/${name}`,
+      visits.route((visit) =>
+        visits.submit(
+          visit,
+          (flow) => act(visit.ctx, flow),
+          () => screen(visit),
+        ),
+      ),
+    );
+  }
+
+  /** A page that asks for proof, and is there only while the flow owes it. */
+  function laterPage(name: string, screen: Screen, act: Action, next?: string): void {
+    const show = async (visit: Visit): Promise<void> => {
+      const page = (await nextPage.sessionSuffices(visit, visit.flow))
+        ? undefined
+        : await screen(visit).catch(nothingIfOver);
+      if (page) pages.show(visit.ctx, page);
+      else seeOther(visit.ctx, visit.url());
+    };
+    // A second click finds the code used by the first, and follows it.
+    const unlessPassed = (ctx: Context, flow: Flow): Promise<Flow> =>
+      act(ctx, flow).catch(async (error: unknown) => {
+        const now = error instanceof Refusal && error.status < 500 ? await flows.find(flow.id) : undefined;
+        if (now && !now.challenge && (now.facts.secondStep ?? now.facts.addressProved)) return now;
+        throw error;
+      });
+    const again = async (visit: Visit, refusal: Refusal): Promise<Page> => {
+      const flow = (await flows.find(visit.flow.id)) ?? visit.flow;
+      const page =
+        refusal.code === 'FLOW_EXPIRED' ? undefined : await screen({ ...visit, flow }).catch(nothingIfOver);
+      return page ?? nextPage.startOver(visit, refusal);
+    };
+    router.get(`/sign-in/:uid/${name}`, visits.route(show));
+    router.post(
+      `/sign-in/:uid/${name}`,
+      visits.route((visit) =>
+        visits.submit(
+          visit,
+          (flow) => unlessPassed(visit.ctx, flow),
+          (refusal) => again(visit, refusal),
+          next,
+        ),
+      ),
+    );
+  }
+
+  const registration = async (visit: Visit): Promise<Page> =>
+    settings.registration.enabled
+      ? screens.register(visit)
+      : {
+          ...(await screens.signIn(visit)),
+          refusal: new Refusal('FORBIDDEN', { reason: 'registrationClosed' }),
+        };
+  const remember = (ctx: Context): { rememberDevice: boolean } => ({
+    rememberDevice: field(ctx, 'remember_device') !== '',
+  });
 
   router.get(
     '/sign-in/:uid',
     visits.route((visit) => nextPage.show(visit)),
   );
 
-  get('password', (visit) => pages.show(visit.ctx, signInScreen(visit, settings)));
-  post('password', (visit) => {
-    const { ctx } = visit;
-    const typed = {
-      email: field(ctx, 'email'),
-      password: field(ctx, 'password'),
-      deviceToken: browser.deviceToken(ctx),
-    };
-    return visits.submit(
-      visit,
-      (flow) => signIn.password(flow, typed, ctx.state.caller),
-      () => signInScreen(visit, settings),
-    );
-  });
+  firstPage(
+    'password',
+    (visit) => screens.signIn(visit),
+    (ctx, flow) => {
+      const typed = {
+        address: field(ctx, 'email'),
+        password: field(ctx, 'password'),
+        deviceToken: browser.deviceToken(ctx),
+      };
+      return signIn.password(flow, typed, ctx.state.caller);
+    },
+  );
+  firstPage(
+    'passkey-alone',
+    (visit) => screens.signIn(visit),
+    (ctx, flow) =>
+      factorSteps.passkeyAlone(
+        flow,
+        { answer: field(ctx, 'credential'), deviceToken: browser.deviceToken(ctx) },
+        ctx.state.caller,
+      ),
+  );
+  firstPage('register', registration, (ctx, flow) =>
+    signIn.register(flow, registrationForm(ctx), ctx.state.caller),
+  );
 
-  const registration = (visit: Visit): Page =>
-    settings.registration.enabled
-      ? registerScreen(visit, settings)
-      : {
-          ...signInScreen(visit, settings),
-          refusal: new Refusal('FORBIDDEN', { reason: 'registrationClosed' }),
-        };
-  get('register', (visit) => pages.show(visit.ctx, registration(visit)));
-  post('register', (visit) => {
-    const { ctx } = visit;
-    return visits.submit(
-      visit,
-      (flow) => signIn.register(flow, registrationForm(ctx), ctx.state.caller),
-      () => registration(visit),
+  laterPage(
+    'code',
+    (visit) => screens.code(visit),
+    (ctx, flow) => signIn.code(flow, { code: field(ctx, 'code'), ...remember(ctx) }, ctx.state.caller),
+  );
+  laterPage(
+    'resend',
+    (visit) => screens.code(visit),
+    (ctx, flow) => signIn.send(flow, field(ctx, 'channel'), ctx.state.caller),
+    'code?sent=again',
+  );
+  for (const method of ['totp', 'recovery_code', 'passkey'] as const) {
+    laterPage(
+      method,
+      (visit) => screens.factor(visit, method),
+      (ctx, flow) => {
+        const answer = field(ctx, method === 'passkey' ? 'credential' : 'code');
+        return factorSteps.secondStep(flow, method, { answer, ...remember(ctx) }, ctx.state.caller);
+      },
     );
-  });
+  }
+}
 
-  /** Whether the registration that is waiting for its code has been completed elsewhere, or has lapsed. */
-  const registrationGone = async ({ facts }: Flow): Promise<boolean> =>
-    facts.registrationId !== undefined &&
-    !facts.addressProved &&
-    !(await registrations.find(facts.registrationId));
-  const codeAgain = async (visit: Visit, refusal: Refusal): Promise<Page> => {
-    const challenge = (await flows.find(visit.flow.id))?.challenge;
-    return challenge && refusal.code !== 'FLOW_EXPIRED'
-      ? codeScreen(visit, challenge, settings, clock.now())
-      : nextPage.startOver(visit, refusal);
-  };
-  /** A second click finds the code used by the first, and follows it. */
-  const unlessPassed = async (flow: Flow, act: (flow: Flow) => Promise<Flow>): Promise<Flow> => {
-    try {
-      if (await registrationGone(flow)) throw flowExpired('registrationGone');
-      return await act(flow);
-    } catch (error) {
-      const now =
-        error instanceof Refusal && error.code === 'FLOW_EXPIRED' ? await flows.find(flow.id) : undefined;
-      if (now && !now.challenge && (now.facts.secondStep ?? now.facts.addressProved)) return now;
-      throw error;
-    }
-  };
-
-  get('code', async (visit) => {
-    const { ctx, flow, url } = visit;
-    if (!flow.challenge || (await nextPage.sessionSuffices(visit, flow))) return seeOther(ctx, url());
-    if (await registrationGone(flow))
-      return pages.show(ctx, await nextPage.startOver(visit, flowExpired('registrationGone')));
-    pages.show(ctx, codeScreen(visit, flow.challenge, settings, clock.now()));
-  });
-  post('code', (visit) => {
-    const { ctx } = visit;
-    const typed = { code: field(ctx, 'code'), rememberDevice: field(ctx, 'remember_device') !== '' };
-    const act = (flow: Flow): Promise<Flow> => signIn.code(flow, typed, ctx.state.caller);
-    return visits.submit(
-      visit,
-      (flow) => unlessPassed(flow, act),
-      (refusal) => codeAgain(visit, refusal),
-    );
-  });
-  get('resend', ({ ctx, url }) => seeOther(ctx, url('code')));
-  post('resend', (visit) => {
-    const act = (flow: Flow): Promise<Flow> => signIn.resend(flow, visit.ctx.state.caller);
-    return visits.submit(
-      visit,
-      (flow) => unlessPassed(flow, act),
-      (refusal) => codeAgain(visit, refusal),
-      'code?sent=again',
-    );
-  });
+function nothingIfOver(error: unknown): undefined {
+  if (error instanceof Refusal && error.code === 'FLOW_EXPIRED') return undefined;
+  throw error;
 }
 
 /** The form holds the fields of every type, each named `fields.<type>.<field>`. */
@@ -130,7 +161,7 @@ function registrationForm(ctx: Context): RegistrationForm {
     .filter(([name]) => name.startsWith(prefix))
     .map(([name, value]) => [name.slice(prefix.length), value]);
   return {
-    email: field(ctx, 'email'),
+    address: field(ctx, 'email'),
     password: field(ctx, 'password'),
     firstName: field(ctx, 'firstName'),
     lastName: field(ctx, 'lastName'),

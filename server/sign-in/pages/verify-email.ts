@@ -1,11 +1,11 @@
 import type { AccountTable } from '../../accounts/account.ts';
-import { readableEmail } from '../../accounts/email.ts';
+import { readable } from '../../accounts/addresses.ts';
 import type { Link, Links } from '../../accounts/links.ts';
 import { refuseProblems } from '../../accounts/registration-form.ts';
 import type { Registration, Registrations } from '../../accounts/registrations.ts';
 import type { Clients } from '../../clients/clients.ts';
 import type { Browser } from '../../http/browser.ts';
-import { field, queryValue, seeOther, type Context, type Router } from '../../http/context.ts';
+import { field, queryValue, seeOther, speak, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import { MINUTE, type Clock } from '../../kernel/clock.ts';
 import { newSecret } from '../../kernel/secrets.ts';
@@ -80,6 +80,7 @@ export class VerifyEmailPages {
     const { links, registrations, flows, clients, browser } = this.deps;
     ctx.state.leadsToApp = true;
     const link = await links.find('verify-email', token);
+    speak(ctx, link?.origin.locale);
     const registration = link && !link.expired ? await registrations.find(link.accountId) : undefined;
     const sameBrowser = link?.origin.browserHash === browser.hash(ctx);
     const resumable = sameBrowser && (link.origin.pageEndsAt ?? 0) > this.deps.clock.now() + MINUTE;
@@ -116,13 +117,13 @@ export class VerifyEmailPages {
     });
     await signIn.addressProved(own, registration, caller);
     await browser.signIn(ctx, await finisher.finishOnce(own.id, await browser.held(ctx), caller));
-    seeOther(ctx, pages.url(`/verify-email/done?page=${page}`));
+    seeOther(ctx, pages.url(`/verify-email/done?page=${page}&ui_locales=${ctx.state.words.locale}`));
   }
 
   async #screen(ctx: Context, { token, link, registration, sameBrowser }: Opened): Promise<Page> {
     const { words } = ctx.state;
     if (registration) {
-      const values = { token, email: readableEmail(registration.email), needsPassword: !sameBrowser };
+      const values = { token, email: readable(registration.address), needsPassword: !sameBrowser };
       return { view: 'verify-email', title: words.t('verify.title'), values };
     }
     const used = link !== undefined && (await this.deps.accounts.find(link.accountId)) !== undefined;

@@ -1,6 +1,6 @@
 import type { Clients } from '../../clients/clients.ts';
 import type { Browser } from '../../http/browser.ts';
-import { seeOther, type Context, type RouteContext } from '../../http/context.ts';
+import { seeOther, speak, type Context, type RouteContext } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import type { Refusal } from '../../kernel/refusal.ts';
 import type { Authorization, Authorizations, Outcome } from '../../oidc/authorizations.ts';
@@ -39,18 +39,19 @@ export class Visits {
 
       const { uid: id, policy, client } = authorization;
       Object.assign(ctx.state, { csrfSubject: id, leadsToApp: true });
+      const locale = speak(ctx, authorization.uiLocales);
       const flow = await flows.begin({
         id,
         policy,
         facts: {},
-        origin: { clientId: client.client_id, page, pageEndsAt: authorization.endsAt },
+        origin: { clientId: client.client_id, page, locale, pageEndsAt: authorization.endsAt },
       });
       const url = (name?: string): string => pages.url(`/sign-in/${page}${name ? `/${name}` : ''}`);
       await handler({ ctx, page, authorization, flow, url });
     };
   }
 
-  /** Handles a form that acts on the flow, and leads on to `next`. */
+  /** Handles a form that acts on the flow, and leads on to `next`: one of its pages, or a path. */
   submit(
     visit: Visit,
     act: (flow: Flow) => Promise<Flow>,
@@ -69,7 +70,7 @@ export class Visits {
           ? flow
           : await flows.update(flow.id, (now) => ({ ...now, origin: { ...now.origin, browserHash } }));
         await authorizations.extend(authorization, (await act(current)).expiresAt);
-        seeOther(ctx, url(next));
+        seeOther(ctx, next?.startsWith('/') ? pages.url(next) : url(next));
       },
       again,
     );

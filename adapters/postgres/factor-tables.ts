@@ -1,0 +1,57 @@
+import type { Factor, FactorTable, PasskeyFactor, TotpFactor } from '../../server/methods/factors.ts';
+import type { RecoveryCodeTable } from '../../server/methods/recovery-codes.ts';
+import type { Database } from './database.ts';
+import { toRow } from './rows.ts';
+
+const BATCH = 1000;
+
+/** The driver gives a bigint as text. */
+function numbered<T extends Factor>(factor: T): T {
+  return { ...factor, counter: Number(factor.counter) };
+}
+
+export function factorTable(db: Database): FactorTable {
+  return {
+    insertOnce: async (factor) =>
+      (await db.sql('factors').insert(toRow(factor)).onConflict().ignore().returning('id')).length > 0,
+    allOf: async (accountId) =>
+      (await db.sql('factors').where({ accountId }).orderBy('createdAt').select<Factor[]>('*')).map(numbered),
+    findPasskey: async (credentialId) =>
+      (await db.sql('factors').where({ credentialId }).select<PasskeyFactor[]>('*')).map(numbered)[0],
+    advanceOnce: async (id, counter, now, zeroAllowed) =>
+      (await db
+        .sql('factors')
+        .where({ id })
+        .where('counter', zeroAllowed && counter === 0 ? '=' : '<', counter)
+        .update({ counter, lastUsedAt: new Date(now) })) > 0,
+    delete: async (accountId, id) =>
+      (await db.sql('factors').where({ accountId, id }).delete().returning<Factor[]>('*'))[0],
+    async *eachTotp() {
+      for (let after: string | undefined = ''; after !== undefined;) {
+        const batch: TotpFactor[] = await db
+          .sql('factors')
+          .where({ kind: 'totp' })
+          .where('id', '>', after)
+          .orderBy('id')
+          .limit(BATCH)
+          .select<TotpFactor[]>('*');
+        yield batch;
+        after = batch[BATCH - 1]?.id;
+      }
+    },
+    replaceData: (id, data) => db.sql('factors').where({ id }).update({ data }),
+  };
+}
+
+export function recoveryCodeTable(db: Database): RecoveryCodeTable {
+  return {
+    async replaceAll(accountId, hashes) {
+      await db.sql('recoveryCodes').where({ accountId }).delete();
+      if (hashes.length > 0)
+        await db.sql('recoveryCodes').insert(hashes.map((hash) => ({ accountId, hash })));
+    },
+    deleteOnce: async (accountId, hash) =>
+      (await db.sql('recoveryCodes').where({ accountId, hash }).delete()) > 0,
+    count: async (accountId) => (await db.sql('recoveryCodes').where({ accountId }).select('hash')).length,
+  };
+}

@@ -1,0 +1,42 @@
+import type { FactorKind } from '../accounts/account.ts';
+
+interface Common {
+  id: string;
+  accountId: string;
+  /** The person's name for a passkey. */
+  label: string | null;
+  /** A TOTP's last time step, or a passkey's signature count. */
+  counter: number;
+  createdAt: number;
+  lastUsedAt: number | null;
+}
+
+export interface TotpFactor extends Common {
+  kind: 'totp';
+  data: { sealedSecret: string };
+}
+
+export interface PasskeyFactor extends Common {
+  kind: 'passkey';
+  credentialId: string;
+  data: { publicKey: string; transports: string[]; synced: boolean };
+}
+
+export type Factor = TotpFactor | PasskeyFactor;
+
+export interface FactorTable {
+  /** False if the credential is already some account's. */
+  insertOnce(factor: Factor): Promise<boolean>;
+  allOf(accountId: string): Promise<Factor[]>;
+  findPasskey(credentialId: string): Promise<PasskeyFactor | undefined>;
+  /** True only if `counter` is beyond the last one; or, with `zeroAllowed`, both are zero. */
+  advanceOnce(id: string, counter: number, now: number, zeroAllowed: boolean): Promise<boolean>;
+  delete(accountId: string, id: string): Promise<Factor | undefined>;
+  /** Every TOTP, in batches. */
+  eachTotp(): AsyncIterable<TotpFactor[]>;
+  replaceData(id: string, data: Factor['data']): Promise<void>;
+}
+
+export function kindsOf(factors: Factor[]): FactorKind[] {
+  return (['passkey', 'totp'] as const).filter((kind) => factors.some((factor) => factor.kind === kind));
+}

@@ -1,0 +1,45 @@
+import type { Account } from '../accounts/account.ts';
+import { addressesOf, type Addresses } from '../accounts/addresses.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import type { Limits } from '../throttle/limits.ts';
+import { occasion, type Change, type Notice, type Occasion } from './notice.ts';
+import type { Outbox } from './outbox.ts';
+
+/** Tells an account's owner what has happened to it: by mail, or by text where there is no address to mail. */
+export class Notifier {
+  constructor(
+    private readonly deps: {
+      outbox: Outbox;
+      addresses: Addresses;
+      limits: Limits;
+      issuer: string;
+      clock: Clock;
+    },
+  ) {}
+
+  /** What every warning says: when, from which device, and where to go if it was someone else. */
+  warning(caller: Caller): Occasion & { link: string } {
+    return { ...occasion(caller, this.deps.clock), link: `${this.deps.issuer}/reset-password` };
+  }
+
+  changed(account: Account, change: Change, caller: Caller, to?: string[]): Promise<void> {
+    return this.tell(account, { kind: 'account-changed', change, ...this.warning(caller) }, to);
+  }
+
+  /** To the first of the addresses that can take it. */
+  async tell(account: Account, notice: Notice, to = addressesOf(account)): Promise<void> {
+    const { outbox, addresses, limits } = this.deps;
+    const route = addresses.routesTo(...to).find(({ channel }) => outbox.sendsNotices(channel));
+    if (!route) return;
+    try {
+      if (route.channel !== 'email') await limits.message('notice', route.to);
+    } catch (error) {
+      // A text costs money, and what it reports must not fail for want of it.
+      if (error instanceof Refusal && error.code === 'RATE_LIMIT_EXCEEDED') return;
+      throw error;
+    }
+    await outbox.send(route, notice, { accountId: account.id, locale: account.locale });
+  }
+}

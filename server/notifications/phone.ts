@@ -1,0 +1,20 @@
+import type { PhoneChannel } from '../accounts/addresses.ts';
+
+export interface PhoneMessage {
+  id: string;
+  channel: PhoneChannel;
+  to: string;
+  /** Absent from a notice. */
+  code?: string;
+  text: string;
+  locale: string;
+}
+
+export interface PhoneSender {
+  /** WhatsApp's vendors send only approved templates, and so only codes. */
+  readonly sendsNotices: boolean;
+  /** Throws `Undeliverable` where trying again cannot help. */
+  send(message: PhoneMessage): Promise<void>;
+}
+
+export type PhoneSenders = Partial<Record<PhoneChannel, PhoneSender>>;

@@ -1,0 +1,117 @@
+import type { AccountTable } from '../accounts/account.ts';
+import { addressesOf, kindOf, type Addresses, type AddressKind, type Route } from '../accounts/addresses.ts';
+import { refuseProblems } from '../accounts/registration-form.ts';
+import type { Registrations } from '../accounts/registrations.ts';
+import type { Events } from '../audit/events.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import type { Transactions } from '../kernel/transactions.ts';
+import type { Notifier } from '../notifications/notifier.ts';
+import type { Outbox } from '../notifications/outbox.ts';
+import type { LiveSession } from '../sessions/session.ts';
+import type { CodeCheck } from '../sign-in/code-check.ts';
+import { flowExpired, type Flow, type Flows } from '../sign-in/flows.ts';
+import { pickRoute, type CodeSender } from '../sign-in/send-code.ts';
+import type { Limits } from '../throttle/limits.ts';
+import { accountChanged, requireRecent } from './recent.ts';
+
+interface Deps {
+  accounts: AccountTable;
+  addresses: Addresses;
+  registrations: Registrations;
+  flows: Flows;
+  codeSender: CodeSender;
+  codeCheck: CodeCheck;
+  limits: Limits;
+  outbox: Outbox;
+  notifier: Notifier;
+  events: Events;
+  transactions: Transactions;
+  clock: Clock;
+}
+
+/** The new address is proved by a code, in a flow that belongs to one session, and then the old one is told. */
+export class AddressChange {
+  constructor(private readonly deps: Deps) {}
+
+  async begin(live: LiveSession, kind: AddressKind, typed: string, caller: Caller): Promise<void> {
+    const { addresses, flows, limits, clock } = this.deps;
+    requireRecent(live, clock.now());
+    const { address, problem } = addresses.readReachable(typed, kind);
+    refuseProblems({
+      [kind]: problem ?? (live.account[kind] === address ? { id: 'addressSame' } : undefined),
+    });
+    await limits.addressChange(live.account.id);
+    const flow = await flows.turnTo(flowIdOf(live), address, {});
+    if (!flow.challenge && this.routes(flow).length === 1) await this.send(live, undefined, caller);
+  }
+
+  async pending(live: LiveSession): Promise<Flow | undefined> {
+    const flow = await this.deps.flows.find(flowIdOf(live));
+    return flow?.address ? flow : undefined;
+  }
+
+  routes({ address = '' }: Flow): Route[] {
+    return this.deps.addresses.routesTo(address);
+  }
+
+  /** For an address that another account has, everything happens but the sending. */
+  async send(live: LiveSession, channel: string | undefined, caller: Caller): Promise<void> {
+    const { accounts, codeSender, outbox } = this.deps;
+    const flow = await this.#open(live);
+    const route = pickRoute(this.routes(flow), channel, flow.challenge);
+    const withhold = (await accounts.findByAddress(route.to)) !== undefined;
+    const deliver = (code: string, codeLife: number): Promise<void> =>
+      outbox.send(
+        route,
+        { kind: 'address-code', code, codeLife },
+        { accountId: live.account.id, lifetime: codeLife, locale: caller.locale, withhold },
+      );
+    await codeSender.send(
+      flow,
+      { purpose: 'change-address', about: route.to, subjectId: live.account.id, route, deliver },
+      caller,
+    );
+  }
+
+  async confirm(live: LiveSession, code: string, caller: Caller): Promise<AddressKind> {
+    const { accounts, registrations, codeCheck, notifier, events, transactions, clock } = this.deps;
+    const { account } = live;
+    const { sent } = await codeCheck.useOnce(await this.#open(live), code, caller, (flow) => ({
+      ...flow,
+      address: undefined,
+    }));
+    const kind = kindOf(sent.to);
+    const changes = kind === 'email' ? { email: sent.to, emailVerified: true } : { phone: sent.to };
+
+    await transactions.run(async () => {
+      if (await accounts.findByAddress(sent.to)) throw new Refusal('EMAIL_ALREADY_EXISTS');
+      if (!(await accounts.changeCredentialsOnce(account, changes, clock.now()))) throw accountChanged();
+      await registrations.dropAllFor(sent.to);
+      await events.record('user.updated', {
+        accountId: account.id,
+        identifier: sent.to,
+        caller,
+        details: { change: kind },
+      });
+      for (const address of addressesOf(account)) {
+        // The address that is being replaced; and for a phone, the email address too.
+        if (kindOf(address) === kind || kindOf(address) === 'email' || !account.email)
+          await notifier.changed(account, kind, caller, [address]);
+      }
+    });
+    return kind;
+  }
+
+  async #open(live: LiveSession): Promise<Flow> {
+    const flow = await this.pending(live);
+    if (!flow) throw flowExpired('changeOver');
+    return flow;
+  }
+}
+
+/** A change that was begun before the password or an address changed is no longer found. */
+function flowIdOf({ session, account }: LiveSession): string {
+  return `change ${session.id} ${account.credentialVersion}`;
+}

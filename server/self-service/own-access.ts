@@ -1,0 +1,120 @@
+import type { AccountTable } from '../accounts/account.ts';
+import type { AuditEntry, AuditTable } from '../audit/events.ts';
+import type { Clients } from '../clients/clients.ts';
+import type { Consent, Consents } from '../consent/consents.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import type { Transactions } from '../kernel/transactions.ts';
+import type { Device, Devices } from '../methods/devices.ts';
+import type { Factor, FactorTable } from '../methods/factors.ts';
+import type { RecoveryCodes } from '../methods/recovery-codes.ts';
+import type { LiveSession, Session } from '../sessions/session.ts';
+import type { Sessions } from '../sessions/sessions.ts';
+import { accountChanged, requireRecent } from './recent.ts';
+
+const MOST_ACTIVITY_EXPORTED = 10_000;
+
+export interface Overview {
+  factors: Factor[];
+  recoveryCodes: number;
+  devices: Device[];
+  sessions: Session[];
+  consents: Consent[];
+  activity: AuditEntry[];
+}
+
+interface Deps {
+  accounts: AccountTable;
+  factorTable: FactorTable;
+  recoveryCodes: RecoveryCodes;
+  devices: Devices;
+  sessions: Sessions;
+  consents: Consents;
+  clients: Clients;
+  audit: AuditTable;
+  transactions: Transactions;
+  clock: Clock;
+}
+
+/** Seeing, and ending, what has access to one's account. Ending asks for no fresh sign-in: it is what someone does in a hurry. */
+export class OwnAccess {
+  constructor(private readonly deps: Deps) {}
+
+  async overview({ account: { id } }: LiveSession, mostActivity: number): Promise<Overview> {
+    const { factorTable, recoveryCodes, devices, sessions, consents, clients, audit } = this.deps;
+    return {
+      factors: await factorTable.allOf(id),
+      recoveryCodes: await recoveryCodes.remaining(id),
+      devices: await devices.allOf(id),
+      sessions: await sessions.allOf(id),
+      consents: (await consents.allOf(id)).filter(({ clientId }) => !clients.find(clientId)?.first_party),
+      activity: await audit.newestOf(id, mostActivity),
+    };
+  }
+
+  async endSession({ account }: LiveSession, id: string, caller: Caller): Promise<void> {
+    const { sessions } = this.deps;
+    if ((await sessions.findLive(id))?.account.id !== account.id) throw new Refusal('NOT_FOUND');
+    await sessions.end(id, { reason: 'signed_out', caller });
+  }
+
+  async forgetDevice({ account }: LiveSession, id: string, caller: Caller): Promise<void> {
+    if (!(await this.deps.devices.forget(account.id, id, caller))) throw new Refusal('NOT_FOUND');
+  }
+
+  async disconnectApp({ account }: LiveSession, clientId: string, caller: Caller): Promise<void> {
+    if (!(await this.deps.consents.withdraw(account.id, clientId, caller))) throw new Refusal('NOT_FOUND');
+  }
+
+  async signOutEverywhere({ account, session }: LiveSession, caller: Caller): Promise<void> {
+    const { accounts, sessions, devices, transactions, clock } = this.deps;
+    await transactions.run(async () => {
+      // This also ends sign-ins that are half done.
+      if (!(await accounts.changeCredentialsOnce(account, {}, clock.now()))) throw accountChanged();
+      await sessions.endAll(account.id, { reason: 'signed_out_everywhere', caller });
+      await devices.forgetAll(account.id, caller, session.deviceId);
+    });
+  }
+
+  /** Each field is named, so that no hash or secret can come along. */
+  async export(live: LiveSession): Promise<object> {
+    requireRecent(live, this.deps.clock.now());
+    const { factors, devices, sessions, consents, activity } = await this.overview(
+      live,
+      MOST_ACTIVITY_EXPORTED,
+    );
+    const seen = ['ip', 'userAgent', 'createdAt', 'lastUsedAt'] as const;
+    return {
+      account: pick(live.account, [
+        'id',
+        'email',
+        'phone',
+        'givenName',
+        'familyName',
+        'locale',
+        'roles',
+        'type',
+        'fields',
+        'createdAt',
+        'updatedAt',
+        'lastSignInAt',
+      ]),
+      factors: factors.map((factor) => pick(factor, ['kind', 'label', 'createdAt', 'lastUsedAt'])),
+      devices: devices.map((device) => pick(device, seen)),
+      sessions: sessions.map((session) => pick(session, [...seen, 'clientIds'])),
+      connectedApps: consents.map((consent) =>
+        pick(consent, ['clientId', 'audience', 'scopes', 'grantedAt']),
+      ),
+      activity: activity.map((entry) =>
+        pick(entry, ['type', 'identifier', 'clientId', 'ip', 'userAgent', 'details', 'createdAt']),
+      ),
+    };
+  }
+}
+
+function pick<T extends object>(record: T, names: readonly (keyof T & string)[]): object {
+  const shown = (name: string, value: unknown): unknown =>
+    name.endsWith('At') && typeof value === 'number' ? new Date(value).toISOString() : value;
+  return Object.fromEntries(names.map((name) => [name, shown(name, record[name])]));
+}

@@ -1,0 +1,170 @@
+import { randomUUID } from 'node:crypto';
+import type { AccountTable } from '../accounts/account.ts';
+import { refuseProblems, textProblem, tidyText } from '../accounts/registration-form.ts';
+import type { Events } from '../audit/events.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+import type { Keyring } from '../kernel/keyring.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import type { Store } from '../kernel/store.ts';
+import type { Transactions } from '../kernel/transactions.ts';
+import { kindsOf, type Factor, type FactorTable } from '../methods/factors.ts';
+import type { Passkeys } from '../methods/passkeys.ts';
+import type { RecoveryCodes } from '../methods/recovery-codes.ts';
+import type { Totp } from '../methods/totp.ts';
+import type { Change } from '../notifications/notice.ts';
+import type { Notifier } from '../notifications/notifier.ts';
+import type { LiveSession } from '../sessions/session.ts';
+import type { Sessions } from '../sessions/sessions.ts';
+import { sixDigits } from '../sign-in/code-check.ts';
+import { accountChanged, RECENT, requireRecent } from './recent.ts';
+
+const MOST_FACTORS = 20;
+
+interface Deps {
+  accounts: AccountTable;
+  factorTable: FactorTable;
+  totp: Totp;
+  passkeys: Passkeys;
+  recoveryCodes: RecoveryCodes;
+  sessions: Sessions;
+  notifier: Notifier;
+  events: Events;
+  store: Store;
+  keyring: Keyring;
+  transactions: Transactions;
+  clock: Clock;
+}
+
+/** Adding and removing one's own factors. All of it needs a recent sign-in, and is told to the owner. */
+export class OwnFactors {
+  constructor(private readonly deps: Deps) {}
+
+  /** The same for a while, so that a reload does not spoil a code that has been scanned. It counts only once confirmed. */
+  async totpToConfirm(live: LiveSession): Promise<string> {
+    const { totp, store, keyring, clock } = this.deps;
+    requireRecent(live, clock.now());
+    await store.putOnce(
+      keyOf('totp', live),
+      keyring.seal('totp', totp.newSecret()),
+      clock.now() + 3 * RECENT,
+    );
+    return (await this.#kept<string>('totp', live)) ?? '';
+  }
+
+  /** Both of these say whether recovery codes came with it. */
+  async addTotp(live: LiveSession, typed: string, caller: Caller): Promise<boolean> {
+    const { totp, store } = this.deps;
+    const secret = await this.totpToConfirm(live);
+    const counter = await totp.stepOf(secret, sixDigits(typed));
+    if (counter === undefined) throw new Refusal('INVALID_OTP', { fields: { code: { id: 'totpWrong' } } });
+    const withCodes = await this.#add(
+      live,
+      { ...this.#common(live), kind: 'totp', label: null, counter, data: totp.seal(secret) },
+      caller,
+    );
+    await store.takeOnce(keyOf('totp', live));
+    return withCodes;
+  }
+
+  async addPasskey(
+    live: LiveSession,
+    typed: { answer: string; label: string },
+    caller: Caller,
+  ): Promise<boolean> {
+    const { passkeys, clock } = this.deps;
+    requireRecent(live, clock.now());
+    const label = tidyText(typed.label);
+    refuseProblems({ label: textProblem(label, false) });
+    const passkey = await passkeys.readCreation(live.session.id, typed.answer);
+    if (!passkey) throw new Refusal('INVALID_CREDENTIALS', { reason: 'passkey' });
+    return this.#add(live, { ...this.#common(live), kind: 'passkey', label, ...passkey }, caller);
+  }
+
+  async remove(live: LiveSession, id: string, caller: Caller): Promise<void> {
+    const { factorTable, recoveryCodes } = this.deps;
+    await this.#change(live, caller, async (before) => {
+      const removed = await factorTable.delete(live.account.id, id);
+      if (!removed) throw new Refusal('NOT_FOUND');
+      if (before.length === 1) await recoveryCodes.voidAll(live.account.id);
+      return `${removed.kind}_removed`;
+    });
+  }
+
+  async renewRecoveryCodes(live: LiveSession, caller: Caller): Promise<void> {
+    await this.#change(live, caller, async (before) => {
+      if (before.length === 0) throw new Refusal('NOT_FOUND');
+      await this.#issueRecoveryCodes(live);
+      return 'recovery_codes';
+    });
+  }
+
+  /** Those just issued, for this session alone and for a few minutes. */
+  newRecoveryCodes(live: LiveSession): Promise<string[] | undefined> {
+    return this.#kept<string[]>('recovery-codes', live);
+  }
+
+  async #add(live: LiveSession, factor: Factor, caller: Caller): Promise<boolean> {
+    const { factorTable, sessions, clock } = this.deps;
+    let first = false;
+    await this.#change(live, caller, async (before) => {
+      if (before.length >= MOST_FACTORS) throw new Refusal('FORBIDDEN', { reason: 'tooManyFactors' });
+      const second = factor.kind === 'totp' && kindsOf(before).includes('totp');
+      if (second || !(await factorTable.insertOnce(factor)))
+        throw new Refusal('FORBIDDEN', { reason: 'factorExists' });
+      first = before.length === 0;
+      if (first) await this.#issueRecoveryCodes(live);
+      // The person has just shown this factor, and would otherwise be asked for it at the next page.
+      const secondStep = {
+        method: factor.kind,
+        at: clock.now(),
+        synced: factor.kind === 'passkey' && factor.data.synced,
+      };
+      const { session } = live;
+      if (
+        !(await sessions.renew(
+          session,
+          { ...session.facts, secondStep },
+          session.deviceId ?? undefined,
+          caller,
+        ))
+      )
+        throw accountChanged();
+      return `${factor.kind}_added`;
+    });
+    return first;
+  }
+
+  /** With the account's row locked, so that its list of factors, and the rule for recovery codes, hold under races. */
+  #change(live: LiveSession, caller: Caller, work: (before: Factor[]) => Promise<Change>): Promise<void> {
+    const { accounts, factorTable, notifier, events, transactions, clock } = this.deps;
+    const { account } = live;
+    requireRecent(live, clock.now());
+    return transactions.run(async () => {
+      if (!(await accounts.update(account, { updatedAt: clock.now() }))) throw accountChanged();
+      const change = await work(await factorTable.allOf(account.id));
+      await accounts.update(account, { factors: kindsOf(await factorTable.allOf(account.id)) });
+      await events.record('user.updated', { accountId: account.id, caller, details: { change } });
+      await notifier.changed(account, change, caller);
+    });
+  }
+
+  async #issueRecoveryCodes(live: LiveSession): Promise<void> {
+    const { recoveryCodes, store, keyring, clock } = this.deps;
+    const codes = await recoveryCodes.issue(live.account.id);
+    await store.put(keyOf('recovery-codes', live), keyring.seal('totp', codes), clock.now() + RECENT);
+  }
+
+  async #kept<T>(what: string, live: LiveSession): Promise<T | undefined> {
+    const sealed = await this.deps.store.get<string>(keyOf(what, live));
+    return sealed ? this.deps.keyring.unseal<T>('totp', sealed) : undefined;
+  }
+
+  #common({ account }: LiveSession): Pick<Factor, 'id' | 'accountId' | 'createdAt' | 'lastUsedAt'> {
+    return { id: randomUUID(), accountId: account.id, createdAt: this.deps.clock.now(), lastUsedAt: null };
+  }
+}
+
+function keyOf(what: string, { session }: LiveSession): string {
+  return `new-${what}:${session.id}`;
+}

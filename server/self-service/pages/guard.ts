@@ -1,0 +1,118 @@
+import { mainAddress } from '../../accounts/addresses.ts';
+import type { Browser } from '../../http/browser.ts';
+import { queryValue, seeOther, type Context, type RouteContext, type Router } from '../../http/context.ts';
+import { messagePage, type Page, type Pages } from '../../http/pages.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { LiveSession } from '../../sessions/session.ts';
+import type { Sessions } from '../../sessions/sessions.ts';
+import { ACR_MFA, hasFactor } from '../../sign-in/facts.ts';
+import { nextStep } from '../../sign-in/next-step.ts';
+import { ACCOUNT_CLIENT } from '../client.ts';
+import { signedInRecently } from '../recent.ts';
+
+type Handler<Result> = (ctx: RouteContext, live: LiveSession) => Promise<Result> | Result;
+
+export interface AccountPage {
+  /** Under /account. */
+  path: string;
+  /** Whether to ask for a recent sign-in before showing it. The rules ask again when the form is sent. */
+  sensitive?: (live: LiveSession) => boolean;
+  /** With nothing to show, the overview is. */
+  show?: Handler<Page | undefined>;
+  /** Gives the path under /account to go on to, unless it has answered by itself. */
+  submit?: Handler<string | undefined>;
+}
+
+const OWN_PATH = /^\/account(\/[\w-]+)*$/;
+
+/** Every page under /account is made here, so none can be without its session check or its CSRF check. */
+export class AccountGuard {
+  constructor(
+    private readonly deps: {
+      browser: Browser;
+      sessions: Sessions;
+      pages: Pages;
+      issuer: string;
+      clock: Clock;
+    },
+  ) {}
+
+  routes(router: Router, all: AccountPage[]): void {
+    const { pages } = this.deps;
+    router.get('/account/return', (ctx) => this.#arrive(ctx));
+    for (const page of all) {
+      const show: Handler<Page | undefined> = (ctx, live) => page.show?.(ctx, live);
+      router.get(`/account${page.path}`, (ctx) =>
+        this.#signedIn(ctx, page, async (live) => {
+          const shown = await show(ctx, live);
+          if (shown) pages.show(ctx, shown);
+          else seeOther(ctx, pages.url('/account'));
+        }),
+      );
+      if (page.submit)
+        router.post(`/account${page.path}`, (ctx) =>
+          this.#signedIn(ctx, page, (live) => this.#submit(ctx, live, page)),
+        );
+    }
+  }
+
+  #submit(ctx: RouteContext, live: LiveSession, page: AccountPage): Promise<void> {
+    const { pages } = this.deps;
+    const { words } = ctx.state;
+    const work = async (): Promise<void> => {
+      const next = await page.submit?.(ctx, live);
+      if (next !== undefined) seeOther(ctx, pages.url(`/account${next}`));
+    };
+    return pages.submit(ctx, work, async (refusal) => {
+      const actions = [{ label: words.t('account.back'), url: pages.url('/account') }];
+      const text = refusal.code === 'NOT_FOUND' ? words.t('account.gone') : words.refusal(refusal);
+      const again = refusal.code === 'NOT_FOUND' ? undefined : await page.show?.(ctx, live);
+      return again ?? messagePage({ title: words.t('account.notDone'), text, tone: 'problem', actions });
+    });
+  }
+
+  async #signedIn(
+    ctx: Context,
+    page: AccountPage,
+    work: (live: LiveSession) => Promise<void>,
+  ): Promise<void> {
+    const { browser, sessions, clock } = this.deps;
+    const live = await browser.session(ctx);
+    const good = live && nextStep(live.session.facts, { mfa: 'new_device' }).kind === 'done';
+    if (
+      !live ||
+      !good ||
+      !(await sessions.use(live.session.id, { clientId: ACCOUNT_CLIENT, accessSeconds: 0, offline: false }))
+    ) {
+      return this.#sendToSignIn(ctx, {});
+    }
+    if (page.sensitive?.(live) && !signedInRecently(live, clock.now())) {
+      const factor = hasFactor(live.session.facts) ? { acr_values: ACR_MFA } : undefined;
+      return this.#sendToSignIn(ctx, { prompt: 'login', login_hint: mainAddress(live.account), ...factor });
+    }
+    // A form that was opened under another session is not this account's to act on.
+    ctx.state.csrfSubject = `${browser.hash(ctx)} ${live.account.id}`;
+    await work(live);
+  }
+
+  #sendToSignIn(ctx: Context, more: Record<string, string>): void {
+    const { issuer } = this.deps;
+    const request = {
+      client_id: ACCOUNT_CLIENT,
+      redirect_uri: `${issuer}/account/return`,
+      response_type: 'code',
+      scope: 'openid',
+    };
+    seeOther(
+      ctx,
+      `${issuer}/oauth/authorize?${new URLSearchParams({ ...request, state: ctx.path, ...more }).toString()}`,
+    );
+  }
+
+  #arrive(ctx: Context): void {
+    if (ctx.query.error) throw new Refusal('BAD_REQUEST');
+    const path = queryValue(ctx, 'state');
+    seeOther(ctx, this.deps.pages.url(OWN_PATH.test(path) && path !== '/account/return' ? path : '/account'));
+  }
+}

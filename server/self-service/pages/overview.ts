@@ -1,0 +1,127 @@
+import { readable } from '../../accounts/addresses.ts';
+import type { AuditEntry } from '../../audit/events.ts';
+import { BUILT_IN_PREFIX, IDENTITY_SCOPES } from '../../clients/client.ts';
+import type { Clients } from '../../clients/clients.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { Browser } from '../../http/browser.ts';
+import { field, queryValue, seeOther, type Context } from '../../http/context.ts';
+import type { Page, Pages } from '../../http/pages.ts';
+import type { Words } from '../../i18n/words.ts';
+import type { Passkeys } from '../../methods/passkeys.ts';
+import { deviceNames } from '../../notifications/notice.ts';
+import type { LiveSession } from '../../sessions/session.ts';
+import { ACCOUNT_CLIENT } from '../client.ts';
+import type { OwnAccess } from '../own-access.ts';
+import type { AccountPage } from './guard.ts';
+
+const ACTIVITY_READ = 60;
+const ACTIVITY_SHOWN = 10;
+
+interface Deps {
+  ownAccess: OwnAccess;
+  clients: Clients;
+  passkeys: Passkeys;
+  browser: Browser;
+  pages: Pages;
+  settings: Settings;
+}
+
+export function overviewPages(deps: Deps): AccountPage[] {
+  const { ownAccess, browser, pages } = deps;
+  const signedOut = async (ctx: Context): Promise<undefined> => {
+    await browser.signOut(ctx);
+    seeOther(ctx, pages.url(`/oauth/logout/success?client_id=${ACCOUNT_CLIENT}`));
+  };
+
+  return [
+    { path: '', show: (ctx, live) => overview(ctx, live, deps) },
+    {
+      path: '/sessions/:id/end',
+      async submit(ctx, live) {
+        await ownAccess.endSession(live, ctx.params.id ?? '', ctx.state.caller);
+        return ctx.params.id === live.session.id ? signedOut(ctx) : '?done=session';
+      },
+    },
+    {
+      path: '/sign-out-everywhere',
+      submit: (ctx, live) => ownAccess.signOutEverywhere(live, ctx.state.caller).then(() => signedOut(ctx)),
+    },
+    {
+      path: '/devices/:id/forget',
+      submit: (ctx, live) =>
+        ownAccess.forgetDevice(live, ctx.params.id ?? '', ctx.state.caller).then(() => '?done=device'),
+    },
+    {
+      path: '/apps/disconnect',
+      submit: (ctx, live) =>
+        ownAccess.disconnectApp(live, field(ctx, 'client'), ctx.state.caller).then(() => '?done=app'),
+    },
+  ];
+}
+
+async function overview(
+  ctx: Context,
+  live: LiveSession,
+  { ownAccess, clients, passkeys, settings }: Deps,
+): Promise<Page> {
+  const { words } = ctx.state;
+  const { account, session } = live;
+  const { factors, recoveryCodes, devices, sessions, consents, activity } = await ownAccess.overview(
+    live,
+    ACTIVITY_READ,
+  );
+  const appName = (id: string): string => clients.find(id)?.client_name ?? id;
+  const seen = ({
+    id,
+    userAgent,
+    ip,
+    lastUsedAt,
+  }: {
+    id: string;
+    userAgent: string;
+    ip: string;
+    lastUsedAt: number;
+  }) => ({
+    id,
+    name: words.device(deviceNames(userAgent)),
+    detail: `${ip} · ${words.t('account.lastUsed', { time: words.time(lastUsedAt) })}`,
+  });
+  const scopeName = (scope: string): string =>
+    IDENTITY_SCOPES.includes(scope) ? words.t(`consent.scope.${scope}`) : scope;
+  const done = `account.done.${/^\w+$/.exec(queryValue(ctx, 'done'))?.[0]}`;
+
+  const values = {
+    done: words.has(done) ? words.t(done) : undefined,
+    sessionId: session.id,
+    fullName: [account.givenName, account.familyName].filter(Boolean).join(' '),
+    email: account.email && readable(account.email),
+    phone: account.phone && readable(account.phone),
+    phonesOn: settings.phone !== undefined,
+    passkeysOn: passkeys.available,
+    totp: factors.find(({ kind }) => kind === 'totp'),
+    passkeys: factors.filter(({ kind }) => kind === 'passkey'),
+    recoveryCodes: factors.length > 0 ? recoveryCodes : undefined,
+    sessions: sessions.map((one) => ({
+      ...seen(one),
+      current: one.id === session.id,
+      apps: one.clientIds.filter((id) => !id.startsWith(BUILT_IN_PREFIX)).map(appName),
+    })),
+    devices: devices.map((one) => ({ ...seen(one), current: one.id === session.deviceId })),
+    apps: [...Map.groupBy(consents, ({ clientId }) => clientId)].map(([id, given]) => ({
+      id,
+      name: appName(id),
+      detail: [...new Set(given.flatMap(({ scopes }) => scopes))].map(scopeName).join(' · '),
+    })),
+    activity: activity.flatMap((entry) => describe(entry, words) ?? []).slice(0, ACTIVITY_SHOWN),
+  };
+  return { view: 'account/overview', title: words.t('account.title'), wide: true, values };
+}
+
+/** Events that have no words are those that would mean nothing to the person. */
+function describe({ type, details, ip, userAgent, createdAt }: AuditEntry, words: Words): object | undefined {
+  const id =
+    type === 'user.updated' ? `account.done.${String(details.change)}` : `activity.${type.replace('.', '_')}`;
+  if (!words.has(id)) return undefined;
+  const where = userAgent === null ? [] : [words.device(deviceNames(userAgent)), ip];
+  return { name: words.t(id), detail: [words.time(createdAt), ...where].join(' · ') };
+}

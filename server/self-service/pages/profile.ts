@@ -1,0 +1,137 @@
+import { kindOf, mainAddress, readable, type AddressKind } from '../../accounts/addresses.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { Browser } from '../../http/browser.ts';
+import { field, seeOther, type Context } from '../../http/context.ts';
+import type { Page, Pages } from '../../http/pages.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import { SHORTEST_PASSWORD } from '../../methods/password-rules.ts';
+import type { LiveSession } from '../../sessions/session.ts';
+import { hasFactor } from '../../sign-in/facts.ts';
+import { codePage } from '../../sign-in/pages/code-page.ts';
+import type { AddressChange } from '../address-change.ts';
+import type { OwnAccess } from '../own-access.ts';
+import type { OwnProfile } from '../profile.ts';
+import type { AccountPage } from './guard.ts';
+
+interface Deps {
+  ownProfile: OwnProfile;
+  ownAccess: OwnAccess;
+  addressChange: AddressChange;
+  browser: Browser;
+  pages: Pages;
+  settings: Settings;
+  clock: Clock;
+}
+
+export const always = (): boolean => true;
+
+/** A page that says what will happen, and has one button. */
+export function confirmation(ctx: Context, name: string, danger: boolean): Page {
+  const t = (part: string): string => ctx.state.words.t(`account.${name}.${part}`);
+  return {
+    view: 'account/confirm',
+    title: t('title'),
+    values: { path: ctx.path, text: t('text'), submit: t('submit'), danger },
+  };
+}
+
+export function profilePages(deps: Deps): AccountPage[] {
+  const { ownProfile, ownAccess, browser, pages, settings } = deps;
+  return [
+    {
+      path: '/name',
+      show: (ctx, { account }) => ({
+        view: 'account/name',
+        title: ctx.state.words.t('account.name.title'),
+        values: { ...account },
+      }),
+      async submit(ctx, live) {
+        await ownProfile.rename(
+          live,
+          { firstName: field(ctx, 'firstName'), lastName: field(ctx, 'lastName') },
+          ctx.state.caller,
+        );
+        return '?done=name';
+      },
+    },
+    {
+      path: '/password',
+      sensitive: ({ session }) => hasFactor(session.facts),
+      show(ctx, { account }) {
+        const values = { email: readable(mainAddress(account)), shortest: SHORTEST_PASSWORD };
+        return { view: 'account/password', title: ctx.state.words.t('account.password.title'), values };
+      },
+      async submit(ctx, live) {
+        const typed = { oldPassword: field(ctx, 'oldPassword'), newPassword: field(ctx, 'newPassword') };
+        await ownProfile.changePassword(live, typed, ctx.state.caller);
+        return '?done=password';
+      },
+    },
+    ...addressPages(settings.phone ? ['email', 'phone'] : ['email'], deps),
+    {
+      path: '/export',
+      sensitive: always,
+      show: (ctx) => confirmation(ctx, 'export', false),
+      async submit(ctx, live) {
+        ctx.body = JSON.stringify(await ownAccess.export(live), undefined, 2);
+        ctx.attachment('account.json');
+        return undefined;
+      },
+    },
+    {
+      path: '/delete',
+      sensitive: always,
+      show: (ctx) => confirmation(ctx, 'delete', true),
+      async submit(ctx, live) {
+        await ownProfile.delete(live, ctx.state.caller);
+        await browser.signOut(ctx);
+        seeOther(ctx, pages.url('/account/deleted'));
+        return undefined;
+      },
+    },
+  ];
+}
+
+function addressPages(kinds: AddressKind[], { addressChange, pages, settings, clock }: Deps): AccountPage[] {
+  const show = async (ctx: Context, live: LiveSession): Promise<Page | undefined> => {
+    const flow = await addressChange.pending(live);
+    if (!flow?.address) return undefined;
+    const urls = {
+      submit: pages.url('/account/code'),
+      send: pages.url('/account/send'),
+      other: pages.url(`/account/${kindOf(flow.address)}`),
+    };
+    return codePage(
+      ctx,
+      { purpose: 'change-address', flow, routes: addressChange.routes(flow), urls },
+      settings,
+      clock.now(),
+    );
+  };
+
+  return [
+    ...kinds.map((kind): AccountPage => ({
+      path: `/${kind}`,
+      sensitive: always,
+      show: (ctx) => ({
+        view: 'account/address',
+        title: ctx.state.words.t(`account.${kind}.title`),
+        values: { kind },
+      }),
+      submit: (ctx, live) =>
+        addressChange.begin(live, kind, field(ctx, kind), ctx.state.caller).then(() => '/code'),
+    })),
+    {
+      path: '/code',
+      show,
+      submit: async (ctx, live) =>
+        `?done=${await addressChange.confirm(live, field(ctx, 'code'), ctx.state.caller)}`,
+    },
+    {
+      path: '/send',
+      show,
+      submit: (ctx, live) =>
+        addressChange.send(live, field(ctx, 'channel'), ctx.state.caller).then(() => '/code?sent=again'),
+    },
+  ];
+}

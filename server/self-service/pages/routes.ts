@@ -1,0 +1,34 @@
+import type { Router } from '../../http/context.ts';
+import { messagePage } from '../../http/pages.ts';
+import { backToApp } from '../../oidc/error-pages.ts';
+import { factorPages } from './factors.ts';
+import { AccountGuard } from './guard.ts';
+import { overviewPages } from './overview.ts';
+import { profilePages } from './profile.ts';
+
+type Deps = ConstructorParameters<typeof AccountGuard>[0] &
+  Parameters<typeof overviewPages>[0] &
+  Parameters<typeof profilePages>[0] &
+  Parameters<typeof factorPages>[0];
+
+export function accountRoutes(router: Router, deps: Deps): void {
+  new AccountGuard(deps).routes(router, [
+    ...overviewPages(deps),
+    ...profilePages(deps),
+    ...factorPages(deps),
+  ]);
+
+  router.get('/account/deleted', (ctx) => {
+    const { words } = ctx.state;
+    const actions = [backToApp(ctx, undefined, deps.clients)];
+    deps.pages.show(
+      ctx,
+      messagePage({
+        title: words.t('account.delete.doneTitle'),
+        text: words.t('account.delete.doneText'),
+        tone: 'done',
+        actions,
+      }),
+    );
+  });
+}

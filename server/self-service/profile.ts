@@ -1,0 +1,94 @@
+import type { AccountTable } from '../accounts/account.ts';
+import { mainAddress } from '../accounts/addresses.ts';
+import { refuseProblems, textProblem, tidyText } from '../accounts/registration-form.ts';
+import type { Events } from '../audit/events.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+import type { Transactions } from '../kernel/transactions.ts';
+import type { Devices } from '../methods/devices.ts';
+import { passwordProblem, typedPasswordProblem } from '../methods/password-rules.ts';
+import type { Passwords } from '../methods/passwords.ts';
+import type { Notifier } from '../notifications/notifier.ts';
+import type { LiveSession } from '../sessions/session.ts';
+import type { Sessions } from '../sessions/sessions.ts';
+import { hasFactor } from '../sign-in/facts.ts';
+import type { PasswordCheck } from '../sign-in/password-check.ts';
+import { accountChanged, requireRecent } from './recent.ts';
+
+interface Deps {
+  accounts: AccountTable;
+  passwords: Passwords;
+  passwordCheck: PasswordCheck;
+  sessions: Sessions;
+  devices: Devices;
+  notifier: Notifier;
+  events: Events;
+  transactions: Transactions;
+  clock: Clock;
+}
+
+/** A person's changes to their own name and password, and the end of their account. */
+export class OwnProfile {
+  constructor(private readonly deps: Deps) {}
+
+  async rename(
+    { account }: LiveSession,
+    typed: { firstName: string; lastName: string },
+    caller: Caller,
+  ): Promise<void> {
+    const { accounts, events, transactions, clock } = this.deps;
+    const [givenName, familyName] = [tidyText(typed.firstName), tidyText(typed.lastName)];
+    refuseProblems({ firstName: textProblem(givenName, true), lastName: textProblem(familyName, false) });
+    await transactions.run(async () => {
+      if (!(await accounts.update(account, { givenName, familyName, updatedAt: clock.now() })))
+        throw accountChanged();
+      await events.record('user.updated', { accountId: account.id, caller, details: { change: 'name' } });
+    });
+  }
+
+  /** The old password is itself a fresh proof, so only an account with a factor needs a recent sign-in too. */
+  async changePassword(
+    live: LiveSession,
+    typed: { oldPassword: string; newPassword: string },
+    caller: Caller,
+  ): Promise<void> {
+    const { accounts, passwords, passwordCheck, sessions, devices, notifier, events, transactions, clock } =
+      this.deps;
+    const { account, session } = live;
+    if (hasFactor(session.facts)) requireRecent(live, clock.now());
+    refuseProblems({
+      oldPassword: typedPasswordProblem(typed.oldPassword),
+      newPassword: passwordProblem(typed.newPassword, mainAddress(account)),
+    });
+    await passwordCheck.ofAccount(account, session.deviceId, typed.oldPassword, caller);
+    const passwordHash = await passwords.hash(typed.newPassword);
+
+    await transactions.run(async () => {
+      if (!(await accounts.changeCredentialsOnce(account, { passwordHash }, clock.now())))
+        throw accountChanged();
+      await sessions.endAll(account.id, { reason: 'password_changed', caller }, session.id);
+      await devices.forgetAll(account.id, caller, session.deviceId);
+      await events.record('password.changed', {
+        accountId: account.id,
+        identifier: mainAddress(account),
+        caller,
+        details: { by: 'owner' },
+      });
+      await notifier.changed(account, 'password', caller);
+    });
+  }
+
+  async delete(live: LiveSession, caller: Caller): Promise<void> {
+    const { accounts, sessions, notifier, events, transactions, clock } = this.deps;
+    const { account } = live;
+    requireRecent(live, clock.now());
+    await transactions.run(async () => {
+      // This locks the row, so no sign-in can slip in between ending the sessions and deleting them.
+      if (!(await accounts.changeCredentialsOnce(account, {}, clock.now()))) throw accountChanged();
+      await sessions.endAll(account.id, { reason: 'account_deleted', caller });
+      await events.record('user.deleted', { accountId: account.id });
+      await accounts.erase(account);
+      await notifier.tell(account, { kind: 'account-deleted' });
+    });
+  }
+}

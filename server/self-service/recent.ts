@@ -1,0 +1,20 @@
+import { MINUTE } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import type { LiveSession } from '../sessions/session.ts';
+import { hasFactor, secondProof } from '../sign-in/facts.ts';
+
+export const RECENT = 10 * MINUTE;
+
+/** Whether the person has lately given the account's strongest factor: its TOTP or passkey, or else its password. */
+export function signedInRecently({ session: { facts } }: LiveSession, now: number): boolean {
+  const proof = hasFactor(facts) ? secondProof(facts) : facts.firstStep;
+  return proof !== undefined && now - proof.at < RECENT;
+}
+
+export function requireRecent(live: LiveSession, now: number): void {
+  if (!signedInRecently(live, now)) throw new Refusal('FORBIDDEN', { reason: 'notRecent' });
+}
+
+export function accountChanged(): Refusal {
+  return new Refusal('SESSION_REVOKED');
+}

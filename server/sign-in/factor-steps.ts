@@ -1,0 +1,124 @@
+import { refTo, type AccountTable } from '../accounts/account.ts';
+import { mainAddress } from '../accounts/addresses.ts';
+import { refuseProblems } from '../accounts/registration-form.ts';
+import type { Events } from '../audit/events.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import type { Devices } from '../methods/devices.ts';
+import type { Passkeys } from '../methods/passkeys.ts';
+import type { RecoveryCodes } from '../methods/recovery-codes.ts';
+import type { Totp } from '../methods/totp.ts';
+import type { Notifier } from '../notifications/notifier.ts';
+import type { Risk } from '../throttle/risk.ts';
+import { sixDigits, type CodeCheck } from './code-check.ts';
+import { hasFactor, type Proof, type StrongMethod } from './facts.ts';
+import { flowExpired, withProgress, type Flow, type Flows } from './flows.ts';
+import { nextStep } from './next-step.ts';
+
+interface Deps {
+  flows: Flows;
+  accounts: AccountTable;
+  codeCheck: CodeCheck;
+  totp: Totp;
+  recoveryCodes: RecoveryCodes;
+  passkeys: Passkeys;
+  devices: Devices;
+  risk: Risk;
+  notifier: Notifier;
+  events: Events;
+  clock: Clock;
+}
+
+/** The ways in which a flow can pass its second step by the account's own factors. Empty if it has none, or owes none. */
+export function strongMethods({ facts, policy }: Flow): StrongMethod[] {
+  return hasFactor(facts) && nextStep(facts, policy).kind === 'second-step'
+    ? [...(facts.factors ?? []), 'recovery_code']
+    : [];
+}
+
+/** The actions that add a TOTP, a recovery code or a passkey to a flow's facts. */
+export class FactorSteps {
+  constructor(private readonly deps: Deps) {}
+
+  /** `answer` is the code, or a passkey's response as JSON. */
+  async secondStep(
+    flow: Flow,
+    method: StrongMethod,
+    typed: { answer: string; rememberDevice: boolean },
+    caller: Caller,
+  ): Promise<Flow> {
+    const { flows, codeCheck, totp, recoveryCodes, passkeys, notifier, clock } = this.deps;
+    if (!strongMethods(flow).includes(method)) throw flowExpired();
+    const account = await flows.accountOf(flow);
+    const challenge = { purpose: 'second-step', about: account.id } as const;
+    const proof: Proof<StrongMethod> = { method, at: clock.now() };
+
+    if (method === 'passkey') {
+      const passkey = await passkeys.useOnce(flow.id, typed.answer, account.id);
+      if (!passkey) throw await this.#refusePasskey(flow, caller);
+      proof.synced = passkey.data.synced;
+    } else if (method === 'totp') {
+      const code = sixDigits(typed.answer);
+      await codeCheck.tryOnce(flow, challenge, caller, () => totp.useOnce(account.id, code));
+    } else {
+      refuseProblems({ code: typed.answer.trim() ? undefined : { id: 'missing' } });
+      await codeCheck.tryOnce(flow, challenge, caller, () => recoveryCodes.useOnce(account.id, typed.answer));
+      await notifier.changed(account, 'recovery_code_used', caller);
+    }
+
+    return flows.update(flow.id, (current) => {
+      if (current.facts.account?.id !== account.id) throw flowExpired();
+      return {
+        ...current,
+        challenge: undefined,
+        rememberDevice: typed.rememberDevice,
+        facts: { ...current.facts, secondStep: proof },
+      };
+    });
+  }
+
+  /** No lockout applies: a passkey cannot be guessed. */
+  async passkeyAlone(
+    flow: Flow,
+    typed: { answer: string; deviceToken?: string },
+    caller: Caller,
+  ): Promise<Flow> {
+    const { flows, accounts, passkeys, devices, risk, clock } = this.deps;
+    const passkey = await passkeys.useOnce(flow.id, typed.answer);
+    const account = passkey && (await accounts.find(passkey.accountId));
+    if (!passkey || !account) throw await this.#refusePasskey(flow, caller);
+    if (account.status !== 'active') throw new Refusal('ACCOUNT_DISABLED');
+
+    const address = mainAddress(account);
+    const device = (await devices.recognise(typed.deviceToken)).find(
+      ({ accountId }) => accountId === account.id,
+    );
+    await risk.ask(
+      { action: 'login', identifier: address, clientId: flow.origin.clientId, newDevice: !device },
+      caller,
+    );
+    const firstStep = { method: 'passkey', at: clock.now(), synced: passkey.data.synced } as const;
+    const facts = {
+      account: refTo(account),
+      factors: account.factors,
+      firstStep,
+      deviceTrusted: device !== undefined,
+    };
+    return flows.update(flow.id, (current) =>
+      withProgress(current, { facts, address, deviceId: device?.id }),
+    );
+  }
+
+  async #refusePasskey({ facts, address, origin }: Flow, caller: Caller): Promise<Refusal> {
+    const details = { step: 'passkey', reason: 'INVALID_CREDENTIALS' };
+    await this.deps.events.record('login.failed', {
+      accountId: facts.account?.id,
+      identifier: address,
+      clientId: origin.clientId,
+      caller,
+      details,
+    });
+    return new Refusal('INVALID_CREDENTIALS', { reason: 'passkey' });
+  }
+}

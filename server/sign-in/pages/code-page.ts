@@ -1,0 +1,61 @@
+import { readable, type Route } from '../../accounts/addresses.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import { queryValue, type Context } from '../../http/context.ts';
+import type { Page } from '../../http/pages.ts';
+import { secondsUntil } from '../../kernel/clock.ts';
+import { codeLife, nextSendAt, sendsRemaining, type Purpose } from '../../methods/one-time-code.ts';
+import type { Flow } from '../flows.ts';
+
+export interface CodePrompt {
+  purpose: Purpose;
+  flow: Flow;
+  routes: Route[];
+  urls: { submit: string; send: string; other: string };
+}
+
+/** Asks for a code that has been sent; or, while none has, where to send it. */
+export function codePage(
+  ctx: Context,
+  { purpose, flow, routes, urls }: CodePrompt,
+  settings: Settings,
+  now: number,
+): Page {
+  const { words } = ctx.state;
+  const { challenge } = flow;
+  // A password alone should not give away the account's other address.
+  const shown = (to: string): string => (to === flow.address ? readable(to) : masked(to));
+  const last = challenge?.codes.at(-1);
+  if (!challenge || !last) {
+    const values = { urls, routes: routes.map(({ channel, to }) => ({ channel, to: shown(to) })) };
+    return { view: 'choose-channel', title: words.t('code.chooseTitle'), values };
+  }
+
+  const withLink = purpose === 'verify-address' && last.channel === 'email';
+  const channels = routes
+    .map(({ channel }) => channel)
+    .filter((channel) => sendsRemaining(challenge, channel, settings) > 0);
+  const values = {
+    urls,
+    lead: words.t(`code.lead.${purpose}`),
+    to: shown(last.to),
+    hint: words.t(withLink ? 'code.hintWithLink' : 'code.hint', {
+      codeLife: words.duration(codeLife(last.channel, settings)),
+    }),
+    offerRemember: purpose === 'second-step' && !flow.deviceId,
+    sentAgain: queryValue(ctx, 'sent') !== '' && challenge.codes.length > 1,
+    again: channels.find((channel) => channel === last.channel),
+    others: channels.filter((channel) => channel !== last.channel),
+    resendIn: secondsUntil(nextSendAt(challenge, settings), now),
+  };
+  return {
+    view: 'code',
+    title: words.t(purpose === 'second-step' ? 'code.signInTitle' : `code.title.${last.channel}`),
+    values,
+  };
+}
+
+function masked(address: string): string {
+  return address.includes('@')
+    ? readable(address).replace(/(?<=^.)[^@]*/u, '•••')
+    : `••• ${address.slice(-3)}`;
+}

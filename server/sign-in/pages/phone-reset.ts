@@ -1,0 +1,76 @@
+import type { Settings } from '../../config/settings-schema.ts';
+import type { Browser } from '../../http/browser.ts';
+import { field, seeOther, speak, type Context, type Router } from '../../http/context.ts';
+import { messagePage, type Page, type Pages } from '../../http/pages.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import type { Refusal } from '../../kernel/refusal.ts';
+import { flowExpired, type Flow, type Flows } from '../flows.ts';
+import type { PhoneReset } from '../phone-reset.ts';
+import { codePage } from './code-page.ts';
+
+export const PHONE_RESET_PATH = '/reset-password/code';
+
+/** A browser has one reset by phone at a time. */
+export function phoneResetId(ctx: Context, browser: Browser): string {
+  return `reset ${browser.hash(ctx)}`;
+}
+
+export function phoneResetRoutes(
+  router: Router,
+  deps: {
+    phoneReset: PhoneReset;
+    flows: Flows;
+    browser: Browser;
+    pages: Pages;
+    settings: Settings;
+    clock: Clock;
+  },
+): void {
+  const { phoneReset, flows, browser, pages, settings, clock } = deps;
+  const urls = {
+    submit: pages.url(PHONE_RESET_PATH),
+    send: pages.url('/reset-password/send'),
+    other: pages.url('/reset-password'),
+  };
+
+  const find = async (ctx: Context): Promise<Flow | undefined> => {
+    const flow = await flows.find(phoneResetId(ctx, browser));
+    speak(ctx, flow?.origin.locale);
+    return flow?.address ? flow : undefined;
+  };
+  const screen = async (ctx: Context, refusal: Refusal): Promise<Page> => {
+    const flow = await find(ctx);
+    if (flow)
+      return codePage(
+        ctx,
+        { purpose: 'reset', flow, routes: phoneReset.routes(flow), urls },
+        settings,
+        clock.now(),
+      );
+    const { words } = ctx.state;
+    const actions = [{ label: words.t('forgot.title'), url: urls.other }];
+    return messagePage({
+      title: words.t('account.notDone'),
+      text: words.refusal(refusal),
+      tone: 'problem',
+      actions,
+    });
+  };
+  const post = (path: string, act: (ctx: Context, flow: Flow) => Promise<string>): unknown =>
+    router.post(path, (ctx) => {
+      const work = async (): Promise<void> => {
+        const flow = await find(ctx);
+        if (!flow) throw flowExpired('changeOver');
+        seeOther(ctx, await act(ctx, flow));
+      };
+      return pages.submit(ctx, work, (refusal) => screen(ctx, refusal));
+    });
+
+  router.get([PHONE_RESET_PATH, '/reset-password/send'], async (ctx) =>
+    pages.show(ctx, await screen(ctx, flowExpired('changeOver'))),
+  );
+  post(PHONE_RESET_PATH, (ctx, flow) => phoneReset.confirm(flow, field(ctx, 'code'), ctx.state.caller));
+  post('/reset-password/send', (ctx, flow) =>
+    phoneReset.send(flow, field(ctx, 'channel'), ctx.state.caller).then(() => `${urls.submit}?sent=again`),
+  );
+}

@@ -1,0 +1,76 @@
+import type { AccountTable } from '../accounts/account.ts';
+import type { Addresses, Route } from '../accounts/addresses.ts';
+import type { LinkOrigin } from '../accounts/links.ts';
+import type { PasswordReset } from '../accounts/password-reset.ts';
+import { refuseProblems } from '../accounts/registration-form.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Outbox } from '../notifications/outbox.ts';
+import type { Limits } from '../throttle/limits.ts';
+import type { Risk } from '../throttle/risk.ts';
+import type { CodeCheck } from './code-check.ts';
+import { flowExpired, type Flow, type Flows } from './flows.ts';
+import { pickRoute, type CodeSender } from './send-code.ts';
+
+interface Deps {
+  flows: Flows;
+  accounts: AccountTable;
+  addresses: Addresses;
+  passwordReset: PasswordReset;
+  codeSender: CodeSender;
+  codeCheck: CodeCheck;
+  outbox: Outbox;
+  limits: Limits;
+  risk: Risk;
+}
+
+/** A reset by phone is a flow that never gains a fact. Its code buys the link that a mail would have held. */
+export class PhoneReset {
+  constructor(private readonly deps: Deps) {}
+
+  async begin(flowId: string, typedPhone: string, origin: LinkOrigin, caller: Caller): Promise<Flow> {
+    const { flows, addresses, limits, risk } = this.deps;
+    const { address, problem } = addresses.readReachable(typedPhone, 'phone');
+    refuseProblems({ email: problem });
+    await limits.phoneReset(caller.ip);
+    await risk.ask(
+      { action: 'identify', identifier: address, clientId: origin.clientId, newDevice: true },
+      caller,
+    );
+    const flow = await flows.turnTo(flowId, address, origin);
+    return this.routes(flow).length > 1 || flow.challenge ? flow : this.send(flow, undefined, caller);
+  }
+
+  routes({ address }: Flow): Route[] {
+    return address ? this.deps.addresses.routesTo(address) : [];
+  }
+
+  /** For a number with no account everything happens but the sending. */
+  async send(flow: Flow, channel: string | undefined, caller: Caller): Promise<Flow> {
+    const { accounts, codeSender, outbox } = this.deps;
+    if (!flow.address) throw flowExpired();
+    const route = pickRoute(this.routes(flow), channel, flow.challenge);
+    const found = await accounts.findByAddress(route.to);
+    const account = found?.status === 'active' ? found : undefined;
+    const deliver = (code: string, codeLife: number): Promise<void> =>
+      outbox.send(
+        route,
+        { kind: 'address-code', code, codeLife },
+        { accountId: account?.id, lifetime: codeLife, locale: caller.locale, withhold: !account },
+      );
+    const subjectId = account ? `${account.credentialVersion} ${account.id}` : '';
+    return codeSender.send(flow, { purpose: 'reset', about: route.to, subjectId, route, deliver }, caller);
+  }
+
+  /** Gives the URL of the page that takes the new password. */
+  async confirm(flow: Flow, code: string, caller: Caller): Promise<string> {
+    const { accounts, passwordReset, codeCheck } = this.deps;
+    const { sent } = await codeCheck.useOnce(flow, code, caller, (current) => ({
+      ...current,
+      address: undefined,
+    }));
+    const account = await accounts.findByAddress(sent.to);
+    if (!account || sent.subjectId !== `${account.credentialVersion} ${account.id}`)
+      throw flowExpired('accountChanged');
+    return passwordReset.createLink(account, sent.to, flow.origin, caller);
+  }
+}
