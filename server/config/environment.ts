@@ -42,7 +42,7 @@ export const environmentSchema = z.object({
   GATEHOUSE_SECRET: secret
     .optional()
     .describe(
-      'Protects signing keys, codes and queued mail; 32 characters or more. In local mode, by default made and kept in the data folder.',
+      'Protects signing keys, TOTP secrets, codes and queued mail; 32 characters or more. In local mode, by default made and kept in the data folder.',
     ),
   GATEHOUSE_SECRET_PREVIOUS: secret.optional().describe('The old secret, while you change it.'),
   GATEHOUSE_DATA_DIR: path

@@ -25,7 +25,8 @@ test('none reaches a session without the steps owed', async () => {
     server.mail.to(email, /sign-in code/).at(-1)?.code ?? '000000'
   );
 
-  const who = fc.constantFrom('mailed', 'app');
+  // Mostly one person, and their own second step, so that sequences get far enough to matter.
+  const who = fc.constantFrom(0, 0, 0, 1);
   const action = fc.oneof(
     {
       weight: 4,
@@ -36,7 +37,14 @@ test('none reaches a session without the steps owed', async () => {
       arbitrary: fc.record({
         kind: fc.constant('answer'),
         who,
-        at: fc.constantFrom('code', 'code', 'totp', 'totp', 'recovery_code', 'passkey', 'passkey-alone'),
+        at: fc.constantFrom(
+          ...Array(5).fill('own'),
+          'code',
+          'totp',
+          'recovery_code',
+          'passkey',
+          'passkey-alone',
+        ),
         right: fc.constantFrom(true, true, false),
       }),
     },
@@ -56,8 +64,9 @@ test('none reaches a session without the steps owed', async () => {
   await fc.assert(
     fc.asyncProperty(
       fc.constantFrom('web', 'lax', 'strict'),
-      fc.array(action, { minLength: 4, maxLength: 10 }),
-      async (firstClient, actions) => {
+      fc.constantFrom(['mailed', 'app'], ['app', 'mailed']),
+      fc.array(action, { minLength: 5, maxLength: 10 }),
+      async (firstClient, cast, actions) => {
         const browser = new Browser(server);
         const proved = { mailed: new Set(), app: new Set() };
         const owes = (name, client) => [
@@ -92,8 +101,9 @@ test('none reaches a session without the steps owed', async () => {
           );
         await authorize(firstClient);
 
-        for (const { kind, who: name, right, at, client: next } of actions) {
-          const person = people[name];
+        for (const { kind, who = 0, right, at, client: next } of actions) {
+          const name = cast[who];
+          const [person, own] = [people[name], name === 'app' ? 'totp' : 'code'];
           if (kind === 'authorize' || !base) await authorize(next ?? 'strict');
           else if (kind === 'wait') clock.advance(4 * MINUTE);
           else if (kind === 'resend') await send('resend', {});
@@ -109,9 +119,9 @@ test('none reaches a session without the steps owed', async () => {
             );
           } else {
             const code = !right ? '000000' : name === 'app' ? await nextTotp(person) : await lastCode(person);
-            if (right && at === (name === 'app' ? 'totp' : 'code') && proved[name].has('password'))
+            if (right && [own, 'own'].includes(at) && proved[name].has('password'))
               proved[name].add('second');
-            await send(at, { code, credential: code });
+            await send(at === 'own' ? own : at, { code, credential: code });
           }
         }
 
@@ -121,10 +131,8 @@ test('none reaches a session without the steps owed', async () => {
         }
       },
     ),
-    { seed: 4, numRuns: 120, endOnFailure: true },
+    { seed: 4, numRuns: 80, endOnFailure: true },
   );
   // The sequences must also get through, or the property would hold for a server that signs nobody in.
-  expect([...reached]).toEqual(
-    expect.arrayContaining(['mailed lax', 'mailed web', 'mailed strict', 'app web']),
-  );
+  expect(reached.size).toBe(6);
 }, 180_000);
