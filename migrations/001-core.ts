@@ -148,6 +148,7 @@ export async function up(knex: Knex): Promise<void> {
       created_at timestamptz not null
     );
     create index on audit_log (account_id, id);
+    create index on audit_log (identifier);
     create index on audit_log (created_at);
 
     create table messages (

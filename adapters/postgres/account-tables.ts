@@ -36,9 +36,15 @@ export function accountTable(db: Database): AccountTable {
       }),
     async erase(account) {
       const accountId = account.id;
-      await db.sql('auditLog').where({ accountId }).update({ identifier: null, ip: null, userAgent: null });
-      await db.sql('messages').where({ accountId }).delete();
-      await db.sql('registrations').whereIn('address', addressesOf(account)).delete();
+      const addresses = addressesOf(account);
+      // Rows from before the account was made have only its address.
+      await db
+        .sql('auditLog')
+        .where({ accountId })
+        .orWhereIn('identifier', addresses)
+        .update({ identifier: null, ip: null, userAgent: null });
+      await db.sql('messages').where({ accountId }).orWhereIn('recipient', addresses).delete();
+      await db.sql('registrations').whereIn('address', addresses).delete();
       await db.sql('accounts').where({ id: accountId }).delete();
     },
   };

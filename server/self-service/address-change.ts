@@ -10,6 +10,7 @@ import type { Transactions } from '../kernel/transactions.ts';
 import type { Notifier } from '../notifications/notifier.ts';
 import type { Outbox } from '../notifications/outbox.ts';
 import type { LiveSession } from '../sessions/session.ts';
+import type { Sessions } from '../sessions/sessions.ts';
 import type { CodeCheck } from '../sign-in/code-check.ts';
 import { flowExpired, type Flow, type Flows } from '../sign-in/flows.ts';
 import { pickRoute, type CodeSender } from '../sign-in/send-code.ts';
@@ -20,6 +21,7 @@ interface Deps {
   accounts: AccountTable;
   addresses: Addresses;
   registrations: Registrations;
+  sessions: Sessions;
   flows: Flows;
   codeSender: CodeSender;
   codeCheck: CodeCheck;
@@ -87,7 +89,9 @@ export class AddressChange {
 
     await transactions.run(async () => {
       if (await accounts.findByAddress(sent.to)) throw new Refusal('EMAIL_ALREADY_EXISTS');
-      if (!(await accounts.changeCredentialsOnce(account, changes, clock.now()))) throw accountChanged();
+      const changed = await accounts.changeCredentialsOnce(account, changes, clock.now());
+      if (!changed || !(await this.deps.sessions.carryOver(live.session, changed, caller)))
+        throw accountChanged();
       await registrations.dropAllFor(sent.to);
       await events.record('user.updated', {
         accountId: account.id,
@@ -111,7 +115,7 @@ export class AddressChange {
   }
 }
 
-/** A change that was begun before the password or an address changed is no longer found. */
+/** A change that was begun before the password, an address or the factors changed is no longer found. */
 function flowIdOf({ session, account }: LiveSession): string {
   return `change ${session.id} ${account.credentialVersion}`;
 }

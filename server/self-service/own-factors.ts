@@ -8,13 +8,14 @@ import type { Keyring } from '../kernel/keyring.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Store } from '../kernel/store.ts';
 import type { Transactions } from '../kernel/transactions.ts';
+import type { Devices } from '../methods/devices.ts';
 import { kindsOf, type Factor, type FactorTable } from '../methods/factors.ts';
 import type { Passkeys } from '../methods/passkeys.ts';
 import type { RecoveryCodes } from '../methods/recovery-codes.ts';
 import type { Totp } from '../methods/totp.ts';
 import type { Change } from '../notifications/notice.ts';
 import type { Notifier } from '../notifications/notifier.ts';
-import type { LiveSession } from '../sessions/session.ts';
+import type { LiveSession, Session } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import { sixDigits } from '../sign-in/code-check.ts';
 import { accountChanged, RECENT, requireRecent } from './recent.ts';
@@ -28,6 +29,7 @@ interface Deps {
   passkeys: Passkeys;
   recoveryCodes: RecoveryCodes;
   sessions: Sessions;
+  devices: Devices;
   notifier: Notifier;
   events: Events;
   store: Store;
@@ -87,6 +89,7 @@ export class OwnFactors {
       const removed = await factorTable.delete(live.account.id, id);
       if (!removed) throw new Refusal('NOT_FOUND');
       if (before.length === 1) await recoveryCodes.voidAll(live.account.id);
+      await this.#voidOtherProofs(live, live.session, caller);
       return `${removed.kind}_removed`;
     });
   }
@@ -105,7 +108,7 @@ export class OwnFactors {
   }
 
   async #add(live: LiveSession, factor: Factor, caller: Caller): Promise<boolean> {
-    const { factorTable, sessions, clock } = this.deps;
+    const { factorTable, sessions, devices, clock } = this.deps;
     let first = false;
     await this.#change(live, caller, async (before) => {
       if (before.length >= MOST_FACTORS) throw new Refusal('FORBIDDEN', { reason: 'tooManyFactors' });
@@ -120,16 +123,19 @@ export class OwnFactors {
         at: clock.now(),
         synced: factor.kind === 'passkey' && factor.data.synced,
       };
-      const { session } = live;
-      if (
-        !(await sessions.renew(
-          session,
-          { ...session.facts, secondStep },
-          session.deviceId ?? undefined,
-          caller,
-        ))
-      )
-        throw accountChanged();
+      const { account, session } = live;
+      const renewed = await sessions.renew(
+        session,
+        { ...session.facts, secondStep },
+        session.deviceId ?? undefined,
+        caller,
+      );
+      if (!renewed) throw accountChanged();
+      if (first) {
+        // They earned their trust with a code, which no longer stands in.
+        await devices.forgetAll(account.id, caller, session.deviceId);
+        await this.#voidOtherProofs(live, renewed, caller);
+      }
       return `${factor.kind}_added`;
     });
     return first;
@@ -143,10 +149,18 @@ export class OwnFactors {
     return transactions.run(async () => {
       if (!(await accounts.update(account, { updatedAt: clock.now() }))) throw accountChanged();
       const change = await work(await factorTable.allOf(account.id));
-      await accounts.update(account, { factors: kindsOf(await factorTable.allOf(account.id)) });
+      const changed = (await accounts.find(account.id)) ?? account;
+      await accounts.update(changed, { factors: kindsOf(await factorTable.allOf(account.id)) });
       await events.record('user.updated', { accountId: account.id, caller, details: { change } });
       await notifier.changed(account, change, caller);
     });
+  }
+
+  /** Ends sign-ins and changes that are under way, and makes other sessions sign in before a sensitive change. */
+  async #voidOtherProofs({ account }: LiveSession, own: Session, caller: Caller): Promise<void> {
+    const { accounts, sessions, clock } = this.deps;
+    const changed = await accounts.changeCredentialsOnce(account, {}, clock.now());
+    if (!changed || !(await sessions.carryOver(own, changed, caller))) throw accountChanged();
   }
 
   async #issueRecoveryCodes(live: LiveSession): Promise<void> {

@@ -64,8 +64,8 @@ export class OwnProfile {
     const passwordHash = await passwords.hash(typed.newPassword);
 
     await transactions.run(async () => {
-      if (!(await accounts.changeCredentialsOnce(account, { passwordHash }, clock.now())))
-        throw accountChanged();
+      const changed = await accounts.changeCredentialsOnce(account, { passwordHash }, clock.now());
+      if (!changed || !(await sessions.carryOver(session, changed, caller))) throw accountChanged();
       await sessions.endAll(account.id, { reason: 'password_changed', caller }, session.id);
       await devices.forgetAll(account.id, caller, session.deviceId);
       await events.record('password.changed', {

@@ -6,7 +6,9 @@ import { hasFactor, secondProof } from '../sign-in/facts.ts';
 export const RECENT = 10 * MINUTE;
 
 /** Whether the person has lately given the account's strongest factor: its TOTP or passkey, or else its password. */
-export function signedInRecently({ session: { facts } }: LiveSession, now: number): boolean {
+export function signedInRecently({ session: { facts }, account }: LiveSession, now: number): boolean {
+  // The proof may have been made with a factor that another session has since removed.
+  if (facts.account?.credentialVersion !== account.credentialVersion) return false;
   const proof = hasFactor(facts) ? secondProof(facts) : facts.firstStep;
   return proof !== undefined && now - proof.at < RECENT;
 }

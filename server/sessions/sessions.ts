@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { refTo, type AccountRef } from '../accounts/account.ts';
 import type { Events } from '../audit/events.ts';
 import type { Clients } from '../clients/clients.ts';
 import type { TokenSettings } from '../config/client-schema.ts';
@@ -69,6 +70,16 @@ export class Sessions {
     caller: Caller,
   ): Promise<Session | undefined> {
     return this.deps.table.renew(session.id, this.#renewal(facts, deviceId, caller));
+  }
+
+  /** For the session that has itself changed the account's credentials: its proofs stay current. */
+  carryOver(session: Session, changed: AccountRef, caller: Caller): Promise<Session | undefined> {
+    return this.renew(
+      session,
+      { ...session.facts, account: refTo(changed) },
+      session.deviceId ?? undefined,
+      caller,
+    );
   }
 
   /** One query checks the session and its account's status. */

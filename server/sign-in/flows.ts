@@ -5,7 +5,7 @@ import { Refusal } from '../kernel/refusal.ts';
 import { hashSecret } from '../kernel/secrets.ts';
 import { change, type Store } from '../kernel/store.ts';
 import type { Challenge } from '../methods/one-time-code.ts';
-import { hasFactor, type Facts } from './facts.ts';
+import type { Facts } from './facts.ts';
 import type { Policy } from './next-step.ts';
 
 /** How far one person has come. It is replaced whole when someone else is identified. */
@@ -99,11 +99,10 @@ export class Flows {
     );
   }
 
-  /** A flow dies when its account's password or status changes, or it gains its first factor. */
+  /** A flow dies when its account's password, address or status changes, it gains its first factor, or loses one. */
   async accountOf({ facts }: Flow): Promise<Account> {
     const account = facts.account && (await this.deps.accounts.find(facts.account.id));
     if (!facts.account || !stillHolds(facts.account, account)) throw flowExpired('accountChanged');
-    if (account.factors.length > 0 && !hasFactor(facts)) throw flowExpired('accountChanged');
     return account;
   }
 }

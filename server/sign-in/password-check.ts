@@ -88,6 +88,11 @@ export class PasswordCheck {
   }
 
   async ofRegistration(registration: Registration, attempt: Omit<PasswordAttempt, 'address'>): Promise<void> {
+    const { clientId, caller } = attempt;
+    await this.deps.risk.ask(
+      { action: 'login', identifier: registration.address, clientId, newDevice: true },
+      caller,
+    );
     await this.#check(
       { ...attempt, address: registration.address },
       { registrations: [], chosenAtSignUp: registration },

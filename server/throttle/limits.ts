@@ -4,6 +4,7 @@ import type { Settings } from '../config/settings-schema.ts';
 import type { Rate } from '../config/values.ts';
 import { DAY, secondsUntil, type Clock } from '../kernel/clock.ts';
 import type { Keyring } from '../kernel/keyring.ts';
+import type { Log } from '../kernel/log.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Store } from '../kernel/store.ts';
 import type { Purpose } from '../methods/one-time-code.ts';
@@ -21,6 +22,9 @@ export const budgetFor: Record<Purpose, Budget> = {
   'second-step': 'sign-in',
 };
 
+/** How many times `messages_per_address` one number may have in a day, of sign-in codes and of notices. */
+const DAILY_SHARE = 2;
+
 /** Each method counts first, then refuses if that was one too many, so parallel requests get no extra tries. */
 export class Limits {
   constructor(
@@ -29,6 +33,7 @@ export class Limits {
       keyring: Keyring;
       limits: Settings['limits'];
       phone: Settings['phone'];
+      log: Log;
       clock: Clock;
     },
   ) {}
@@ -50,17 +55,28 @@ export class Limits {
   }
 
   async message(budget: Budget, address: string): Promise<Refund> {
-    const { limits, phone } = this.deps;
-    const refund = await this.#spend('messages', `${budget} ${address}`, limits.messages_per_address);
+    const { limits, phone, log } = this.deps;
+    const [subject, perAddress] = [`${budget} ${address}`, limits.messages_per_address];
+    const refunds = [await this.#spend('messages', subject, perAddress)];
+    const refund = async (): Promise<void> => {
+      await Promise.all(refunds.map((each) => each()));
+    };
     if (kindOf(address) === 'email' || !phone) return refund;
     const who = budget === 'sign-in' || budget === 'notice' ? 'owners' : 'anyone';
-    const refundCap = await this.#spend('phoneCap', who, { count: phone.daily_cap, window: DAY }).catch(
-      async (error: unknown) => {
-        await refund();
-        throw error;
-      },
-    );
-    return () => refund().then(refundCap);
+    try {
+      if (who === 'owners' && perAddress !== 'off') {
+        // Anyone can own an account, so no one number may take much of the cap.
+        const share = { count: DAILY_SHARE * perAddress.count, window: DAY };
+        refunds.push(await this.#spend('messages', `daily ${subject}`, share));
+      }
+      refunds.push(await this.#spend('phoneCap', who, { count: phone.daily_cap, window: DAY }));
+      return refund;
+    } catch (error) {
+      if (error instanceof Refusal && error.details.reason === 'phoneCap')
+        log.warn({ for: who }, 'A text was not sent: phone.daily_cap has been reached');
+      await refund();
+      throw error;
+    }
   }
 
   code(budget: Budget, addressOrAccountId: string): Promise<Refund> {

@@ -7,6 +7,7 @@ import { useServer } from '../support/gatehouse.js';
 import { gatewaySays } from '../support/gateway.js';
 import {
   askForReset,
+  beginRegistration,
   credentials,
   newPerson,
   otherCode,
@@ -253,4 +254,16 @@ test('deleting the account ends its tokens, erases it, says so by mail, and free
     ),
   ).toEqual([]);
   expect((await registered(server, { email: person.email })).id).not.toBe(person.id);
+});
+
+test('deleting also erases what was recorded of the address before the account was made', async () => {
+  const { person: newcomer, browser, page } = await beginRegistration(server);
+  const { code } = await server.mail.next(newcomer.email, /verify/);
+  await page.submit({ code: otherCode(code) });
+  await page.submit({ code });
+  await (await browser.open('/account/delete')).submit();
+  expect(await server.sql('select type from audit_log where identifier = $1', [newcomer.email])).toEqual([]);
+  expect(await server.sql('select kind from messages where recipient = $1', [newcomer.email])).toEqual([
+    { kind: 'account-deleted' },
+  ]);
 });

@@ -201,6 +201,21 @@ test("a script that asks for codes is stopped at the daily cap, exactly, and can
     expect((await beginRegistration(server, newPerson({ email: newPhone() }))).page.status).toBe(200);
   }));
 
+test("one number has only its share of the owners' cap", () =>
+  withServer(
+    { settings: { phone: phones.settings({ daily_cap: 3 }), limits: { messages_per_address: '1/1m' } } },
+    async (server) => {
+      const [owner, greedy] = [await phones.registered(server), await phones.registered(server)];
+      const statuses = [];
+      for (const person of [greedy, greedy, greedy, owner, owner]) {
+        statuses.push((await typePassword(server, person)).status);
+        clock.advance(MINUTE);
+      }
+      expect(statuses).toEqual([200, 200, 429, 200, 429]);
+      expect(JSON.stringify(server.logs)).toContain('phone.daily_cap has been reached');
+    },
+  ));
+
 test('in local mode the inbox can be the provider', () =>
   withServer({ settings: { phone: { countries: ['SG'], sms: { provider: 'inbox' } } } }, async (server) => {
     const { page } = await beginRegistration(server, newPerson({ email: '+65 8123 4567' }));

@@ -91,3 +91,10 @@ test.each([
   hook.answer = () => 500;
   expect((await typePassword(server, person, { browser: person.browser })).status).toBe(status);
 });
+
+test("it is asked before the password that a registration's link asks for", async () => {
+  const { person } = await beginRegistration(server);
+  const form = await new Browser(server).open((await server.mail.next(person.email, /verify/)).link);
+  decide('login', 'deny');
+  expect((await form.submit({ password: person.password })).status).toBe(403);
+});
