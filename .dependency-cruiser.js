@@ -1,5 +1,6 @@
 /** Files that speak HTTP or the protocol, or that wire the rest together. All others under server/ are rules. */
-const edges = '^server/(app|main)\\.ts$|^server/(cli|http|oidc|wiring)/|[/-](pages|routes)\\.ts$|/pages/';
+const edges =
+  '^server/(app|main)\\.ts$|^server/(cli|http|oidc|wiring)/|[/-](pages|routes)\\.ts$|/(pages|api)/';
 
 export default {
   forbidden: [

@@ -7,6 +7,7 @@ export async function up(knex: Knex): Promise<void> {
       email text unique,
       email_verified boolean not null,
       phone text unique,
+      unproved_address text,
       password_hash text,
       factors text[] not null,
       locale text,

@@ -1,18 +1,12 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { keyCommands } from './cli/keys.ts';
 import { serve } from './cli/serve.ts';
-import { packageRoot } from './kernel/package-root.ts';
+import { packageInfo } from './kernel/package-root.ts';
 import { StartError } from './kernel/start-error.ts';
 
-const { version, description } = JSON.parse(
-  readFileSync(join(packageRoot, 'package.json'), 'utf8'),
-) as Record<string, string>;
-
 const program = new Command('gatehouse')
-  .description(description ?? '')
-  .version(version ?? '')
+  .description(packageInfo.description)
+  .version(packageInfo.version)
   .exitOverride();
 program
   .command('serve', { isDefault: true })

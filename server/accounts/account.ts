@@ -4,6 +4,8 @@ export interface Profile {
   /** The registration type that the person chose, and what they gave for its fields. */
   type: string | null;
   fields: Record<string, string>;
+  /** A second address given at registration. It counts for nothing, and is only offered when one is to be added. */
+  unprovedAddress: string | null;
 }
 
 export type FactorKind = 'passkey' | 'totp';
@@ -58,7 +60,7 @@ export interface AccountTable {
   ): Promise<Account | undefined>;
   changeCredentialsOnce(
     ref: AccountRef,
-    changes: Partial<Pick<Account, 'passwordHash' | 'email' | 'emailVerified' | 'phone'>>,
+    changes: Partial<Pick<Account, 'passwordHash' | 'email' | 'emailVerified' | 'phone' | 'unprovedAddress'>>,
     now: number,
   ): Promise<Account | undefined>;
   /** Deletes it with all that hangs on it, and takes its addresses and devices out of the audit log. */

@@ -1,3 +1,4 @@
+import type { Clients } from '../clients/clients.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { hashSecret, newSecret } from '../kernel/secrets.ts';
 
@@ -32,14 +33,19 @@ export interface LinkTable {
 }
 
 export class Links {
-  constructor(private readonly deps: { table: LinkTable; issuer: string; clock: Clock }) {}
+  constructor(private readonly deps: { table: LinkTable; clients: Clients; issuer: string; clock: Clock }) {}
 
   /** Gives the URL to mail. */
   async create(link: Omit<Link, 'expiresAt'>, lifetime: number): Promise<string> {
-    const { table, issuer, clock } = this.deps;
+    const { table, clients, issuer, clock } = this.deps;
     const token = newSecret();
     await table.insert(hashSecret(token), { ...link, expiresAt: clock.now() + lifetime });
-    return `${issuer}/${link.purpose}?token=${token}`;
+    // A link that was asked for on a hosted page leads back to one.
+    const client = link.origin.page ? undefined : clients.find(link.origin.clientId);
+    const ownScreen = link.purpose === 'verify-email' ? client?.verify_email_uri : client?.reset_password_uri;
+    const url = new URL(ownScreen ?? `${issuer}/${link.purpose}`);
+    url.searchParams.set('token', token);
+    return url.href;
   }
 
   /** An expired link is still found for a while, so that its page can offer a way on. */

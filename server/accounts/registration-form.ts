@@ -13,6 +13,8 @@ export interface RegistrationForm {
   lastName?: string;
   type?: string;
   fields?: Record<string, string>;
+  /** In its normal form. */
+  unprovedAddress?: string;
 }
 
 export interface CheckedRegistration {
@@ -76,7 +78,13 @@ export function checkRegistration(
   return {
     address,
     password: form.password,
-    profile: { givenName, familyName, type: typeName ?? null, fields: values },
+    profile: {
+      givenName,
+      familyName,
+      type: typeName ?? null,
+      fields: values,
+      unprovedAddress: form.unprovedAddress ?? null,
+    },
     role: type?.role ?? settings.default_role,
   };
 }

@@ -134,6 +134,28 @@ export class Registrations {
     });
   }
 
+  /** For someone who gives the address alone. They get no code: only a link, which asks for the attempt's password. */
+  async sendLinkAgain(address: string, clientId: string, caller: Caller): Promise<void> {
+    const { links, limits, risk, outbox, transactions, settings } = this.deps;
+    await risk.ask({ action: 'identify', identifier: address, clientId, newDevice: true }, caller);
+    await limits.message('registration', address);
+    const registration = (await this.newestFor(address)).find(({ decoy }) => !decoy);
+    const linkLife = settings.codes.verify_link;
+    await transactions.run(async () => {
+      const link = await links.create(
+        {
+          purpose: 'verify-email',
+          accountId: registration?.id ?? '',
+          credentialVersion: 0,
+          origin: { clientId },
+        },
+        linkLife,
+      );
+      const options = { lifetime: linkLife, locale: caller.locale, withhold: !registration };
+      await outbox.send({ channel: 'email', to: address }, { kind: 'verify-link', link, linkLife }, options);
+    });
+  }
+
   /** Call it once the address is proved. Safe to repeat: it says whether this attempt has become an account. */
   async complete(id: string, caller: Caller, clientId?: string): Promise<boolean> {
     const { table, accounts, outbox, events, transactions, clock } = this.deps;

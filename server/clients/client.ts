@@ -23,19 +23,29 @@ export function clientFrom({ client_secret, ...settings }: ClientSettings, token
   return {
     ...settings,
     client_name: settings.client_name ?? settings.client_id,
+    first_party: settings.first_party || settings.auth_api !== false,
     secretHash: client_secret && hashSecret(client_secret),
     grant_types:
-      settings.grant_types ?? (redirects.length > 0 ? ['authorization_code', 'refresh_token'] : []),
+      settings.grant_types ??
+      (redirects.length > 0
+        ? ['authorization_code', 'refresh_token']
+        : settings.auth_api
+          ? ['refresh_token']
+          : []),
     application_type: settings.application_type ?? (redirects.every(isWebUri) ? 'web' : 'native'),
     tokens: { ...tokens, ...settings.tokens },
   };
 }
 
+export function originsOf(client: Client): string[] {
+  return [
+    ...client.allowed_origins,
+    ...client.redirect_uris.filter(isWebUri).map((uri) => new URL(uri).origin),
+  ];
+}
+
 export function allowsOrigin(client: Client, origin: string): boolean {
-  return (
-    client.allowed_origins.includes(origin) ||
-    client.redirect_uris.some((uri) => isWebUri(uri) && new URL(uri).origin === origin)
-  );
+  return originsOf(client).includes(origin);
 }
 
 /** Where to send someone who has no authorization request to finish, so that the app can begin one. */

@@ -111,6 +111,17 @@ export const clientSchema = section({
     .prefault('new_device')
     .describe('When a second step is owed. `always` ignores device trust.'),
   require_pkce: flag.prefault('true').describe('Only a confidential client may turn it off.'),
+  auth_api: scalar('`cookie`, `body` or `false`', 'cookie, body or false', (value) =>
+    value === 'cookie' || value === 'body' ? value : /^(false|no|off)$/i.test(value) ? false : undefined,
+  )
+    .prefault('false')
+    .describe('May use `/v1/auth`, and how its refresh token travels. Such a client is first-party.'),
+  verify_email_uri: absoluteUri
+    .optional()
+    .describe(
+      "The app's own screen for the link that `/v1/auth` mails, given `?token=`. By default the hosted page.",
+    ),
+  reset_password_uri: absoluteUri.optional().describe('The same, for a reset.'),
   allowed_origins: list(origin).prefault([]).describe('For CORS, beside the origins of `redirect_uris`.'),
   admin: flag
     .prefault('false')

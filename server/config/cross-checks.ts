@@ -62,6 +62,14 @@ function* clientProblems(
     if (plain && !local) yield [key, `lists ${plain.href}, which is not encrypted. Use https`];
   }
 
+  for (const key of ['verify_email_uri', 'reset_password_uri'] as const) {
+    const url = URL.parse(client[key] ?? '');
+    if (url && !client.auth_api)
+      yield [key, 'needs auth_api, through which that screen sends the token back'];
+    if (url?.protocol === 'http:' && !isLoopback(url.hostname) && !local)
+      yield [key, 'is not encrypted. Use https'];
+  }
+
   const method = client.token_endpoint_auth_method;
   if (client.client_secret) {
     if (method === 'none')

@@ -163,9 +163,6 @@ export type Settings = z.output<typeof settingsSchema>;
 
 /** Names that are kept for features which this version lacks. They have no effect, and the start says so. */
 export const reservedSettings: string[] = [
-  'clients[].auth_api',
-  'clients[].verify_email_uri',
-  'clients[].reset_password_uri',
   'clients[].logo_uri',
   'clients[].contacts',
   'upstreams',

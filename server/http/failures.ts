@@ -95,7 +95,9 @@ function jsonError({ state: { words, requestId } }: Context, refusal: Refusal): 
     code,
     message: words.refusal(refusal),
     fields: details.fields && Object.fromEntries(problems),
+    attemptsRemaining: details.attemptsRemaining,
     retryAfter: details.retryAfter,
+    ...details.told,
     requestId: code === 'INTERNAL_ERROR' ? requestId : undefined,
   };
 }

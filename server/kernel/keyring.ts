@@ -7,6 +7,7 @@ export type KeyPurpose =
   | 'counter'
   | 'csrf'
   | 'demo'
+  | 'flow-token'
   | 'interaction'
   | 'job'
   | 'message'

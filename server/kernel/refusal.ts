@@ -12,6 +12,9 @@ const statusByCode = {
   TOKEN_EXPIRED: 401,
   TOKEN_REVOKED: 401,
   SESSION_REVOKED: 401,
+  REFRESH_TOKEN_EXPIRED: 401,
+  MFA_REQUIRED: 403,
+  EMAIL_NOT_VERIFIED: 403,
   ACCOUNT_DISABLED: 403,
   RISK_DENIED: 403,
   FORBIDDEN: 403,
@@ -27,6 +30,8 @@ const statusByCode = {
 
 export type RefusalCode = keyof typeof statusByCode;
 
+export const refusalCodes = Object.keys(statusByCode) as RefusalCode[];
+
 /** What is wrong with one field: the id of a message under `field.`, and the values that it needs. */
 export interface FieldProblem {
   id: string;
@@ -40,6 +45,8 @@ export interface RefusalDetails {
   attemptsRemaining?: number;
   /** In seconds. */
   retryAfter?: number;
+  /** What a JSON caller needs in order to go on. */
+  told?: object;
 }
 
 /** An expected failure of a request. Its code is public; its words come from the messages. */

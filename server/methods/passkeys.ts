@@ -57,7 +57,12 @@ export class Passkeys {
   }
 
   /** Gives the passkey that made the response. Alone, it must have verified its user. */
-  async useOnce(subject: string, json: string, accountId?: string): Promise<PasskeyFactor | undefined> {
+  async useOnce(
+    subject: string,
+    json: string,
+    accountId?: string,
+    otherOrigins: string[] = [],
+  ): Promise<PasskeyFactor | undefined> {
     const { factorTable, clock } = this.deps;
     const response = parse<AuthenticationResponseJSON>(json);
     const passkey = response && (await factorTable.findPasskey(response.id));
@@ -66,6 +71,7 @@ export class Passkeys {
     const result = await this.#verified(subject, async (expectedChallenge) =>
       (await webAuthn()).verifyAuthenticationResponse({
         ...this.#expected,
+        expectedOrigin: [this.#expected.expectedOrigin, ...otherOrigins],
         response,
         expectedChallenge,
         requireUserVerification: !accountId,

@@ -21,6 +21,7 @@ export type Change =
 /** What a message says. It waits in the queue, sealed, so a released shape must stay readable. */
 export type Notice =
   | { kind: 'verify-email'; code: string; link: string; codeLife: number; linkLife: number }
+  | { kind: 'verify-link'; link: string; linkLife: number }
   | { kind: 'already-registered'; link: string }
   | { kind: 'address-code'; code: string; codeLife: number }
   | ({ kind: 'account-changed'; change: Change; link: string } & Occasion)

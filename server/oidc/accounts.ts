@@ -1,9 +1,4 @@
-import type {
-  Account as ProviderAccount,
-  AccountClaims,
-  Configuration,
-  KoaContextWithOIDC,
-} from 'oidc-provider';
+import type { Account as ProviderAccount, AccountClaims, AdapterPayload, Configuration } from 'oidc-provider';
 import type { Account } from '../accounts/account.ts';
 import type { Client } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
@@ -18,15 +13,60 @@ import { clientOf } from './request.ts';
 
 /** What a code or refresh token is being exchanged under. */
 export interface Issuance {
+  account: Account;
   claims: PersonClaims;
   /** When the client's `session_max` is reached. No token outlasts it. */
   endsAt: number;
 }
 
-const issuances = new WeakMap<KoaContextWithOIDC, Issuance>();
+type Source = Pick<AdapterPayload, 'sid' | 'grantId' | 'authTime' | 'acr' | 'amr'> & { scopes: Set<string> };
 
-export function issuanceOf(ctx: KoaContextWithOIDC): Issuance | undefined {
-  return issuances.get(ctx);
+/** By the request; or, outside of one, by the token that is being made. */
+const issuances = new WeakMap<object, Issuance>();
+
+export function issuanceOf(requestOrToken: object): Issuance | undefined {
+  return issuances.get(requestOrToken);
+}
+
+export function noteIssuance(requestOrToken: object, issuance: Issuance): void {
+  issuances.set(requestOrToken, issuance);
+}
+
+/** Whether tokens may be issued from a code or refresh token, and what they will say. */
+export async function issueUnder(
+  { sessions, clock }: { sessions: Sessions; clock: Clock },
+  client: Client,
+  source: Source,
+): Promise<Issuance | undefined> {
+  const { sid, grantId, authTime = 0, acr = ACR_BASIC, amr = [] } = source;
+  const endsAt = authTime * SECOND + client.tokens.session_max;
+  if (!sid || !grantId || endsAt - clock.now() < SECOND) return undefined;
+  const offline = isOffline(client, source.scopes);
+  const live = await sessions.use(sid, {
+    clientId: client.client_id,
+    accessSeconds: inSeconds(client.tokens.access),
+    offline,
+  });
+  if (!live) return undefined;
+  const claims = {
+    sid,
+    grant_id: grantId,
+    offline: offline || undefined,
+    roles: live.account.roles,
+    auth_time: authTime,
+    acr,
+    amr,
+  };
+  return { account: live.account, claims, endsAt };
+}
+
+export function secondsFor(
+  token: 'access' | 'refresh',
+  client: Client,
+  issuance: Issuance | undefined,
+  clock: Clock,
+): number {
+  return Math.max(1, inSeconds(Math.min(client.tokens[token], (issuance?.endsAt ?? Infinity) - clock.now())));
 }
 
 export function isOffline(client: Client, scopes: Set<string>): boolean {
@@ -70,42 +110,26 @@ export function accountSettings(deps: {
       }
 
       const client = clientOf(clients, ctx.oidc.client);
-      const { sid, grantId, authTime = 0, acr = ACR_BASIC, amr = [] } = token;
-      const endsAt = authTime * SECOND + client.tokens.session_max;
-      if (endsAt - clock.now() < SECOND) return undefined;
-      const offline = isOffline(client, token.scopes);
-      const live = await sessions.use(sid, {
-        clientId: client.client_id,
-        accessSeconds: inSeconds(client.tokens.access),
-        offline,
-      });
-      if (!live) return undefined;
+      const issuance = await issueUnder(deps, client, token);
+      if (!issuance) return undefined;
+      const { account, claims, endsAt } = issuance;
       if (!client.first_party && token.kind !== 'RefreshToken') {
-        const expiresAt = offline ? endsAt : clock.now() + client.tokens.access;
+        const expiresAt = claims.offline ? endsAt : clock.now() + client.tokens.access;
         if (
           !(await consents.noteGrant({
-            id: grantId,
-            accountId: live.account.id,
+            id: claims.grant_id,
+            accountId: account.id,
             clientId: client.client_id,
             expiresAt,
           }))
         )
           return undefined;
       }
-      const claims = {
-        sid,
-        grant_id: grantId,
-        offline: offline || undefined,
-        roles: live.account.roles,
-        auth_time: authTime,
-        acr,
-        amr,
-      };
-      issuances.set(ctx, { claims, endsAt });
-      return view(live.account);
+      noteIssuance(ctx, issuance);
+      return view(account);
     },
 
-    extraTokenClaims: (ctx) => ({ ...issuanceOf(ctx)?.claims }),
+    extraTokenClaims: (ctx, token) => ({ ...(issuanceOf(token) ?? issuanceOf(ctx))?.claims }),
   };
 }
 

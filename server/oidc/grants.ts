@@ -1,9 +1,15 @@
-import { errors, type AdapterPayload, type Configuration, type KoaContextWithOIDC } from 'oidc-provider';
+import {
+  errors,
+  type AdapterPayload,
+  type Configuration,
+  type Grant,
+  type KoaContextWithOIDC,
+} from 'oidc-provider';
 import type { Client } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
 import { inSeconds, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
 import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
-import { isOffline, issuanceOf } from './accounts.ts';
+import { isOffline, issuanceOf, secondsFor } from './accounts.ts';
 import { clientOf, currentRequest } from './request.ts';
 import { accessAskedFor } from './scopes.ts';
 
@@ -18,11 +24,9 @@ interface Deps {
 /** Each authorization has a grant of its own, and so one family of refresh tokens. Consent is kept apart. */
 export function grantSettings({ clients, clock }: Deps): Configuration {
   const lifetime =
-    (setting: 'access' | 'refresh') =>
-    (ctx: KoaContextWithOIDC): number => {
-      const left = (issuanceOf(ctx)?.endsAt ?? Infinity) - clock.now();
-      return Math.max(1, inSeconds(Math.min(clientOf(clients, ctx.oidc.client).tokens[setting], left)));
-    };
+    (token: 'access' | 'refresh') =>
+    (ctx: KoaContextWithOIDC): number =>
+      secondsFor(token, clientOf(clients, ctx.oidc.client), issuanceOf(ctx), clock);
 
   return {
     async loadExistingGrant(ctx) {
@@ -63,7 +67,7 @@ export async function saveRefreshToken(
   const ctx = currentRequest();
   const client = clientOf(clients, ctx.oidc.client);
   const expiresAt = (payload.exp ?? 0) * SECOND;
-  await outliveTokens(ctx, client, expiresAt);
+  await outliveTokens(ctx.oidc.grant, client, expiresAt);
 
   const used = ctx.oidc.entities.RotatedRefreshToken;
   if (!used) return refreshTokens.begin(payload, expiresAt);
@@ -74,8 +78,8 @@ export async function saveRefreshToken(
 }
 
 /** Extends the grant by more than is needed, so that most refreshes need not write it. */
-async function outliveTokens(
-  { oidc: { grant } }: KoaContextWithOIDC,
+export async function outliveTokens(
+  grant: Grant | undefined,
   { tokens }: Client,
   refreshExpiresAt: number,
 ): Promise<void> {

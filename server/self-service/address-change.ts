@@ -37,7 +37,13 @@ interface Deps {
 export class AddressChange {
   constructor(private readonly deps: Deps) {}
 
+  /** Sends the code too, unless there is a channel to choose. */
   async begin(live: LiveSession, kind: AddressKind, typed: string, caller: Caller): Promise<void> {
+    const flow = await this.turnTo(live, kind, typed);
+    if (!flow.challenge && this.routes(flow).length === 1) await this.send(live, undefined, caller);
+  }
+
+  async turnTo(live: LiveSession, kind: AddressKind, typed: string): Promise<Flow> {
     const { addresses, flows, limits, clock } = this.deps;
     requireRecent(live, clock.now());
     const { address, problem } = addresses.readReachable(typed, kind);
@@ -45,8 +51,7 @@ export class AddressChange {
       [kind]: problem ?? (live.account[kind] === address ? { id: 'addressSame' } : undefined),
     });
     await limits.addressChange(live.account.id);
-    const flow = await flows.turnTo(flowIdOf(live), address, {});
-    if (!flow.challenge && this.routes(flow).length === 1) await this.send(live, undefined, caller);
+    return flows.turnTo(flowIdOf(live), address, {});
   }
 
   async pending(live: LiveSession): Promise<Flow | undefined> {
@@ -89,7 +94,11 @@ export class AddressChange {
 
     await transactions.run(async () => {
       if (await accounts.findByAddress(sent.to)) throw new Refusal('EMAIL_ALREADY_EXISTS');
-      const changed = await accounts.changeCredentialsOnce(account, changes, clock.now());
+      const changed = await accounts.changeCredentialsOnce(
+        account,
+        { ...changes, unprovedAddress: null },
+        clock.now(),
+      );
       if (!changed || !(await this.deps.sessions.carryOver(live.session, changed, caller)))
         throw accountChanged();
       await registrations.dropAllFor(sent.to);

@@ -2,8 +2,14 @@ import { MINUTE } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { LiveSession } from '../sessions/session.ts';
 import { hasFactor, secondProof } from '../sign-in/facts.ts';
+import { nextStep } from '../sign-in/next-step.ts';
 
 export const RECENT = 10 * MINUTE;
+
+/** Managing the account, by page or JSON, needs at least what a new device owes. */
+export function mayManage({ session }: LiveSession): boolean {
+  return nextStep(session.facts, { mfa: 'new_device' }).kind === 'done';
+}
 
 /** Whether the person has lately given the account's strongest factor: its TOTP or passkey, or else its password. */
 export function signedInRecently({ session: { facts }, account }: LiveSession, now: number): boolean {

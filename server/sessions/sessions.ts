@@ -16,6 +16,7 @@ export interface Ending {
   reason:
     | 'signed_out'
     | 'replaced'
+    | 'token_reused'
     | 'signed_out_everywhere'
     | 'password_reset'
     | 'password_changed'

@@ -41,11 +41,11 @@ export function strongMethods({ facts, policy }: Flow): StrongMethod[] {
 export class FactorSteps {
   constructor(private readonly deps: Deps) {}
 
-  /** `answer` is the code, or a passkey's response as JSON. */
+  /** `answer` is the code, or a passkey's response as JSON, which may have been made at one of the app's `origins`. */
   async secondStep(
     flow: Flow,
     method: StrongMethod,
-    typed: { answer: string; rememberDevice: boolean },
+    typed: { answer: string; rememberDevice: boolean; origins?: string[] },
     caller: Caller,
   ): Promise<Flow> {
     const { flows, codeCheck, totp, recoveryCodes, passkeys, notifier, clock } = this.deps;
@@ -55,7 +55,7 @@ export class FactorSteps {
     const proof: Proof<StrongMethod> = { method, at: clock.now() };
 
     if (method === 'passkey') {
-      const passkey = await passkeys.useOnce(flow.id, typed.answer, account.id);
+      const passkey = await passkeys.useOnce(flow.id, typed.answer, account.id, typed.origins);
       if (!passkey) throw await this.#refusePasskey(flow, caller);
       proof.synced = passkey.data.synced;
     } else if (method === 'totp') {

@@ -27,7 +27,7 @@ export interface Facts {
   /** The registration's address was proved in this flow. */
   addressProved?: boolean;
   deviceTrusted?: boolean;
-  /** The risk hook has demanded a second step. */
+  /** The risk hook, or the app, has demanded a second step. */
   challenged?: boolean;
   secondStep?: Proof<SecondMethod>;
 }

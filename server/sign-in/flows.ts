@@ -1,11 +1,12 @@
 import { stillHolds, type Account, type AccountTable } from '../accounts/account.ts';
+import type { Channel } from '../accounts/addresses.ts';
 import type { LinkOrigin } from '../accounts/links.ts';
 import { MINUTE, type Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import { hashSecret } from '../kernel/secrets.ts';
 import { change, type Store } from '../kernel/store.ts';
 import type { Challenge } from '../methods/one-time-code.ts';
-import type { Facts } from './facts.ts';
+import type { Facts, Proof } from './facts.ts';
 import type { Policy } from './next-step.ts';
 
 /** How far one person has come. It is replaced whole when someone else is identified. */
@@ -15,6 +16,8 @@ export interface Progress {
   address?: string;
   /** The trusted device that they are on. */
   deviceId?: string;
+  /** The address was proved before anyone said whose it is. */
+  addressProof?: Proof<Channel>;
   rememberDevice?: boolean;
   challenge?: Challenge;
   /** The session that this flow adds a step to, in place of making one. */

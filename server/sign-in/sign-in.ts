@@ -23,15 +23,26 @@ interface Deps {
   clock: Clock;
 }
 
+interface TypedPassword {
+  address: string;
+  password: string;
+  deviceToken?: string;
+}
+
 /** The actions that add facts to a flow. Each gives the flow as it then stands; `nextStep` says what it owes. */
 export class SignIn {
   constructor(private readonly deps: Deps) {}
 
-  async password(
-    flow: Flow,
-    typed: { address: string; password: string; deviceToken?: string },
-    caller: Caller,
-  ): Promise<Flow> {
+  async password(flow: Flow, typed: TypedPassword, caller: Caller): Promise<Flow> {
+    return this.identify(flow, await this.checkPassword(typed, flow.origin.clientId, caller), caller);
+  }
+
+  async register(flow: Flow, form: RegistrationForm, caller: Caller): Promise<Flow> {
+    return this.identify(flow, await this.attempt(form, flow.origin.clientId, caller), caller);
+  }
+
+  /** This and `attempt` give what to `identify` a flow with, for a face that picks the flow by who it is. */
+  async checkPassword(typed: TypedPassword, clientId: string | undefined, caller: Caller): Promise<Progress> {
     const { password, deviceToken } = typed;
     const { address, problem } = this.deps.addresses.read(typed.address);
     refuseProblems({ email: problem, password: typedPasswordProblem(password) });
@@ -39,10 +50,10 @@ export class SignIn {
       address,
       password,
       deviceToken,
-      clientId: flow.origin.clientId,
+      clientId,
       caller,
     });
-    if ('registration' in owner) return this.#identify(flow, this.#pending(owner.registration), caller);
+    if ('registration' in owner) return this.#pending(owner.registration);
 
     const { account, device, challenged } = owner;
     const facts = {
@@ -52,21 +63,17 @@ export class SignIn {
       deviceTrusted: device !== undefined,
       challenged,
     };
-    return this.#identify(flow, { facts, address, deviceId: device?.id }, caller);
+    return { facts, address, deviceId: device?.id };
   }
 
-  async register(flow: Flow, form: RegistrationForm, caller: Caller): Promise<Flow> {
-    return this.#identify(
-      flow,
-      this.#pending(await this.deps.registrations.attempt(form, caller, flow.origin.clientId)),
-      caller,
-    );
+  async attempt(form: RegistrationForm, clientId: string | undefined, caller: Caller): Promise<Progress> {
+    return this.#pending(await this.deps.registrations.attempt(form, caller, clientId));
   }
 
   /** Goes on from a session that does not meet this flow's policy. */
   stepUp(flow: Flow, { session, account }: LiveSession, caller: Caller): Promise<Flow> {
     const facts = { ...session.facts, account: refTo(account), addressProved: false, secondStep: undefined };
-    return this.#identify(
+    return this.identify(
       flow,
       {
         facts,
@@ -142,7 +149,7 @@ export class SignIn {
   }
 
   /** Sending the same form again neither resets the tries nor kills a code that is on its way. */
-  async #identify({ id }: Flow, progress: Progress, caller: Caller): Promise<Flow> {
+  async identify({ id }: Flow, progress: Progress, caller: Caller): Promise<Flow> {
     const flow = await this.deps.flows.update(id, (current) => {
       const { challenge, policy } = current;
       const same =

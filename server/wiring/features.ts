@@ -22,7 +22,7 @@ import type { Clock } from '../kernel/clock.ts';
 import type { Log } from '../kernel/log.ts';
 import { KeyRotation } from '../keys/rotation.ts';
 import { SigningKeys } from '../keys/signing-keys.ts';
-import { demoClient } from '../local/demo-client.ts';
+import { demoClient, localApiClient } from '../local/clients.ts';
 import { Devices } from '../methods/devices.ts';
 import { Passkeys } from '../methods/passkeys.ts';
 import { Passwords } from '../methods/passwords.ts';
@@ -39,6 +39,7 @@ import { BackChannel } from '../sessions/back-channel.ts';
 import { BrowserSessions } from '../sessions/browser-sessions.ts';
 import { Revocations } from '../sessions/revocations.ts';
 import { Sessions } from '../sessions/sessions.ts';
+import { AddressFirst } from '../sign-in/address-first.ts';
 import { CodeCheck } from '../sign-in/code-check.ts';
 import { FactorSteps } from '../sign-in/factor-steps.ts';
 import { Finisher } from '../sign-in/finish.ts';
@@ -97,9 +98,11 @@ export function createFeatures(surroundings: Surroundings) {
     consents: new Consents({ ...core, table: consentTable(db) }),
   };
 
+  const signIn = new SignIn(steps);
   return {
     ...steps,
-    signIn: new SignIn(steps),
+    signIn,
+    addressFirst: new AddressFirst({ ...steps, signIn }),
     factorSteps: new FactorSteps(steps),
     phoneReset: new PhoneReset(steps),
     finisher: new Finisher(steps),
@@ -118,7 +121,10 @@ export function createFeatures(surroundings: Surroundings) {
 function createCore(surroundings: Surroundings) {
   const { config, database: db, branding, keyring } = surroundings;
   const { settings, issuer, local } = config;
-  const builtIn = [...(local ? [demoClient(issuer, keyring)] : []), accountClient(issuer, settings.name)];
+  const builtIn = [
+    ...(local ? [demoClient(issuer, keyring), localApiClient()] : []),
+    accountClient(issuer, settings.name),
+  ];
   const [audit, webhooks] = [auditTable(db), new Webhooks({ ...surroundings, receivers: settings.webhooks })];
   const base = {
     ...surroundings,

@@ -20,14 +20,18 @@ import { Failures } from '../http/failures.ts';
 import { safeHeaders } from '../http/headers.ts';
 import { readInput } from '../http/input.ts';
 import { messagePage, Pages, type Action } from '../http/pages.ts';
-import { demoClient } from '../local/demo-client.ts';
+import { demoClient } from '../local/clients.ts';
 import { inboxRoutes } from '../local/inbox-pages.ts';
 import { Authorizations } from '../oidc/authorizations.ts';
+import { DirectTokens } from '../oidc/direct-tokens.ts';
 import { linkToApp } from '../oidc/error-pages.ts';
 import { Protocol } from '../oidc/protocol.ts';
 import { protocolRoutes } from '../oidc/routes.ts';
 import { SignOut } from '../oidc/sign-out.ts';
 import { accountRoutes } from '../self-service/pages/routes.ts';
+import { ApiFlows } from '../sign-in/api/api-flows.ts';
+import { authApiRoutes } from '../sign-in/api/routes.ts';
+import { Transport } from '../sign-in/api/transport.ts';
 import { NextPage } from '../sign-in/pages/next-page.ts';
 import { phoneResetRoutes } from '../sign-in/pages/phone-reset.ts';
 import { ResetPasswordPages } from '../sign-in/pages/reset-password.ts';
@@ -72,6 +76,12 @@ export async function createWeb(
     visits: new Visits({ ...web, authorizations }),
   };
 
+  const api = {
+    ...features,
+    transport: new Transport(features),
+    directTokens: new DirectTokens({ ...features, protocol }),
+  };
+
   const router = new Router<State>({ sensitive: true, strict: true });
   protocolRoutes(router, protocol, issuer);
   signOut.routes(router);
@@ -81,6 +91,7 @@ export async function createWeb(
   new ResetPasswordPages(hosted).routes(router);
   if (features.settings.phone) phoneResetRoutes(router, web);
   accountRoutes(router, web);
+  authApiRoutes(router, { ...api, apiFlows: new ApiFlows(api) });
   gatewayRoutes(router, { ...features, feed });
   assetRoutes(router, branding);
   healthRoutes(router, { database: () => database.ping(), store: () => store.ping() });
@@ -114,6 +125,7 @@ export async function createWeb(
     .use(safeHeaders(branding, issuer))
     .use(failures.middleware())
     .use(gatewayCheck(features))
+    .use(api.transport.cors())
     .use(readInput);
   koa.use(router.routes()).use(router.allowedMethods());
   const handle = koa.callback();

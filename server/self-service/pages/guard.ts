@@ -7,9 +7,8 @@ import { Refusal } from '../../kernel/refusal.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
 import { ACR_MFA, hasFactor } from '../../sign-in/facts.ts';
-import { nextStep } from '../../sign-in/next-step.ts';
 import { ACCOUNT_CLIENT } from '../client.ts';
-import { signedInRecently } from '../recent.ts';
+import { mayManage, signedInRecently } from '../recent.ts';
 
 type Handler<Result> = (ctx: RouteContext, live: LiveSession) => Promise<Result> | Result;
 
@@ -79,10 +78,9 @@ export class AccountGuard {
   ): Promise<void> {
     const { browser, sessions, clock } = this.deps;
     const live = await browser.session(ctx);
-    const good = live && nextStep(live.session.facts, { mfa: 'new_device' }).kind === 'done';
     if (
       !live ||
-      !good ||
+      !mayManage(live) ||
       !(await sessions.use(live.session.id, { clientId: ACCOUNT_CLIENT, accessSeconds: 0, offline: false }))
     ) {
       return this.#sendToSignIn(ctx, {});

@@ -113,10 +113,13 @@ function addressPages(kinds: AddressKind[], { addressChange, pages, settings, cl
     ...kinds.map((kind): AccountPage => ({
       path: `/${kind}`,
       sensitive: always,
-      show: (ctx) => ({
+      show: (ctx, { account: { unprovedAddress } }) => ({
         view: 'account/address',
         title: ctx.state.words.t(`account.${kind}.title`),
-        values: { kind },
+        values: {
+          kind,
+          value: unprovedAddress && kindOf(unprovedAddress) === kind ? readable(unprovedAddress) : '',
+        },
       }),
       submit: (ctx, live) =>
         addressChange.begin(live, kind, field(ctx, kind), ctx.state.caller).then(() => '/code'),

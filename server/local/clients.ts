@@ -13,3 +13,8 @@ export function demoClient(issuer: string, keyring: Keyring): ClientSettings {
     first_party: 'true',
   });
 }
+
+/** Lets the JSON API be tried with no settings. */
+export function localApiClient(): ClientSettings {
+  return clientSchema.parse({ client_id: 'gatehouse-local', client_name: 'Local app', auth_api: 'body' });
+}

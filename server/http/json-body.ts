@@ -1,0 +1,46 @@
+import type { z } from 'zod';
+import { Refusal, type FieldProblem } from '../kernel/refusal.ts';
+import type { Context } from './context.ts';
+
+const DEEPEST = 16;
+
+/** Refuses, naming each field that is wrong. Fields that the schema does not have are dropped. */
+export function readJson<Schema extends z.ZodType>(ctx: Context, schema: Schema): z.output<Schema> {
+  const { data, error } = schema.safeParse(parse(ctx), { reportInput: true });
+  if (!error) return data;
+  const fields = error.issues.map((issue) => [issue.path.join('.') || 'body', problemOf(issue)] as const);
+  throw new Refusal('VALIDATION_FAILED', { fields: Object.fromEntries(fields) });
+}
+
+function problemOf(issue: z.core.$ZodIssue): FieldProblem {
+  if (issue.code === 'too_big') return { id: 'tooLong', limit: Number(issue.maximum) };
+  return { id: issue.input === undefined ? 'missing' : 'wrongKind' };
+}
+
+function refuseBody(problem: FieldProblem, name = 'body'): never {
+  throw new Refusal('VALIDATION_FAILED', { fields: { [name]: problem } });
+}
+
+function parse(ctx: Context): unknown {
+  const { body } = ctx.state;
+  if (!body?.length) return {};
+  if (!ctx.is('application/json')) refuseBody({ id: 'notJsonType' });
+  let value: unknown;
+  try {
+    value = JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(body));
+  } catch {
+    refuseBody({ id: 'notJson' });
+  }
+  return checked(value, []);
+}
+
+/** Also leaves out members that are null, which many clients send for a field that they do not have. */
+function checked(value: unknown, path: string[]): unknown {
+  if (typeof value === 'string' && (value.includes('\0') || !value.isWellFormed()))
+    refuseBody({ id: 'controlCharacter' }, path.join('.') || 'body');
+  if (typeof value !== 'object' || value === null) return value;
+  if (path.length >= DEEPEST) refuseBody({ id: 'tooDeep', limit: DEEPEST });
+  if (Array.isArray(value)) return value.map((item, index) => checked(item, [...path, String(index)]));
+  const members = Object.entries(value).filter(([, member]) => member !== null);
+  return Object.fromEntries(members.map(([name, member]) => [name, checked(member, [...path, name])]));
+}

@@ -1,0 +1,76 @@
+import { z } from 'zod';
+import { refusalCodes } from '../kernel/refusal.ts';
+
+/** What the OpenAPI document says of one route. The same schemas check its requests and type its answers. */
+export interface Operation {
+  id: string;
+  method: 'get' | 'post' | 'delete';
+  /** With `:id` for a parameter. */
+  path: string;
+  summary: string;
+  bearer?: 'required' | 'optional';
+  body?: z.ZodObject;
+  status?: 201;
+  answer: z.ZodType;
+}
+
+const errorSchema = z.object({
+  code: z.enum(refusalCodes),
+  message: z.string().describe("For the person, in the language of the request's Accept-Language."),
+  fields: z.record(z.string(), z.string()).optional().describe('What is wrong with each field.'),
+  attemptsRemaining: z.int().optional(),
+  retryAfter: z.int().optional().describe('Seconds. Also sent as Retry-After.'),
+  requestId: z.string().optional(),
+  userId: z.string().optional().describe('With EMAIL_NOT_VERIFIED.'),
+  mfaToken: z.string().optional().describe('With MFA_REQUIRED, as are `methods` and `resendAfter`.'),
+  methods: z.array(z.string()).optional(),
+  resendAfter: z.int().optional(),
+});
+
+/** Open objects, so that a client which checks answers keeps working when a field is added. */
+function jsonSchema(schema: z.ZodType): object {
+  return { ...z.toJSONSchema(schema, { io: 'input' }), $schema: undefined };
+}
+
+function content(schema: object): object {
+  return { 'application/json': { schema } };
+}
+
+export function openApiDocument(issuer: string, version: string, operations: Operation[]): object {
+  const paths: Record<string, Record<string, object>> = {};
+  const refused = { description: 'Refused', content: content({ $ref: '#/components/schemas/Error' }) };
+  for (const { id, method, path, summary, bearer, body, status = 200, answer } of operations) {
+    const inPath = [...path.matchAll(/:(\w+)/g)].map(([, name]) => ({
+      name,
+      in: 'path',
+      required: true,
+      schema: { type: 'string' },
+    }));
+    (paths[path.replace(/:(\w+)/g, '{$1}')] ??= {})[method] = {
+      operationId: id,
+      summary,
+      security: bearer ? [{ bearer: [] }, ...(bearer === 'optional' ? [{}] : [])] : [],
+      parameters: [{ $ref: '#/components/parameters/ClientId' }, ...inPath],
+      requestBody: body && { required: !body.safeParse({}).success, content: content(jsonSchema(body)) },
+      responses: {
+        [status]: { description: 'Done', content: content(jsonSchema(answer)) },
+        '4XX': refused,
+        '5XX': refused,
+      },
+    };
+  }
+  const description = 'A client that has `auth_api`. By default the first.';
+  return {
+    openapi: '3.1.0',
+    info: { title: 'Gatehouse', version },
+    servers: [{ url: issuer }],
+    paths,
+    components: {
+      schemas: { Error: jsonSchema(errorSchema) },
+      parameters: {
+        ClientId: { name: 'X-Client-Id', in: 'header', description, schema: { type: 'string' } },
+      },
+      securitySchemes: { bearer: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' } },
+    },
+  };
+}

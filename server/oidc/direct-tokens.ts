@@ -1,0 +1,174 @@
+import type { AdapterPayload } from 'oidc-provider';
+import type { Account } from '../accounts/account.ts';
+import type { Client } from '../clients/client.ts';
+import type { Clients } from '../clients/clients.ts';
+import type { Caller } from '../kernel/caller.ts';
+import { inSeconds, SECOND, type Clock } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import { newSecret } from '../kernel/secrets.ts';
+import type { SigningKeys } from '../keys/signing-keys.ts';
+import type { Session } from '../sessions/session.ts';
+import type { Sessions } from '../sessions/sessions.ts';
+import { acrOf, amrOf } from '../sign-in/facts.ts';
+import { partsOf } from '../tokens/refresh-token-format.ts';
+import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
+import type { TokenRevocation } from '../tokens/token-revocation.ts';
+import { issueUnder, noteIssuance, secondsFor, type Issuance } from './accounts.ts';
+import { outliveTokens } from './grants.ts';
+import type { Protocol } from './protocol.ts';
+
+/** Marks a family that began here. One that began with a code may be a confidential client's, and needs its secret. */
+const GRANT_TYPE = 'auth_api';
+const SCOPES = ['openid', 'profile', 'email', 'phone'];
+
+export interface IssuedTokens {
+  accessToken: string;
+  expiresIn: number;
+  refreshToken: string;
+  refreshExpiresAt: number;
+  account: Account;
+}
+
+interface Deps {
+  protocol: Protocol;
+  clients: Clients;
+  sessions: Sessions;
+  refreshTokens: RefreshTokens<AdapterPayload>;
+  tokenRevocation: TokenRevocation;
+  keys: SigningKeys;
+  clock: Clock;
+}
+
+/** Tokens for the JSON API, made of the provider's own grants and tokens, so that every endpoint takes them. */
+export class DirectTokens {
+  constructor(private readonly deps: Deps) {}
+
+  async begin(client: Client, { id: sid, accountId, signedInAt, facts }: Session): Promise<IssuedTokens> {
+    const { protocol, clients, refreshTokens } = this.deps;
+    const resource = clients.defaultAudience(client);
+    const scope = [...SCOPES, ...(clients.apiScopes(client, resource) ?? [])].join(' ');
+    const owner = { accountId, clientId: client.client_id };
+    const grant = Object.assign(new protocol.provider.Grant(owner), { jti: newSecret() });
+    grant.addOIDCScope(SCOPES);
+    grant.addResourceScope(resource, scope);
+
+    const proof = { sid, authTime: inSeconds(signedInAt), acr: acrOf(facts), amr: amrOf(facts) };
+    const source = {
+      kind: 'RefreshToken',
+      gty: GRANT_TYPE,
+      grantId: grant.jti,
+      resource,
+      scope,
+      ...owner,
+      ...proof,
+    };
+    return this.#issue(client, source, async (payload, expiresAt) => {
+      await outliveTokens(grant, client, expiresAt);
+      return refreshTokens.begin(payload, expiresAt);
+    });
+  }
+
+  async refresh(client: Client, token: string, caller: Caller): Promise<IssuedTokens> {
+    const { protocol, refreshTokens } = this.deps;
+    const { payload: source, standing } = await this.#find(client, token);
+    const grant = await protocol.provider.Grant.find(source.grantId ?? '');
+    if (!grant) throw new Refusal('SESSION_REVOKED');
+    if (standing === 'reused') throw await this.#endForReuse(client, source, grant.exp, caller);
+
+    return this.#issue(client, source, async (payload, expiresAt) => {
+      await outliveTokens(grant, client, expiresAt);
+      const rotation = await refreshTokens.rotate(token, payload, expiresAt, client.tokens);
+      if ('token' in rotation) return rotation.token;
+      throw rotation.refused === 'reused'
+        ? await this.#endForReuse(client, source, grant.exp, caller)
+        : new Refusal('REFRESH_TOKEN_EXPIRED');
+    });
+  }
+
+  async sessionOf(client: Client, token: string): Promise<string | undefined> {
+    return (await this.#find(client, token)).payload.sid;
+  }
+
+  async #find(
+    client: Client,
+    token: string,
+  ): Promise<NonNullable<Awaited<ReturnType<Deps['refreshTokens']['find']>>>> {
+    const found = await this.deps.refreshTokens.find(token);
+    if (!found) throw new Refusal(partsOf(token) ? 'REFRESH_TOKEN_EXPIRED' : 'INVALID_TOKEN');
+    if (found.payload.clientId !== client.client_id || !found.payload.gty?.startsWith(GRANT_TYPE))
+      throw new Refusal('INVALID_TOKEN');
+    return found;
+  }
+
+  async #issue(
+    client: Client,
+    source: AdapterPayload,
+    save: (payload: AdapterPayload, expiresAt: number) => Promise<string>,
+  ): Promise<IssuedTokens> {
+    const { clock } = this.deps;
+    const issuance = await issueUnder(this.deps, client, {
+      ...source,
+      scopes: new Set(source.scope?.split(' ')),
+    });
+    if (!issuance) throw new Refusal('SESSION_REVOKED');
+    const iat = inSeconds(clock.now());
+    const exp = iat + secondsFor('refresh', client, issuance, clock);
+    const accessToken = await this.#accessToken(client, source, issuance);
+    const refreshToken = await save({ ...source, iat, exp }, exp * SECOND);
+    return { ...accessToken, refreshToken, refreshExpiresAt: exp * SECOND, account: issuance.account };
+  }
+
+  async #accessToken(
+    client: Client,
+    source: AdapterPayload,
+    issuance: Issuance,
+  ): Promise<{ accessToken: string; expiresIn: number }> {
+    const { protocol, clients, keys, clock } = this.deps;
+    const { provider } = protocol;
+    const audience = String(source.resource);
+    // The operator may have taken the API, or some of its scopes, from the client since the sign-in.
+    const allowed = clients.apiScopes(client, audience);
+    const providerClient = await provider.Client.find(client.client_id);
+    if (!allowed || !providerClient) throw new Refusal('SESSION_REVOKED');
+
+    const scope = (source.scope?.split(' ') ?? [])
+      .filter((name) => SCOPES.includes(name) || allowed.includes(name))
+      .join(' ');
+    const expiresIn = secondsFor('access', client, issuance, clock);
+    const format = {
+      audience,
+      scope,
+      accessTokenFormat: 'jwt',
+      jwt: { sign: { alg: keys.current.accessAlgorithm } },
+    } as const;
+    const resourceServer = new provider.ResourceServer(audience, format);
+    const about = { accountId: issuance.account.id, grantId: issuance.claims.grant_id, gty: GRANT_TYPE };
+    const token = new provider.AccessToken({
+      ...about,
+      client: providerClient,
+      resourceServer,
+      scope,
+      expiresIn,
+    });
+    noteIssuance(token, issuance);
+    return { accessToken: await token.save(), expiresIn };
+  }
+
+  /** Such a session has this one grant, so it ends with it. */
+  async #endForReuse(
+    { client_id: clientId }: Client,
+    source: AdapterPayload,
+    grantExpiry = 0,
+    caller: Caller,
+  ): Promise<Refusal> {
+    const { tokenRevocation, sessions } = this.deps;
+    const { grantId: id = '', accountId = '', sid = '' } = source;
+    await tokenRevocation.grant(
+      { id, accountId, clientId, expiresAt: grantExpiry * SECOND },
+      'refresh_token_reused',
+      caller,
+    );
+    await sessions.end(sid, { reason: 'token_reused', caller });
+    return new Refusal('SESSION_REVOKED');
+  }
+}

@@ -1,0 +1,105 @@
+import type { AccountTable } from '../accounts/account.ts';
+import type { Addresses, Route } from '../accounts/addresses.ts';
+import type { RegistrationForm } from '../accounts/registration-form.ts';
+import type { Registrations } from '../accounts/registrations.ts';
+import type { Settings } from '../config/settings-schema.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+import type { Outbox } from '../notifications/outbox.ts';
+import type { Risk } from '../throttle/risk.ts';
+import type { CodeCheck } from './code-check.ts';
+import { flowExpired, withProgress, type Flow, type Flows, type Progress } from './flows.ts';
+import { pickRoute, type CodeSender } from './send-code.ts';
+import type { SignIn } from './sign-in.ts';
+
+interface Deps {
+  flows: Flows;
+  accounts: AccountTable;
+  addresses: Addresses;
+  registrations: Registrations;
+  signIn: SignIn;
+  codeSender: CodeSender;
+  codeCheck: CodeCheck;
+  outbox: Outbox;
+  risk: Risk;
+  settings: Settings;
+  clock: Clock;
+}
+
+/** A flow that proves an address before it knows whose it is, and then goes on to a password or a registration. */
+export class AddressFirst {
+  constructor(private readonly deps: Deps) {}
+
+  async identify(flow: Flow, address: string, caller: Caller): Promise<Flow> {
+    const { flows, risk } = this.deps;
+    await risk.ask(
+      { action: 'identify', identifier: address, clientId: flow.origin.clientId, newDevice: true },
+      caller,
+    );
+    return flows.update(flow.id, (current) => withProgress(current, { facts: {}, address }));
+  }
+
+  /** Only the address that was given, so that these say nothing of any account. */
+  routes(flow: Flow): Route[] {
+    return this.deps.addresses.routesTo(this.addressOf(flow));
+  }
+
+  addressOf({ address, facts }: Flow): string {
+    if (!address || facts.firstStep) throw flowExpired();
+    return address;
+  }
+
+  async isRegistered(flow: Flow): Promise<boolean> {
+    return (await this.deps.accounts.findByAddress(this.addressOf(flow))) !== undefined;
+  }
+
+  send(flow: Flow, channel: string | undefined, caller: Caller): Promise<Flow> {
+    const { codeSender, outbox } = this.deps;
+    const route = pickRoute(this.routes(flow), channel, flow.challenge);
+    const deliver = (code: string, codeLife: number): Promise<void> =>
+      outbox.send(
+        route,
+        { kind: 'address-code', code, codeLife },
+        { lifetime: codeLife, locale: caller.locale },
+      );
+    const wantedBy = (now: Flow): boolean => now.address === route.to && !now.facts.firstStep;
+    return codeSender.send(
+      flow,
+      { purpose: 'verify-address', about: route.to, subjectId: '', route, wantedBy, deliver },
+      caller,
+    );
+  }
+
+  async verify(flow: Flow, code: string, caller: Caller): Promise<Flow> {
+    const { codeCheck, clock } = this.deps;
+    const address = this.addressOf(flow);
+    const passed = await codeCheck.useOnce(flow, code, caller, (current, { channel, to }) => {
+      if (to !== address || current.facts.firstStep) throw flowExpired();
+      return { ...current, addressProof: { method: channel, at: clock.now() } };
+    });
+    return passed.flow;
+  }
+
+  /** The code stands as the second step, for an account that has no factor. */
+  withProof(flow: Flow, progress: Progress): Progress {
+    return progress.facts.account
+      ? { ...progress, facts: { ...progress.facts, secondStep: this.#proofOf(flow) } }
+      : progress;
+  }
+
+  async register(flow: Flow, form: Omit<RegistrationForm, 'address'>, caller: Caller): Promise<Flow> {
+    const { registrations, signIn } = this.deps;
+    if (!this.#proofOf(flow)) throw flowExpired();
+    const registration = await registrations.attempt(
+      { ...form, address: this.addressOf(flow) },
+      caller,
+      flow.origin.clientId,
+    );
+    return signIn.addressProved(flow, registration, caller);
+  }
+
+  #proofOf({ addressProof }: Flow): Progress['addressProof'] {
+    const { settings, clock } = this.deps;
+    return addressProof && clock.now() - addressProof.at < settings.codes.flow ? addressProof : undefined;
+  }
+}

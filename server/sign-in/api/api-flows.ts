@@ -1,0 +1,172 @@
+import type { z } from 'zod';
+import type { Account } from '../../accounts/account.ts';
+import { kindOf, type Addresses } from '../../accounts/addresses.ts';
+import { refuseProblems } from '../../accounts/registration-form.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import { secondsUntil, type Clock } from '../../kernel/clock.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import { newSecret } from '../../kernel/secrets.ts';
+import { nextSendAt } from '../../methods/one-time-code.ts';
+import type { DirectTokens, IssuedTokens } from '../../oidc/direct-tokens.ts';
+import { strongMethods } from '../factor-steps.ts';
+import type { SecondMethod } from '../facts.ts';
+import type { Finisher } from '../finish.ts';
+import { flowExpired, type Flow, type Flows } from '../flows.ts';
+import { nextStep, policyFor, type Step } from '../next-step.ts';
+import type { OwedCodes } from '../owed-codes.ts';
+import type { Call } from './endpoint.ts';
+import type * as schemas from './schemas.ts';
+import type { Transport } from './transport.ts';
+
+/** What a flow's token is good for. */
+export type TokenUse = 'identify' | 'register' | 'mfa' | 'reset';
+
+interface Deps {
+  flows: Flows;
+  owedCodes: OwedCodes;
+  finisher: Finisher;
+  directTokens: DirectTokens;
+  transport: Transport;
+  addresses: Addresses;
+  keyring: Keyring;
+  settings: Settings;
+  clock: Clock;
+}
+
+/** Binds flows to their callers by sealed tokens, and turns what a flow owes into an answer. */
+export class ApiFlows {
+  constructor(private readonly deps: Deps) {}
+
+  begin({ client }: Call, id = newSecret()): Promise<Flow> {
+    return this.deps.flows.begin({
+      id,
+      policy: policyFor(client),
+      facts: {},
+      origin: { clientId: client.client_id },
+    });
+  }
+
+  /** Until its account exists, a registration's id is known only to whoever chose its password. */
+  idOfRegistration({ client }: Call, userId: string): string {
+    return `registration ${client.client_id} ${userId}`;
+  }
+
+  tokenFor({ client }: Call, use: TokenUse, flowId: string): string {
+    return this.deps.keyring.seal('flow-token', [client.client_id, use, flowId]);
+  }
+
+  open({ client }: Call, use: TokenUse, token: string): Promise<Flow> {
+    const [clientId, madeFor, flowId = ''] = this.deps.keyring.unseal<string[]>('flow-token', token) ?? [];
+    if (clientId !== client.client_id || madeFor !== use) return Promise.reject(flowExpired());
+    return this.at(use === 'mfa' ? 'second-step' : 'identify', flowId);
+  }
+
+  async at(step: Step['kind'], flowId: string): Promise<Flow> {
+    const flow = await this.deps.flows.find(flowId);
+    if (!flow || nextStep(flow.facts, flow.policy).kind !== step) throw flowExpired();
+    return flow;
+  }
+
+  /** The one of `email` and `phone` that was given, in its normal form. */
+  address({ email, phone }: { email?: string; phone?: string }, reachable = false): string {
+    const { addresses, settings } = this.deps;
+    const kind = phone === undefined ? 'email' : 'phone';
+    refuseProblems({
+      phone:
+        kind === 'email'
+          ? undefined
+          : email !== undefined
+            ? { id: 'oneAddress' }
+            : settings.phone
+              ? undefined
+              : { id: 'phonesOff' },
+    });
+    const { address, problem } = addresses[reachable ? 'readReachable' : 'read'](phone ?? email ?? '', kind);
+    refuseProblems({ [kind]: problem });
+    return address;
+  }
+
+  async methods(flow: Flow): Promise<SecondMethod[]> {
+    return [
+      ...strongMethods(flow),
+      ...(await this.deps.owedCodes.routes(flow)).map(({ channel }) => channel),
+    ];
+  }
+
+  resendAfter({ challenge }: Flow): number {
+    return challenge ? secondsUntil(nextSendAt(challenge, this.deps.settings), this.deps.clock.now()) : 0;
+  }
+
+  /** Signs in if the flow owes nothing, and otherwise refuses with what it owes. */
+  async conclude(
+    call: Call,
+    flow: Flow,
+    deviceToken: string | undefined,
+  ): Promise<z.input<typeof schemas.signedIn>> {
+    const { finisher, directTokens, transport } = this.deps;
+    const { kind } = nextStep(flow.facts, flow.policy);
+    if (kind === 'identify') throw flowExpired();
+    if (kind !== 'done') {
+      const waiting = await this.#withCodeSent(call, flow);
+      if (kind === 'verify-address')
+        throw new Refusal('EMAIL_NOT_VERIFIED', { told: { userId: flow.facts.registrationId } });
+      const told = {
+        mfaToken: this.tokenFor(call, 'mfa', flow.id),
+        methods: await this.methods(waiting),
+        resendAfter: this.resendAfter(waiting),
+      };
+      throw new Refusal('MFA_REQUIRED', { told });
+    }
+    const signedIn = await finisher.finishOnce(
+      flow.id,
+      { deviceToken: transport.deviceToken(call, deviceToken) },
+      call.caller,
+    );
+    return {
+      ...this.answer(call, await directTokens.begin(call.client, signedIn.session)),
+      ...transport.sendDeviceToken(call, signedIn.deviceToken),
+    };
+  }
+
+  answer(
+    call: Call,
+    { accessToken, expiresIn, refreshToken, refreshExpiresAt, account }: IssuedTokens,
+  ): z.input<typeof schemas.signedIn> {
+    return {
+      accessToken,
+      expiresIn,
+      ...this.deps.transport.sendRefreshToken(call, refreshToken, refreshExpiresAt),
+      user: userOf(account),
+    };
+  }
+
+  /** There is no step for choosing a channel, so the first code goes to the kind of address that the person gave. */
+  async #withCodeSent({ caller }: Call, flow: Flow): Promise<Flow> {
+    const { owedCodes } = this.deps;
+    const routes = flow.challenge?.codes.length ? [] : await owedCodes.routes(flow);
+    const route = routes.find(({ to }) => kindOf(to) === kindOf(flow.address ?? '')) ?? routes[0];
+    return route ? owedCodes.send(flow, route.channel, caller) : flow;
+  }
+}
+
+export function userOf({
+  id,
+  email,
+  phone,
+  roles,
+  givenName,
+  familyName,
+  unprovedAddress,
+}: Account): z.input<typeof schemas.user> {
+  return {
+    id,
+    email,
+    phone,
+    role: roles[0] ?? null,
+    roles,
+    firstName: givenName,
+    lastName: familyName,
+    unprovedAddress: unprovedAddress ?? undefined,
+  };
+}

@@ -1,0 +1,241 @@
+import { z } from 'zod';
+import { originsOf } from '../../clients/client.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import { inSeconds } from '../../kernel/clock.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import { codeLife, sendsRemaining } from '../../methods/one-time-code.ts';
+import type { Passkeys } from '../../methods/passkeys.ts';
+import type { AddressFirst } from '../address-first.ts';
+import type { FactorSteps } from '../factor-steps.ts';
+import type { SecondMethod } from '../facts.ts';
+import type { Flow } from '../flows.ts';
+import type { SignIn } from '../sign-in.ts';
+import type { ApiFlows } from './api-flows.ts';
+import { endpoint, required, type Endpoint } from './endpoint.ts';
+import * as schemas from './schemas.ts';
+import type { Transport } from './transport.ts';
+
+interface Deps {
+  apiFlows: ApiFlows;
+  transport: Transport;
+  signIn: SignIn;
+  factorSteps: FactorSteps;
+  addressFirst: AddressFirst;
+  passkeys: Passkeys;
+  settings: Settings;
+}
+
+const login = z.object({
+  ...schemas.address,
+  flowToken: schemas.token.optional().describe('From `identify`, in place of the address.'),
+  password: z.string(),
+  deviceToken: schemas.deviceToken,
+  mfa: z.boolean().optional().describe('Ask for the second step even on a trusted device.'),
+});
+
+const mfaToken = schemas.token;
+const mfaVerify = z.object({
+  mfaToken,
+  method: z.enum([...schemas.channel.options, 'totp', 'recovery_code', 'passkey']).optional(),
+  code: schemas.code.optional(),
+  credential: z
+    .record(z.string(), z.unknown())
+    .optional()
+    .describe("A passkey's response, as WebAuthn JSON."),
+  rememberDevice: z.boolean().optional(),
+  deviceToken: schemas.deviceToken,
+});
+
+export function loginEndpoints({
+  apiFlows,
+  transport,
+  signIn,
+  factorSteps,
+  addressFirst,
+  passkeys,
+  settings,
+}: Deps): Endpoint[] {
+  async function offered(
+    flow: Flow,
+    pick: (methods: SecondMethod[]) => SecondMethod | undefined,
+  ): Promise<SecondMethod> {
+    const methods = await apiFlows.methods(flow);
+    const method = pick(methods);
+    if (method && methods.includes(method)) return method;
+    throw new Refusal('VALIDATION_FAILED', { fields: { method: { id: 'channel' } } });
+  }
+
+  return [
+    endpoint(
+      {
+        id: 'login',
+        path: 'login',
+        summary: 'Sign in with a password',
+        body: login,
+        answer: schemas.signedIn,
+      },
+      async (call, body) => {
+        const begun = body.flowToken ? await apiFlows.open(call, 'identify', body.flowToken) : undefined;
+        const address = begun ? addressFirst.addressOf(begun) : apiFlows.address(body);
+        const typed = {
+          address,
+          password: body.password,
+          deviceToken: transport.deviceToken(call, body.deviceToken),
+        };
+        const progress = await signIn.checkPassword(typed, call.client.client_id, call.caller);
+
+        const { registrationId } = progress.facts;
+        const id = registrationId ? apiFlows.idOfRegistration(call, registrationId) : begun?.id;
+        const flow = await apiFlows.begin(call, id);
+        const known = {
+          ...progress,
+          facts: { ...progress.facts, challenged: progress.facts.challenged || body.mfa },
+        };
+        return apiFlows.conclude(
+          call,
+          await signIn.identify(flow, begun ? addressFirst.withProof(begun, known) : known, call.caller),
+          body.deviceToken,
+        );
+      },
+    ),
+
+    endpoint(
+      {
+        id: 'mfaVerify',
+        path: 'mfa/verify',
+        summary: 'Pass the second step',
+        body: mfaVerify,
+        answer: schemas.signedIn,
+      },
+      async (call, body) => {
+        const { credential, rememberDevice = false } = body;
+        const flow = await apiFlows.open(call, 'mfa', body.mfaToken);
+        const method = await offered(
+          flow,
+          (methods) => body.method ?? (credential ? 'passkey' : methods.find((one) => one !== 'passkey')),
+        );
+        const answer =
+          method === 'passkey'
+            ? JSON.stringify(required(credential, 'credential'))
+            : required(body.code, 'code');
+        const passed =
+          method === 'email' || method === 'sms' || method === 'whatsapp'
+            ? await signIn.code(flow, { code: answer, rememberDevice }, call.caller)
+            : await factorSteps.secondStep(
+                flow,
+                method,
+                { answer, rememberDevice, origins: originsOf(call.client) },
+                call.caller,
+              );
+        return apiFlows.conclude(call, passed, body.deviceToken);
+      },
+    ),
+
+    endpoint(
+      {
+        id: 'mfaPasskeyOptions',
+        path: 'mfa/passkey-options',
+        summary: 'Get WebAuthn request options for the second step',
+        body: z.object({ mfaToken }),
+        answer: z.object({
+          challenge: z.string(),
+          rpId: z.string().optional(),
+          userVerification: z.string().optional(),
+          allowCredentials: z.array(z.object({ id: z.string(), type: z.string() })).optional(),
+        }),
+      },
+      async (call, body) => {
+        const flow = await apiFlows.open(call, 'mfa', body.mfaToken);
+        await offered(flow, () => 'passkey');
+        return passkeys.requestOptions(flow.id, flow.facts.account?.id);
+      },
+    ),
+
+    endpoint(
+      {
+        id: 'mfaResend',
+        path: 'mfa/resend',
+        summary: 'Send the code again, or by another channel',
+        body: z.object({ mfaToken, method: schemas.channel.optional() }),
+        answer: z.object({ resendAfter: schemas.seconds, resendsRemaining: z.int() }),
+      },
+      async (call, body) => {
+        const flow = await apiFlows.open(call, 'mfa', body.mfaToken);
+        const channel = schemas.channel.parse(
+          await offered(flow, () => body.method ?? flow.challenge?.codes.at(-1)?.channel),
+        );
+        const sent = await signIn.send(flow, channel, call.caller);
+        return {
+          resendAfter: apiFlows.resendAfter(sent),
+          resendsRemaining: sent.challenge ? sendsRemaining(sent.challenge, channel, settings) : 0,
+        };
+      },
+    ),
+
+    endpoint(
+      {
+        id: 'identify',
+        path: 'identify',
+        summary: 'Begin with an address, before any password',
+        body: z.object(schemas.address),
+        answer: z.object({
+          flowToken: z.string(),
+          channels: z.array(schemas.channel),
+          isRegistered: z.boolean().optional().describe('Only with `reveal_accounts`.'),
+        }),
+      },
+      async (call, body) => {
+        const address = apiFlows.address(body, true);
+        const flow = await addressFirst.identify(await apiFlows.begin(call), address, call.caller);
+        const isRegistered = settings.registration.reveal_accounts
+          ? await addressFirst.isRegistered(flow)
+          : undefined;
+        return {
+          flowToken: apiFlows.tokenFor(call, 'identify', flow.id),
+          channels: addressFirst.routes(flow).map(({ channel }) => channel),
+          isRegistered,
+        };
+      },
+    ),
+
+    endpoint(
+      {
+        id: 'otpSend',
+        path: 'otp/send',
+        summary: 'Send a code to the identified address',
+        body: z.object({ flowToken: schemas.token, channel: schemas.channel }),
+        answer: z.object({ resendAfter: schemas.seconds, expiresIn: schemas.seconds }),
+      },
+      async (call, { flowToken, channel }) => {
+        const sent = await addressFirst.send(
+          await apiFlows.open(call, 'identify', flowToken),
+          channel,
+          call.caller,
+        );
+        return { resendAfter: apiFlows.resendAfter(sent), expiresIn: inSeconds(codeLife(channel, settings)) };
+      },
+    ),
+
+    endpoint(
+      {
+        id: 'otpVerify',
+        path: 'otp/verify',
+        summary: 'Prove the identified address',
+        body: z.object({ flowToken: schemas.token, otp: schemas.code }),
+        answer: z.object({ isRegistered: z.boolean(), registerToken: z.string().optional() }),
+      },
+      async (call, { flowToken, otp }) => {
+        const flow = await addressFirst.verify(
+          await apiFlows.open(call, 'identify', flowToken),
+          otp,
+          call.caller,
+        );
+        const isRegistered = await addressFirst.isRegistered(flow);
+        return {
+          isRegistered,
+          registerToken: isRegistered ? undefined : apiFlows.tokenFor(call, 'register', flow.id),
+        };
+      },
+    ),
+  ];
+}

@@ -1,0 +1,150 @@
+import { z } from 'zod';
+import type { Links } from '../../accounts/links.ts';
+import { refuseProblems } from '../../accounts/registration-form.ts';
+import type { Registrations } from '../../accounts/registrations.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import { typedPasswordProblem } from '../../methods/password-rules.ts';
+import type { AddressFirst } from '../address-first.ts';
+import { flowExpired, type Flow } from '../flows.ts';
+import type { PasswordCheck } from '../password-check.ts';
+import type { SignIn } from '../sign-in.ts';
+import type { ApiFlows } from './api-flows.ts';
+import { endpoint, required, said, type Call, type Endpoint } from './endpoint.ts';
+import * as schemas from './schemas.ts';
+
+interface Deps {
+  apiFlows: ApiFlows;
+  signIn: SignIn;
+  addressFirst: AddressFirst;
+  registrations: Registrations;
+  passwordCheck: PasswordCheck;
+  links: Links;
+}
+
+const register = z.object({
+  ...schemas.address,
+  registerToken: schemas.token
+    .optional()
+    .describe(
+      'From `otp/verify`. Without it, `email` is required. Any other address waits for its own proof.',
+    ),
+  password: schemas.password,
+  firstName: z.string(),
+  lastName: z.string().optional(),
+  type: z.string().optional().describe('One of `registration.types`.'),
+  fields: z.record(z.string(), z.string()).optional().describe("That type's own fields."),
+  deviceToken: schemas.deviceToken,
+});
+
+const verify = z.object({
+  userId: schemas.token.optional().describe('With `otp`.'),
+  otp: schemas.code.optional(),
+  token: schemas.token
+    .optional()
+    .describe('From the mailed link, with the `password` chosen at registration.'),
+  password: z.string().optional(),
+  deviceToken: schemas.deviceToken,
+});
+
+export function registrationEndpoints({
+  apiFlows,
+  signIn,
+  addressFirst,
+  registrations,
+  passwordCheck,
+  links,
+}: Deps): Endpoint[] {
+  async function byLink(call: Call, token: string, password = ''): Promise<Flow> {
+    const { client_id: clientId } = call.client;
+    refuseProblems({ password: typedPasswordProblem(password) });
+    const link = await links.find('verify-email', token);
+    const registration =
+      link?.origin.clientId === clientId && !link.expired && (await registrations.find(link.accountId));
+    if (!registration) throw flowExpired('registrationGone');
+    await passwordCheck.ofRegistration(registration, { password, clientId, caller: call.caller });
+    return signIn.addressProved(await apiFlows.begin(call), registration, call.caller);
+  }
+
+  async function resend(call: Call, userId: string): Promise<void> {
+    const flow = await apiFlows.at('verify-address', apiFlows.idOfRegistration(call, userId));
+    await signIn.send(flow, undefined, call.caller);
+  }
+
+  return [
+    endpoint(
+      {
+        id: 'register',
+        path: 'register',
+        summary: 'Begin a registration; or, with a registerToken, finish one and sign in',
+        body: register,
+        status: 201,
+        answer: z.union([z.object({ userId: z.string(), message: z.string() }), schemas.signedIn]),
+      },
+      async (call, { email, phone, registerToken, deviceToken, ...form }) => {
+        if (registerToken) {
+          const flow = await apiFlows.open(call, 'register', registerToken);
+          const unprovedAddress = (email ?? phone) ? apiFlows.address({ email, phone }) : undefined;
+          return apiFlows.conclude(
+            call,
+            await addressFirst.register(flow, { ...form, unprovedAddress }, call.caller),
+            deviceToken,
+          );
+        }
+        const addresses = {
+          address: apiFlows.address({ email }),
+          unprovedAddress: phone ? apiFlows.address({ phone }) : undefined,
+        };
+        const progress = await signIn.attempt({ ...form, ...addresses }, call.client.client_id, call.caller);
+        const userId = progress.facts.registrationId ?? '';
+        await signIn.identify(
+          await apiFlows.begin(call, apiFlows.idOfRegistration(call, userId)),
+          progress,
+          call.caller,
+        );
+        return { userId, ...said(call, 'code.title.email') };
+      },
+    ),
+
+    endpoint(
+      {
+        id: 'verify',
+        path: 'verify',
+        summary: "Prove a registration's address, and sign in",
+        body: verify,
+        answer: schemas.signedIn.extend(schemas.message.shape),
+      },
+      async (call, { userId, otp, token, password, deviceToken }) => {
+        const byCode = async (id: string, code: string): Promise<Flow> =>
+          signIn.code(
+            await apiFlows.at('verify-address', apiFlows.idOfRegistration(call, id)),
+            { code, rememberDevice: true },
+            call.caller,
+          );
+        const flow = await (token
+          ? byLink(call, token, password)
+          : byCode(required(userId, 'userId'), required(otp, 'otp')));
+        return { ...(await apiFlows.conclude(call, flow, deviceToken)), ...said(call, 'verify.doneTitle') };
+      },
+    ),
+
+    endpoint(
+      {
+        id: 'resendVerification',
+        path: 'resend-verification',
+        summary: 'Send the code and link again; by address, the link alone',
+        body: z.object({ userId: schemas.token.optional(), email: z.string().optional() }),
+        answer: schemas.message,
+      },
+      async (call, { userId, email }) => {
+        const sending = userId
+          ? resend(call, userId)
+          : registrations.sendLinkAgain(apiFlows.address({ email }), call.client.client_id, call.caller);
+        // The answer is always the same, so that it tells nothing of the address.
+        await sending.catch((error: unknown) => {
+          if (!(error instanceof Refusal) || error.status >= 500) throw error;
+        });
+        return said(call, 'api.resent');
+      },
+    ),
+  ];
+}

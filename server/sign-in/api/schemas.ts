@@ -1,0 +1,55 @@
+import { z } from 'zod';
+
+export const token = z.string().max(4096);
+export const code = z.string().max(200);
+export const password = z.string().describe('8 to 256 characters.');
+export const channel = z.enum(['email', 'sms', 'whatsapp']);
+export const seconds = z.int().describe('Seconds.');
+
+/** Give one of them. */
+export const address = { email: z.string().optional(), phone: z.string().optional() };
+
+export const deviceToken = token
+  .optional()
+  .describe('From an earlier answer on this device. Not for a `cookie` client.');
+
+export const message = z.object({ message: z.string() });
+
+export const user = z.object({
+  id: z.string(),
+  email: z.string().nullable(),
+  phone: z.string().nullable(),
+  role: z.string().nullable().describe('The first of `roles`.'),
+  roles: z.array(z.string()),
+  firstName: z.string().nullable(),
+  lastName: z.string().nullable(),
+  unprovedAddress: z
+    .string()
+    .optional()
+    .describe('Given at registration. It counts for nothing until it is proved.'),
+});
+
+export const signedIn = z.object({
+  accessToken: z.string(),
+  expiresIn: seconds,
+  refreshToken: z.string().optional().describe('For a `body` client.'),
+  deviceToken: z
+    .string()
+    .optional()
+    .describe('For a `body` client, when the device is trusted. It replaces the one before.'),
+  user,
+});
+
+export const seen = z.object({
+  items: z.array(
+    z.object({
+      id: z.string(),
+      current: z.boolean(),
+      name: z.string().describe('Such as "Safari on iOS".'),
+      userAgent: z.string(),
+      ip: z.string(),
+      createdAt: z.string().describe('ISO 8601.'),
+      lastUsedAt: z.string().describe('ISO 8601.'),
+    }),
+  ),
+});

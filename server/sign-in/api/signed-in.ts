@@ -1,0 +1,236 @@
+import { z } from 'zod';
+import { kindOf } from '../../accounts/addresses.ts';
+import { bearerToken } from '../../http/credentials.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { Device, Devices } from '../../methods/devices.ts';
+import { deviceNames } from '../../notifications/notice.ts';
+import type { DirectTokens } from '../../oidc/direct-tokens.ts';
+import type { AddressChange } from '../../self-service/address-change.ts';
+import type { OwnAccess } from '../../self-service/own-access.ts';
+import type { OwnProfile } from '../../self-service/profile.ts';
+import { mayManage } from '../../self-service/recent.ts';
+import type { LiveSession, Session } from '../../sessions/session.ts';
+import type { Sessions } from '../../sessions/sessions.ts';
+import type { AccessTokens } from '../../tokens/access-tokens.ts';
+import { userOf, type ApiFlows } from './api-flows.ts';
+import { endpoint, said, type Call, type Endpoint } from './endpoint.ts';
+import * as schemas from './schemas.ts';
+import type { Transport } from './transport.ts';
+
+interface Deps {
+  apiFlows: ApiFlows;
+  transport: Transport;
+  directTokens: DirectTokens;
+  accessTokens: AccessTokens;
+  sessions: Sessions;
+  devices: Devices;
+  ownAccess: OwnAccess;
+  ownProfile: OwnProfile;
+  addressChange: AddressChange;
+}
+
+const withRefreshToken = z.object({
+  refreshToken: schemas.token.optional().describe('Not for a `cookie` client.'),
+});
+const bearer = { bearer: 'required', answer: schemas.message } as const;
+
+async function bearerSession({ accessTokens, sessions }: Deps, { ctx, client }: Call): Promise<LiveSession> {
+  const { sid, client_id } = await accessTokens.check(bearerToken(ctx) ?? '');
+  if (!sid || client_id !== client.client_id) throw new Refusal('FORBIDDEN', { reason: 'otherClient' });
+  const live = await sessions.findLive(sid);
+  if (!live) throw new Refusal('SESSION_REVOKED');
+  return live;
+}
+
+export function tokenEndpoints(deps: Deps): Endpoint[] {
+  const { apiFlows, transport, directTokens, sessions } = deps;
+  return [
+    endpoint(
+      {
+        id: 'refresh',
+        path: 'refresh',
+        summary: 'Get new tokens',
+        body: withRefreshToken,
+        answer: schemas.signedIn,
+      },
+      async (call, body) =>
+        apiFlows.answer(
+          call,
+          await directTokens.refresh(
+            call.client,
+            transport.refreshToken(call, body.refreshToken) ?? '',
+            call.caller,
+          ),
+        ),
+    ),
+
+    endpoint(
+      {
+        id: 'logout',
+        path: 'logout',
+        summary: 'End this session, by either of its tokens',
+        bearer: 'optional',
+        body: withRefreshToken,
+        answer: schemas.message,
+      },
+      async (call, body) => {
+        const results = await Promise.allSettled([
+          bearerSession(deps, call).then(({ session }) => session.id),
+          directTokens.sessionOf(call.client, transport.refreshToken(call, body.refreshToken) ?? ''),
+        ]);
+        const failures = results.flatMap((result): unknown[] =>
+          result.status === 'rejected' ? [result.reason] : [],
+        );
+        for (const error of failures) if (!(error instanceof Refusal) || error.status >= 500) throw error;
+        for (const result of results) {
+          if (result.status === 'fulfilled' && result.value)
+            await sessions.end(result.value, { reason: 'signed_out', caller: call.caller });
+        }
+        transport.sendRefreshToken(call, null, 0);
+        if (failures.length === results.length) throw failures[bearerToken(call.ctx) ? 0 : 1];
+        return said(call, 'signOut.doneTitle');
+      },
+    ),
+
+    endpoint(
+      { id: 'me', method: 'get', path: 'me', summary: 'Who is signed in', ...bearer, answer: schemas.user },
+      async (call) => userOf((await bearerSession(deps, call)).account),
+    ),
+  ];
+}
+
+export function accountEndpoints(deps: Deps): Endpoint[] {
+  const { apiFlows, transport, sessions, devices, ownAccess, ownProfile, addressChange } = deps;
+
+  /** Runs `act` for a session that may manage its account, and answers with the message. */
+  const managing =
+    <Body>(message: string, act: (live: LiveSession, call: Call, body: Body) => Promise<unknown>) =>
+    async (call: Call, body: Body): Promise<{ message: string }> => {
+      await act(await manager(call), call, body);
+      return said(call, message);
+    };
+  async function manager(call: Call): Promise<LiveSession> {
+    const live = await bearerSession(deps, call);
+    if (!mayManage(live)) throw new Refusal('FORBIDDEN', { reason: 'notRecent' });
+    return live;
+  }
+  function listing(
+    { ctx }: Call,
+    all: (Session | Device)[],
+    currentId: string | null,
+  ): z.input<typeof schemas.seen> {
+    const items = all.map(({ id, userAgent, ip, createdAt, lastUsedAt }) => {
+      const times = {
+        createdAt: new Date(createdAt).toISOString(),
+        lastUsedAt: new Date(lastUsedAt).toISOString(),
+      };
+      return {
+        id,
+        current: id === currentId,
+        name: ctx.state.words.device(deviceNames(userAgent)),
+        userAgent,
+        ip,
+        ...times,
+      };
+    });
+    return { items };
+  }
+
+  return [
+    endpoint(
+      {
+        id: 'logoutAll',
+        path: 'logout-all',
+        summary: 'End every session, and forget the other devices',
+        ...bearer,
+      },
+      managing('signOut.doneTitle', (live, call) =>
+        ownAccess.signOutEverywhere(live, call.caller).then(() => transport.sendRefreshToken(call, null, 0)),
+      ),
+    ),
+    endpoint(
+      {
+        id: 'passwordChange',
+        path: 'password/change',
+        summary: 'Change the password, and end the other sessions',
+        ...bearer,
+        body: z.object({ oldPassword: z.string(), newPassword: schemas.password }),
+      },
+      managing('account.done.password', (live, { caller }, body) =>
+        ownProfile.changePassword(live, body, caller),
+      ),
+    ),
+    endpoint(
+      {
+        id: 'addressSend',
+        path: 'address/send',
+        summary: 'Send a code to a new email address or phone',
+        ...bearer,
+        body: z.object({ ...schemas.address, channel: schemas.channel.optional() }),
+      },
+      managing('api.resent', async (live, { caller }, body) => {
+        const address = apiFlows.address(body, true);
+        await addressChange.turnTo(live, kindOf(address), address);
+        await addressChange.send(live, body.channel, caller);
+      }),
+    ),
+    endpoint(
+      {
+        id: 'addressConfirm',
+        path: 'address/confirm',
+        summary: 'Prove it, and make it the account’s',
+        ...bearer,
+        body: z.object({ otp: schemas.code }),
+      },
+      async (call, { otp }) =>
+        said(call, `account.done.${await addressChange.confirm(await manager(call), otp, call.caller)}`),
+    ),
+
+    endpoint(
+      {
+        id: 'listSessions',
+        method: 'get',
+        path: 'sessions',
+        summary: 'List the sessions',
+        ...bearer,
+        answer: schemas.seen,
+      },
+      async (call) => {
+        const { account, session } = await manager(call);
+        return listing(call, await sessions.allOf(account.id), session.id);
+      },
+    ),
+    endpoint(
+      { id: 'endSession', method: 'delete', path: 'sessions/:id', summary: 'End a session', ...bearer },
+      managing('account.done.session', (live, { ctx, caller }) =>
+        ownAccess.endSession(live, ctx.params.id ?? '', caller),
+      ),
+    ),
+    endpoint(
+      {
+        id: 'listDevices',
+        method: 'get',
+        path: 'devices',
+        summary: 'List the trusted devices',
+        ...bearer,
+        answer: schemas.seen,
+      },
+      async (call) => {
+        const { account, session } = await manager(call);
+        return listing(call, await devices.allOf(account.id), session.deviceId);
+      },
+    ),
+    endpoint(
+      {
+        id: 'forgetDevice',
+        method: 'delete',
+        path: 'devices/:id',
+        summary: 'Stop trusting a device',
+        ...bearer,
+      },
+      managing('account.done.device', (live, { ctx, caller }) =>
+        ownAccess.forgetDevice(live, ctx.params.id ?? '', caller),
+      ),
+    ),
+  ];
+}
