@@ -141,7 +141,9 @@ export function loginEndpoints({
           challenge: z.string(),
           rpId: z.string().optional(),
           userVerification: z.string().optional(),
-          allowCredentials: z.array(z.object({ id: z.string(), type: z.string() })).optional(),
+          allowCredentials: z
+            .array(z.object({ id: z.string(), type: z.string(), transports: z.array(z.string()).optional() }))
+            .optional(),
         }),
       },
       async (call, body) => {
