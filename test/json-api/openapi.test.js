@@ -1,0 +1,236 @@
+import { execFile } from 'node:child_process';
+import { symlinkSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { Validator } from '@seriousme/openapi-schema-validator';
+import Ajv from 'ajv/dist/2020.js';
+import { clock } from '../support/clock.js';
+import { withPasskey } from '../support/factors.js';
+import { useServer } from '../support/gatehouse.js';
+import { credentials, newPerson, otherCode, registered } from '../support/people.js';
+import { scratchFolder } from '../support/services.js';
+
+const server = useServer({ settings: { clients: [{ client_id: 'mobile', auth_api: 'body' }] } });
+const ajv = new Ajv();
+let document;
+
+beforeAll(async () => {
+  document = await (await fetch(`${server.origin}/v1/openapi.json`)).json();
+});
+
+const tokenOf = ({ link }) => new URL(link).searchParams.get('token');
+const operations = () =>
+  Object.entries(document.paths).flatMap(([path, methods]) =>
+    Object.entries(methods).map(([method, operation]) => ({ path, method, ...operation })),
+  );
+
+/** The document leaves objects open, for its clients' sake. Closed, they also catch a field that it lacks. */
+function problems({ content }, value) {
+  const { schema } = content['application/json'];
+  const closed = JSON.parse(
+    JSON.stringify(schema.$ref ? document.components.schemas.Error : schema),
+    (_, part) => (part?.properties ? { additionalProperties: false, ...part } : part),
+  );
+  return ajv.validate(closed, value) ? [] : ajv.errors;
+}
+
+const succeeded = new Set();
+
+/** Calls an operation as the document describes it, and holds the answer to the document. */
+async function call(operationId, status, { body, as, id, headers } = {}) {
+  const { path, method, requestBody, responses } = operations().find(
+    (one) => one.operationId === operationId,
+  );
+  const response = await fetch(document.servers[0].url + path.replace('{id}', id), {
+    method: method.toUpperCase(),
+    headers: {
+      'content-type': 'application/json',
+      ...(as && { authorization: `Bearer ${as.accessToken}` }),
+      ...headers,
+    },
+    body: body && JSON.stringify(body),
+  });
+  const answer = await response.json();
+  expect({ operationId, status: response.status, answer }).toEqual({ operationId, status, answer });
+  expect(problems(responses[status] ?? responses['4XX'], answer)).toEqual([]);
+  if (response.ok && body) expect(problems(requestBody, body)).toEqual([]);
+  if (response.ok) succeeded.add(operationId);
+  return answer;
+}
+
+async function signUp(person) {
+  const { userId } = await call('register', 201, { body: person });
+  const { code } = await server.mail.next(person.email, /verify/);
+  return call('verify', 200, { body: { userId, otp: code } });
+}
+
+test('the document is valid OpenAPI 3.1, and any site may read it', async () => {
+  const validator = new Validator();
+  expect(await validator.validate(structuredClone(document))).toEqual({ valid: true });
+  expect(validator.version).toBe('3.1');
+  expect(new Set(operations().map(({ operationId }) => operationId)).size).toBe(operations().length);
+  const { headers } = await fetch(`${server.origin}/v1/openapi.json`);
+  expect(headers.get('access-control-allow-origin')).toBe('*');
+});
+
+test('each operation answers as the document says', async () => {
+  const person = newPerson();
+  const { email, password } = person;
+  const as = await signUp(person);
+  await call('resendVerification', 200, { body: { email: newPerson().email } });
+  await call('me', 200, { as });
+
+  const { mfaToken } = await call('login', 403, { body: { email, password } });
+  const { code } = await server.mail.next(email, /sign-in code/);
+  clock.advance(61_000);
+  await call('mfaResend', 200, { body: { mfaToken, method: 'email' } });
+  const second = await call('mfaVerify', 200, { body: { mfaToken, code, rememberDevice: true } });
+  await call('refresh', 200, { body: { refreshToken: second.refreshToken } });
+  await call('login', 200, { body: { email, password, deviceToken: second.deviceToken } });
+
+  const other = ({ items }) => items.find(({ current }) => !current).id;
+  await call('endSession', 200, { as, id: other(await call('listSessions', 200, { as })) });
+  await call('forgetDevice', 200, { as, id: other(await call('listDevices', 200, { as })) });
+  const moved = newPerson().email;
+  await call('addressSend', 200, { as, body: { email: moved } });
+  await call('addressConfirm', 200, { as, body: { otp: (await server.mail.next(moved)).code } });
+  await call('passwordChange', 200, { as, body: { oldPassword: password, newPassword: `${password} 2` } });
+  await call('logoutAll', 200, { as });
+
+  await call('passwordResetRequest', 200, { body: { email: moved } });
+  const token = tokenOf(await server.mail.next(moved, /Reset your/));
+  await call('passwordResetConfirm', 200, { body: { token, newPassword: `${password} 3` } });
+
+  const { email: first, ...form } = newPerson();
+  const { flowToken } = await call('identify', 200, { body: { email: first } });
+  await call('otpSend', 200, { body: { flowToken, channel: 'email' } });
+  const otp = (await server.mail.next(first)).code;
+  const { registerToken } = await call('otpVerify', 200, { body: { flowToken, otp } });
+  await call('logout', 200, { as: await call('register', 201, { body: { registerToken, ...form } }) });
+
+  const owed = await call('login', 403, { body: credentials(await withPasskey(await registered(server))) });
+  await call('mfaPasskeyOptions', 200, { body: { mfaToken: owed.mfaToken } });
+
+  const untried = operations().filter(({ operationId }) => !succeeded.has(operationId));
+  expect(untried.map(({ operationId }) => operationId)).toEqual([]);
+});
+
+test('refusals, with their details, are as the document says', async () => {
+  const person = newPerson();
+  const { userId } = await call('register', 201, { body: person });
+  const { code } = await server.mail.next(person.email, /verify/);
+  const number = expect.any(Number);
+  const refusals = [
+    await call('register', 400, { body: {} }),
+    await call('register', 400, { body: newPerson({ password: 'password' }) }),
+    await call('verify', 400, { body: { userId, otp: otherCode(code) } }),
+    await call('login', 401, { body: credentials(newPerson()) }),
+    await call('login', 403, { body: credentials(person) }),
+    await call('login', 413, { body: { password: 'x'.repeat(70_000) } }),
+    await call('mfaPasskeyOptions', 400, { body: { mfaToken: 'none' } }),
+    await call('me', 401),
+    await call('me', 401, { headers: { 'x-client-id': 'web' } }),
+  ];
+  expect(refusals).toMatchObject([
+    { code: 'VALIDATION_FAILED', fields: { password: expect.any(String) } },
+    { code: 'WEAK_PASSWORD' },
+    { code: 'INVALID_OTP', attemptsRemaining: number },
+    { code: 'INVALID_CREDENTIALS', attemptsRemaining: number },
+    { code: 'EMAIL_NOT_VERIFIED', userId },
+    { code: 'PAYLOAD_TOO_LARGE' },
+    { code: 'FLOW_EXPIRED' },
+    { code: 'INVALID_TOKEN' },
+    { code: 'INVALID_CLIENT' },
+  ]);
+
+  const { flowToken } = await call('identify', 200, { body: { email: newPerson().email } });
+  const body = { flowToken, channel: 'email' };
+  await call('otpSend', 200, { body });
+  expect(await call('otpSend', 429, { body })).toMatchObject({
+    code: 'RATE_LIMIT_EXCEEDED',
+    retryAfter: number,
+  });
+});
+
+const app = `
+import createClient from 'openapi-fetch';
+import type { paths } from './api.js';
+
+type Person = { email: string; password: string; firstName: string };
+type Inbox = { code(subject: RegExp): Promise<string>; token(subject: RegExp): Promise<string> };
+
+function must<Data>({ data, error }: { data?: Data; error?: unknown }): Data {
+  if (!data) throw new Error(JSON.stringify(error));
+  return data;
+}
+const bearer = ({ accessToken }: { accessToken: string }) => ({ headers: { authorization: 'Bearer ' + accessToken } });
+
+export async function journey(baseUrl: string, person: Person, inbox: Inbox) {
+  const api = createClient<paths>({ baseUrl, headers: { 'X-Client-Id': 'mobile' } });
+  const { email, password } = person;
+  must(await api.POST('/v1/auth/register', { body: person }));
+  await inbox.token(/verify/);
+  must(await api.POST('/v1/auth/resend-verification', { body: { email } }));
+  must(await api.POST('/v1/auth/verify', { body: { token: await inbox.token(/./), password } }));
+
+  const { error: owed } = await api.POST('/v1/auth/login', { body: { email, password } });
+  if (owed?.code !== 'MFA_REQUIRED' || !owed.mfaToken) throw new Error(JSON.stringify(owed));
+  const code = await inbox.code(/sign-in code/);
+  const first = must(await api.POST('/v1/auth/mfa/verify', { body: { mfaToken: owed.mfaToken, code } }));
+  const next = must(await api.POST('/v1/auth/refresh', { body: { refreshToken: first.refreshToken } }));
+  const me = must(await api.GET('/v1/auth/me', bearer(next)));
+  must(await api.POST('/v1/auth/logout', bearer(next)));
+
+  const newPassword = password + ' anew';
+  must(await api.POST('/v1/auth/password-reset/request', { body: { email } }));
+  const token = await inbox.token(/Reset your/);
+  const { deviceToken } = must(await api.POST('/v1/auth/password-reset/confirm', { body: { token, newPassword } }));
+  const last = must(await api.POST('/v1/auth/login', { body: { email, password: newPassword, deviceToken } }));
+  const change = { oldPassword: newPassword, newPassword: password + ' again' };
+  must(await api.POST('/v1/auth/password/change', { ...bearer(last), body: change }));
+  must(await api.POST('/v1/auth/logout-all', bearer(last)));
+  const { error: after } = await api.GET('/v1/auth/me', bearer(last));
+  return { methods: owed.methods, remembered: 'deviceToken' in first, email: me.email, after: after?.code };
+}
+
+export async function mistakes(api: ReturnType<typeof createClient<paths>>) {
+  // @ts-expect-error The password is required.
+  await api.POST('/v1/auth/login', { body: { email: '' } });
+  // @ts-expect-error There is no such channel.
+  await api.POST('/v1/auth/otp/send', { body: { flowToken: '', channel: 'fax' } });
+  // @ts-expect-error A user has no such field.
+  return must(await api.GET('/v1/auth/me')).password;
+}
+`;
+
+test('a generated client type-checks, signs in on a new device, and resets and changes a password', async () => {
+  const cwd = scratchFolder();
+  const tool = (name, ...args) =>
+    new Promise((done) =>
+      execFile(
+        process.execPath,
+        [resolve('node_modules/.bin', name), ...args],
+        { cwd },
+        (error, stdout, stderr) => done(error ? stdout + stderr : 'passed'),
+      ),
+    );
+  symlinkSync(resolve('node_modules'), join(cwd, 'node_modules'));
+  writeFileSync(join(cwd, 'package.json'), '{"type": "module"}');
+  writeFileSync(join(cwd, 'openapi.json'), JSON.stringify(document));
+  writeFileSync(join(cwd, 'app.ts'), app);
+  expect(await tool('openapi-typescript', 'openapi.json', '-o', 'api.d.ts')).toBe('passed');
+  expect(await tool('tsc', '--strict', '--module', 'nodenext', 'app.ts')).toBe('passed');
+
+  const { journey } = await import(pathToFileURL(join(cwd, 'app.js')).href);
+  const person = newPerson();
+  const inbox = {
+    code: async (subject) => (await server.mail.next(person.email, subject)).code,
+    token: async (subject) => tokenOf(await server.mail.next(person.email, subject)),
+  };
+  expect(await journey(document.servers[0].url, person, inbox)).toEqual({
+    methods: ['email'],
+    remembered: false,
+    email: person.email,
+    after: 'SESSION_REVOKED',
+  });
+});
