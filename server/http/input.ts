@@ -18,7 +18,8 @@ export async function readInput(ctx: Context, next: Next): Promise<void> {
       },
     );
     ctx.state.body = body;
-    if (ctx.is('application/x-www-form-urlencoded')) {
+    // The JSON API names a wrong content type itself.
+    if (ctx.is('application/x-www-form-urlencoded') && !ctx.url.startsWith('/v1/auth/')) {
       const text = body.toString();
       refuseMalformed(text);
       ctx.state.form = new URLSearchParams(text);

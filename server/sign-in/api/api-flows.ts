@@ -71,18 +71,14 @@ export class ApiFlows {
   /** The one of `email` and `phone` that was given, in its normal form. */
   address({ email, phone }: { email?: string; phone?: string }, reachable = false): string {
     const { addresses, settings } = this.deps;
-    const kind = phone === undefined ? 'email' : 'phone';
-    refuseProblems({
-      phone:
-        kind === 'email'
-          ? undefined
-          : email !== undefined
-            ? { id: 'oneAddress' }
-            : settings.phone
-              ? undefined
-              : { id: 'phonesOff' },
-    });
-    const { address, problem } = addresses[reachable ? 'readReachable' : 'read'](phone ?? email ?? '', kind);
+    // Forms send a field that was left empty as ''.
+    const kind = phone || (phone === '' && email === undefined) ? 'phone' : 'email';
+    if (kind === 'phone' && email) refuseProblems({ phone: { id: 'oneAddress' } });
+    if (kind === 'phone' && !settings.phone) refuseProblems({ phone: { id: 'phonesOff' } });
+    const { address, problem } = addresses[reachable ? 'readReachable' : 'read'](
+      { email, phone }[kind] ?? '',
+      kind,
+    );
     refuseProblems({ [kind]: problem });
     return address;
   }

@@ -83,7 +83,7 @@ export function registrationEndpoints({
       async (call, { email, phone, registerToken, deviceToken, ...form }) => {
         if (registerToken) {
           const flow = await apiFlows.open(call, 'register', registerToken);
-          const unprovedAddress = (email ?? phone) ? apiFlows.address({ email, phone }) : undefined;
+          const unprovedAddress = email || phone ? apiFlows.address({ email, phone }) : undefined;
           return apiFlows.conclude(
             call,
             await addressFirst.register(flow, { ...form, unprovedAddress }, call.caller),

@@ -168,7 +168,7 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
         ...bearer,
         body: z.object({ ...schemas.address, channel: schemas.channel.optional() }),
       },
-      managing('api.resent', async (live, { caller }, body) => {
+      managing('api.codeSent', async (live, { caller }, body) => {
         const address = apiFlows.address(body, true);
         await addressChange.turnTo(live, kindOf(address), address);
         await addressChange.send(live, body.channel, caller);
