@@ -134,12 +134,17 @@ export class Registrations {
     });
   }
 
-  /** For someone who gives the address alone. They get no code: only a link, which asks for the attempt's password. */
-  async sendLinkAgain(address: string, clientId: string, caller: Caller): Promise<void> {
+  /** For someone with no flow. They get no code: only a link, to the attempt named or else the newest, which asks for its password. */
+  async sendLinkAgain(
+    address: string,
+    clientId: string,
+    caller: Caller,
+    attempt?: Registration,
+  ): Promise<void> {
     const { links, limits, risk, outbox, transactions, settings } = this.deps;
     await risk.ask({ action: 'identify', identifier: address, clientId, newDevice: true }, caller);
     await limits.message('registration', address);
-    const registration = (await this.newestFor(address)).find(({ decoy }) => !decoy);
+    const registration = (attempt ? [attempt] : await this.newestFor(address)).find(({ decoy }) => !decoy);
     const linkLife = settings.codes.verify_link;
     await transactions.run(async () => {
       const link = await links.create(

@@ -113,7 +113,7 @@ export const settingsSchema = section({
     register_per_ip: rate
       .prefault('5/1h')
       .describe(
-        'Registrations from one IP address, and apart from them resets by phone. An IPv6 address counts as its /64.',
+        'Registrations from one IP address, and apart from them resets by phone, and unanswered codes from `otp/send`. An IPv6 address counts as its /64.',
       ),
     failed_sign_ins_per_ip: rate
       .prefault('10/15m')

@@ -154,7 +154,7 @@ export class DirectTokens {
     return { accessToken: await token.save(), expiresIn };
   }
 
-  /** Such a session has this one grant, so it ends with it. */
+  /** Such a session serves this one app, so it ends with the grant. */
   async #endForReuse(
     { client_id: clientId }: Client,
     source: AdapterPayload,

@@ -6,6 +6,7 @@ import type { Settings } from '../config/settings-schema.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import type { Outbox } from '../notifications/outbox.ts';
+import type { Limits } from '../throttle/limits.ts';
 import type { Risk } from '../throttle/risk.ts';
 import type { CodeCheck } from './code-check.ts';
 import { flowExpired, withProgress, type Flow, type Flows, type Progress } from './flows.ts';
@@ -21,6 +22,7 @@ interface Deps {
   codeSender: CodeSender;
   codeCheck: CodeCheck;
   outbox: Outbox;
+  limits: Limits;
   risk: Risk;
   settings: Settings;
   clock: Clock;
@@ -53,8 +55,8 @@ export class AddressFirst {
     return (await this.deps.accounts.findByAddress(this.addressOf(flow))) !== undefined;
   }
 
-  send(flow: Flow, channel: string | undefined, caller: Caller): Promise<Flow> {
-    const { codeSender, outbox } = this.deps;
+  async send(flow: Flow, channel: string | undefined, caller: Caller): Promise<Flow> {
+    const { codeSender, limits, outbox } = this.deps;
     const route = pickRoute(this.routes(flow), channel, flow.challenge);
     const deliver = (code: string, codeLife: number): Promise<void> =>
       outbox.send(
@@ -63,20 +65,27 @@ export class AddressFirst {
         { lifetime: codeLife, locale: caller.locale },
       );
     const wantedBy = (now: Flow): boolean => now.address === route.to && !now.facts.firstStep;
-    return codeSender.send(
-      flow,
-      { purpose: 'verify-address', about: route.to, subjectId: '', route, wantedBy, deliver },
-      caller,
-    );
+    const refund = flow.challenge?.codes.length ? undefined : await limits.unprovedAddress(caller.ip);
+    return codeSender
+      .send(
+        flow,
+        { purpose: 'verify-address', about: route.to, subjectId: '', route, wantedBy, deliver },
+        caller,
+      )
+      .catch(async (error: unknown) => {
+        await refund?.();
+        throw error;
+      });
   }
 
   async verify(flow: Flow, code: string, caller: Caller): Promise<Flow> {
-    const { codeCheck, clock } = this.deps;
+    const { codeCheck, limits, clock } = this.deps;
     const address = this.addressOf(flow);
     const passed = await codeCheck.useOnce(flow, code, caller, (current, { channel, to }) => {
       if (to !== address || current.facts.firstStep) throw flowExpired();
       return { ...current, addressProof: { method: channel, at: clock.now() } };
     });
+    await limits.addressProved(caller.ip);
     return passed.flow;
   }
 
@@ -88,13 +97,18 @@ export class AddressFirst {
   }
 
   async register(flow: Flow, form: Omit<RegistrationForm, 'address'>, caller: Caller): Promise<Flow> {
-    const { registrations, signIn } = this.deps;
+    const { flows, registrations, signIn } = this.deps;
     if (!this.#proofOf(flow)) throw flowExpired();
     const registration = await registrations.attempt(
       { ...form, address: this.addressOf(flow) },
       caller,
       flow.origin.clientId,
     );
+    // Of two calls at once, only one may spend the proof, or each would undo the other.
+    await flows.update(flow.id, (current) => {
+      if (!current.addressProof) throw flowExpired();
+      return { ...current, addressProof: undefined };
+    });
     return signIn.addressProved(flow, registration, caller);
   }
 

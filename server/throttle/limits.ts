@@ -50,6 +50,15 @@ export class Limits {
     return this.#spend('resets', networkOf(ip), this.deps.limits.register_per_ip);
   }
 
+  /** A code to an address that has only been named. Proving it gives the count back, as many people may share one IP address. */
+  unprovedAddress(ip: string): Promise<Refund> {
+    return this.#spend('unproved', networkOf(ip), this.deps.limits.register_per_ip);
+  }
+
+  addressProved(ip: string): Promise<void> {
+    return this.deps.store.uncount(this.#keyOf('unproved', networkOf(ip)));
+  }
+
   addressChange(accountId: string): Promise<Refund> {
     return this.#spend('changes', accountId, this.deps.limits.messages_per_address);
   }
@@ -83,10 +92,14 @@ export class Limits {
     return this.#spend('codes', `${budget} ${addressOrAccountId}`, this.deps.limits.failed_codes);
   }
 
+  #keyOf(name: string, subject: string): string {
+    return `limit:${name}:${this.deps.keyring.digest('counter', subject)}`;
+  }
+
   async #spend(name: string, subject: string, rate: Rate | 'off'): Promise<Refund> {
     if (rate === 'off') return () => Promise.resolve();
-    const { store, keyring, clock } = this.deps;
-    const key = `limit:${name}:${keyring.digest('counter', subject)}`;
+    const { store, clock } = this.deps;
+    const key = this.#keyOf(name, subject);
     const { value, expiresAt } = await store.count(key, clock.now() + rate.window);
     if (value <= rate.count) return () => store.uncount(key);
     await store.uncount(key);

@@ -57,11 +57,13 @@ test('a web app registers, signs in, refreshes by a cookie that no script sees, 
 
   const { accessToken } = await call(page, 'refresh');
   expect((await refreshCookie(page)).value).not.toBe(first.value);
-  expect(await gatewaySays(server, accessToken)).toBe('ok');
+  for (const token of [accessToken, signedIn.accessToken])
+    expect(await gatewaySays(server, token)).toBe('ok');
 
   await call(page, 'logout', undefined, { accessToken });
   expect(await refreshCookie(page)).toBeUndefined();
-  expect(await gatewaySays(server, accessToken)).toBe('SESSION_REVOKED');
+  for (const token of [accessToken, signedIn.accessToken])
+    expect(await gatewaySays(server, token)).toBe('SESSION_REVOKED');
   expect((await call(page, 'refresh')).code).toBe('INVALID_TOKEN');
 });
 

@@ -7,6 +7,7 @@ import { API_CLIENT, gatewaySays, newVerifier } from '../support/gateway.js';
 import { apiClient, jsonApi, refusal } from '../support/json-api.js';
 import { newPerson, newPhone, otherCode, registered, signInElsewhere } from '../support/people.js';
 import { usePhones } from '../support/phones.js';
+import { times } from '../support/wait.js';
 
 const phones = await usePhones();
 const links = {
@@ -84,6 +85,18 @@ describe('a mobile app', () => {
     const { code: otp } = await server.mail.next(person.email, /verify/);
     expect((await api.post('verify', { userId, otp })).status).toBe(200);
     expect(refusal(await api.post('verify', { userId, otp }))).toBe('400 FLOW_EXPIRED');
+  });
+
+  test('after the last wrong code, its userId gets a link to its own attempt', async () => {
+    const person = newPerson();
+    const { userId } = await api.post('register', person);
+    const { code } = await server.mail.next(person.email, /verify/);
+    await times(5, () => api.post('verify', { userId, otp: otherCode(code) }));
+    await api.post('register', newPerson({ email: person.email }));
+    await server.mail.next(person.email, /verify/);
+    await api.post('resend-verification', { userId });
+    const token = tokenIn((await server.mail.next(person.email, /./)).link);
+    expect((await api.post('verify', { token, password: person.password })).user.id).toBe(userId);
   });
 
   test('resets a forgotten password, which ends every session', async () => {
@@ -239,6 +252,38 @@ describe('phone first', () => {
     await api.as(made).post('address/confirm', { otp: (await server.mail.next(email, /./)).code });
     expect(await api.as(made).get('me')).toMatchObject({ phone, email });
   });
+
+  test('of several taps on "register", one signs in', async () => {
+    const { registerToken } = await prove(newPhone());
+    const answers = await times(4, () =>
+      api.post('register', { ...newPerson({ email: undefined }), registerToken }),
+    );
+    expect(answers.map(({ status }) => status).sort()).toEqual([201, 400, 400, 400]);
+  });
+
+  test('one IP address can have only a few codes sent that nobody answers', () =>
+    withServer(
+      {
+        settings: {
+          clients: [apiClient('mobile', 'body')],
+          phone: phones.settings(),
+          limits: { register_per_ip: '2/1h' },
+        },
+      },
+      async (own) => {
+        const mobile = jsonApi(own);
+        async function send(answer) {
+          const phone = newPhone();
+          const { flowToken } = await mobile.post('identify', { phone });
+          const { status } = await mobile.post('otp/send', { flowToken, channel: 'sms' });
+          if (answer) await mobile.post('otp/verify', { flowToken, otp: (await phones.next(phone)).code });
+          return status;
+        }
+        const statuses = [];
+        for (const answer of [true, true, true, false, false, false]) statuses.push(await send(answer));
+        expect(statuses).toEqual([200, 200, 200, 200, 200, 429]);
+      },
+    ));
 
   test('a phone that is only named, or an account with a factor, still owes the second step', async () => {
     const person = await phones.registered(server);

@@ -9,6 +9,8 @@ import { Refusal } from '../../kernel/refusal.ts';
 import { newSecret } from '../../kernel/secrets.ts';
 import { nextSendAt } from '../../methods/one-time-code.ts';
 import type { DirectTokens, IssuedTokens } from '../../oidc/direct-tokens.ts';
+import type { Session } from '../../sessions/session.ts';
+import type { Sessions } from '../../sessions/sessions.ts';
 import { strongMethods } from '../factor-steps.ts';
 import type { SecondMethod } from '../facts.ts';
 import type { Finisher } from '../finish.ts';
@@ -27,6 +29,7 @@ interface Deps {
   owedCodes: OwedCodes;
   finisher: Finisher;
   directTokens: DirectTokens;
+  sessions: Sessions;
   transport: Transport;
   addresses: Addresses;
   keyring: Keyring;
@@ -116,7 +119,7 @@ export class ApiFlows {
     }
     const signedIn = await finisher.finishOnce(
       flow.id,
-      { deviceToken: transport.deviceToken(call, deviceToken) },
+      { deviceToken: transport.deviceToken(call, deviceToken), session: await this.#heldSession(call) },
       call.caller,
     );
     return {
@@ -135,6 +138,18 @@ export class ApiFlows {
       ...this.deps.transport.sendRefreshToken(call, refreshToken, refreshExpiresAt),
       user: userOf(account),
     };
+  }
+
+  /** A browser has one session for a cookie client, as it has for the pages. */
+  async #heldSession(call: Call): Promise<Session | undefined> {
+    const { transport, directTokens, sessions } = this.deps;
+    const token = transport.refreshToken(call, undefined);
+    if (!token) return undefined;
+    const id = await directTokens.sessionOf(call.client, token).catch((error: unknown) => {
+      if (error instanceof Refusal && error.status === 401) return undefined;
+      throw error;
+    });
+    return id ? (await sessions.findLive(id))?.session : undefined;
   }
 
   /** There is no step for choosing a channel, so the first code goes to the kind of address that the person gave. */

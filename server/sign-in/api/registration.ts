@@ -1,11 +1,12 @@
 import { z } from 'zod';
+import { kindOf } from '../../accounts/addresses.ts';
 import type { Links } from '../../accounts/links.ts';
 import { refuseProblems } from '../../accounts/registration-form.ts';
 import type { Registrations } from '../../accounts/registrations.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { typedPasswordProblem } from '../../methods/password-rules.ts';
 import type { AddressFirst } from '../address-first.ts';
-import { flowExpired, type Flow } from '../flows.ts';
+import { flowExpired, type Flow, type Flows } from '../flows.ts';
 import type { PasswordCheck } from '../password-check.ts';
 import type { SignIn } from '../sign-in.ts';
 import type { ApiFlows } from './api-flows.ts';
@@ -14,6 +15,7 @@ import * as schemas from './schemas.ts';
 
 interface Deps {
   apiFlows: ApiFlows;
+  flows: Flows;
   signIn: SignIn;
   addressFirst: AddressFirst;
   registrations: Registrations;
@@ -48,6 +50,7 @@ const verify = z.object({
 
 export function registrationEndpoints({
   apiFlows,
+  flows,
   signIn,
   addressFirst,
   registrations,
@@ -66,8 +69,12 @@ export function registrationEndpoints({
   }
 
   async function resend(call: Call, userId: string): Promise<void> {
-    const flow = await apiFlows.at('verify-address', apiFlows.idOfRegistration(call, userId));
-    await signIn.send(flow, undefined, call.caller);
+    const flow = await flows.find(apiFlows.idOfRegistration(call, userId));
+    if (flow?.facts.registrationId === userId) return void (await signIn.send(flow, undefined, call.caller));
+    // The flow has expired, or had its last wrong code.
+    const attempt = await registrations.find(userId);
+    if (attempt && kindOf(attempt.address) === 'email')
+      await registrations.sendLinkAgain(attempt.address, call.client.client_id, call.caller, attempt);
   }
 
   return [
