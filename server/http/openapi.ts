@@ -3,7 +3,7 @@ import { refusalCodes } from '../kernel/refusal.ts';
 
 /** What the OpenAPI document says of one route. The same schemas check its requests and type its answers. */
 export interface Operation {
-  id: string;
+  operationId: string;
   method: 'get' | 'post' | 'delete';
   /** With `:id` for a parameter. */
   path: string;
@@ -39,7 +39,7 @@ function content(schema: object): object {
 export function openApiDocument(issuer: string, version: string, operations: Operation[]): object {
   const paths: Record<string, Record<string, object>> = {};
   const refused = { description: 'Refused', content: content({ $ref: '#/components/schemas/Error' }) };
-  for (const { id, method, path, summary, bearer, body, status = 200, answer } of operations) {
+  for (const { operationId, method, path, summary, bearer, body, status = 200, answer } of operations) {
     const inPath = [...path.matchAll(/:(\w+)/g)].map(([, name]) => ({
       name,
       in: 'path',
@@ -47,7 +47,7 @@ export function openApiDocument(issuer: string, version: string, operations: Ope
       schema: { type: 'string' },
     }));
     (paths[path.replace(/:(\w+)/g, '{$1}')] ??= {})[method] = {
-      operationId: id,
+      operationId,
       summary,
       security: bearer ? [{ bearer: [] }, ...(bearer === 'optional' ? [{}] : [])] : [],
       parameters: [{ $ref: '#/components/parameters/ClientId' }, ...inPath],

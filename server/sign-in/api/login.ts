@@ -68,7 +68,7 @@ export function loginEndpoints({
   return [
     endpoint(
       {
-        id: 'login',
+        operationId: 'login',
         path: 'login',
         summary: 'Sign in with a password',
         body: login,
@@ -101,7 +101,7 @@ export function loginEndpoints({
 
     endpoint(
       {
-        id: 'mfaVerify',
+        operationId: 'mfaVerify',
         path: 'mfa/verify',
         summary: 'Pass the second step',
         body: mfaVerify,
@@ -133,7 +133,7 @@ export function loginEndpoints({
 
     endpoint(
       {
-        id: 'mfaPasskeyOptions',
+        operationId: 'mfaPasskeyOptions',
         path: 'mfa/passkey-options',
         summary: 'Get WebAuthn request options for the second step',
         body: z.object({ mfaToken }),
@@ -155,7 +155,7 @@ export function loginEndpoints({
 
     endpoint(
       {
-        id: 'mfaResend',
+        operationId: 'mfaResend',
         path: 'mfa/resend',
         summary: 'Send the code again, or by another channel',
         body: z.object({ mfaToken, method: schemas.channel.optional() }),
@@ -176,7 +176,7 @@ export function loginEndpoints({
 
     endpoint(
       {
-        id: 'identify',
+        operationId: 'identify',
         path: 'identify',
         summary: 'Begin with an address, before any password',
         body: z.object(schemas.address),
@@ -202,7 +202,7 @@ export function loginEndpoints({
 
     endpoint(
       {
-        id: 'otpSend',
+        operationId: 'otpSend',
         path: 'otp/send',
         summary: 'Send a code to the identified address',
         body: z.object({ flowToken: schemas.token, channel: schemas.channel }),
@@ -220,7 +220,7 @@ export function loginEndpoints({
 
     endpoint(
       {
-        id: 'otpVerify',
+        operationId: 'otpVerify',
         path: 'otp/verify',
         summary: 'Prove the identified address',
         body: z.object({ flowToken: schemas.token, otp: schemas.code }),

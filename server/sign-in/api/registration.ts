@@ -80,7 +80,7 @@ export function registrationEndpoints({
   return [
     endpoint(
       {
-        id: 'register',
+        operationId: 'register',
         path: 'register',
         summary: 'Begin a registration; or, with a registerToken, finish one and sign in',
         body: register,
@@ -114,7 +114,7 @@ export function registrationEndpoints({
 
     endpoint(
       {
-        id: 'verify',
+        operationId: 'verify',
         path: 'verify',
         summary: "Prove a registration's address, and sign in",
         body: verify,
@@ -136,7 +136,7 @@ export function registrationEndpoints({
 
     endpoint(
       {
-        id: 'resendVerification',
+        operationId: 'resendVerification',
         path: 'resend-verification',
         summary: 'Send the code and link again; by address, the link alone',
         body: z.object({ userId: schemas.token.optional(), email: z.string().optional() }),

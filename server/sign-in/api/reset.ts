@@ -43,7 +43,7 @@ export function resetEndpoints(deps: {
   return [
     endpoint(
       {
-        id: 'passwordResetRequest',
+        operationId: 'passwordResetRequest',
         path: 'password-reset/request',
         summary: 'Mail a reset link, or text a code',
         body: z.object({ ...schemas.address, channel: schemas.channel.optional() }),
@@ -67,7 +67,7 @@ export function resetEndpoints(deps: {
 
     endpoint(
       {
-        id: 'passwordResetConfirm',
+        operationId: 'passwordResetConfirm',
         path: 'password-reset/confirm',
         summary: 'Set a new password, and end every session',
         body: confirm,

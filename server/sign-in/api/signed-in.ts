@@ -47,7 +47,7 @@ export function tokenEndpoints(deps: Deps): Endpoint[] {
   return [
     endpoint(
       {
-        id: 'refresh',
+        operationId: 'refresh',
         path: 'refresh',
         summary: 'Get new tokens',
         body: withRefreshToken,
@@ -66,7 +66,7 @@ export function tokenEndpoints(deps: Deps): Endpoint[] {
 
     endpoint(
       {
-        id: 'logout',
+        operationId: 'logout',
         path: 'logout',
         summary: 'End this session, by either of its tokens',
         bearer: 'optional',
@@ -93,7 +93,14 @@ export function tokenEndpoints(deps: Deps): Endpoint[] {
     ),
 
     endpoint(
-      { id: 'me', method: 'get', path: 'me', summary: 'Who is signed in', ...bearer, answer: schemas.user },
+      {
+        operationId: 'me',
+        method: 'get',
+        path: 'me',
+        summary: 'Who is signed in',
+        ...bearer,
+        answer: schemas.user,
+      },
       async (call) => userOf((await bearerSession(deps, call)).account),
     ),
   ];
@@ -139,7 +146,7 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
   return [
     endpoint(
       {
-        id: 'logoutAll',
+        operationId: 'logoutAll',
         path: 'logout-all',
         summary: 'End every session, and forget the other devices',
         ...bearer,
@@ -150,7 +157,7 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
     ),
     endpoint(
       {
-        id: 'passwordChange',
+        operationId: 'passwordChange',
         path: 'password/change',
         summary: 'Change the password, and end the other sessions',
         ...bearer,
@@ -162,7 +169,7 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
     ),
     endpoint(
       {
-        id: 'addressSend',
+        operationId: 'addressSend',
         path: 'address/send',
         summary: 'Send a code to a new email address or phone',
         ...bearer,
@@ -176,7 +183,7 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
     ),
     endpoint(
       {
-        id: 'addressConfirm',
+        operationId: 'addressConfirm',
         path: 'address/confirm',
         summary: 'Prove it, and make it the account’s',
         ...bearer,
@@ -188,7 +195,7 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
 
     endpoint(
       {
-        id: 'listSessions',
+        operationId: 'listSessions',
         method: 'get',
         path: 'sessions',
         summary: 'List the sessions',
@@ -201,14 +208,20 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
       },
     ),
     endpoint(
-      { id: 'endSession', method: 'delete', path: 'sessions/:id', summary: 'End a session', ...bearer },
+      {
+        operationId: 'endSession',
+        method: 'delete',
+        path: 'sessions/:id',
+        summary: 'End a session',
+        ...bearer,
+      },
       managing('account.done.session', (live, { ctx, caller }) =>
         ownAccess.endSession(live, ctx.params.id ?? '', caller),
       ),
     ),
     endpoint(
       {
-        id: 'listDevices',
+        operationId: 'listDevices',
         method: 'get',
         path: 'devices',
         summary: 'List the trusted devices',
@@ -222,7 +235,7 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
     ),
     endpoint(
       {
-        id: 'forgetDevice',
+        operationId: 'forgetDevice',
         method: 'delete',
         path: 'devices/:id',
         summary: 'Stop trusting a device',
