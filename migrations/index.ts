@@ -2,12 +2,14 @@ import type { Knex } from 'knex';
 import * as core from './001-core.ts';
 import * as identities from './002-identities.ts';
 import * as administration from './003-administration.ts';
+import * as grants from './004-grants.ts';
 
 /** In order. A migration that has been released is never edited or renamed. */
 const migrations: Record<string, Pick<Knex.Migration, 'up'>> = {
   '001-core': core,
   '002-identities': identities,
   '003-administration': administration,
+  '004-grants': grants,
 };
 
 /** Names carry no file extension, so the source and the build agree on what has been run. */
