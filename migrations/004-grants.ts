@@ -23,8 +23,8 @@ export async function up(knex: Knex): Promise<void> {
     alter table sessions add withdrawals jsonb not null default '{}';
 
     alter table accounts
-      add provisional_email text,
-      add provisional_phone text,
+      add provisional_email text collate "C",
+      add provisional_phone text collate "C",
       add provisional_ends_at timestamptz,
       add provisional_change jsonb;
     create unique index on accounts (provisional_email) where provisional_email is not null;

@@ -98,6 +98,7 @@ async function tidy({
   keyRotation,
   keys,
   sessions,
+  provisionalChanges,
   revocations,
   database,
   settings,
@@ -111,6 +112,7 @@ async function tidy({
   });
   await keys.reload();
   await sessions.endExpired();
+  await provisionalChanges.settleDue();
   await sweep(database, settings, clock.now());
   await revocations.replayRecent();
 }

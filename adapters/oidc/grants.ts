@@ -1,9 +1,11 @@
-import type { AdapterPayload, KoaContextWithOIDC } from 'oidc-provider';
+import { Provider, type AdapterPayload, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Clients } from '../../server/clients/clients.ts';
 import { SECOND, type Clock } from '../../server/kernel/clock.ts';
 import type { Store } from '../../server/kernel/store.ts';
+import { authorizations } from '../../server/oidc/accounts.ts';
 import { outer } from '../../server/oidc/handover.ts';
 import { clientOf, currentRequest, param } from '../../server/oidc/request.ts';
+import type { Authorized } from '../../server/sessions/grants.ts';
 import type { Revocations } from '../../server/sessions/revocations.ts';
 import type { GrantEnding, TokenRevocation } from '../../server/tokens/token-revocation.ts';
 import type { Records } from './adapter.ts';
@@ -16,7 +18,10 @@ interface Deps {
   clock: Clock;
 }
 
-/** A revoked grant is marked rather than deleted, so a request in flight that saves it again revives nothing. */
+/**
+ * The provider's record of a grant's scopes, which until the code is redeemed also carries what its row will be made of.
+ * A revoked grant is marked rather than deleted, so a request in flight that saves it again revives nothing.
+ */
 export function grantRecords({
   store,
   clients,
@@ -27,13 +32,18 @@ export function grantRecords({
   const keyOf = (id: string): string => `grant:${id}`;
 
   return {
-    upsert: (id, payload) => store.put(keyOf(id), payload, (payload.exp ?? 0) * SECOND),
+    upsert(id, payload) {
+      const ctx = Provider.ctx;
+      const authorized = ctx && ctx.oidc.route !== 'token' ? authorizations.get(ctx) : undefined;
+      return store.put(keyOf(id), { ...payload, authorized }, (payload.exp ?? 0) * SECOND);
+    },
 
     async find(id) {
       const [payload, revoked] = await Promise.all([
-        store.get<AdapterPayload>(keyOf(id)),
+        store.get<AdapterPayload & { authorized?: Authorized }>(keyOf(id)),
         revocations.find([{ kind: 'grant', id }]),
       ]);
+      if (payload?.authorized && Provider.ctx) authorizations.set(Provider.ctx, payload.authorized);
       return revoked ? undefined : payload;
     },
 

@@ -1,6 +1,8 @@
+import type { Knex } from 'knex';
 import { refTo, type Account, type AccountRef, type AccountTable } from '../../server/accounts/account.ts';
 import { kindOf, provedAddressesOf } from '../../server/accounts/addresses.ts';
 import type { Link, LinkTable } from '../../server/accounts/links.ts';
+import { PROVISIONAL, provisionalAddressesOf } from '../../server/accounts/provisional.ts';
 import type { Registration, RegistrationTable } from '../../server/accounts/registrations.ts';
 import { Refusal } from '../../server/kernel/refusal.ts';
 import { codeOf } from '../../server/kernel/start-error.ts';
@@ -8,6 +10,7 @@ import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 
 const UNIQUE_VIOLATION = '23505';
+const BATCH = 1000;
 
 export function accountTable(db: Database): AccountTable {
   const changeWhileItHolds = async (ref: AccountRef, changes: object): Promise<Account | undefined> =>
@@ -17,11 +20,29 @@ export function accountTable(db: Database): AccountTable {
         .where({ ...refTo(ref), status: 'active' })
         .update(toRow(changes))
         .returning<Account[]>('*')
+        .catch((error: unknown) => {
+          // Another account took the address after the caller had looked.
+          throw codeOf(error) === UNIQUE_VIOLATION ? new Refusal('EMAIL_ALREADY_EXISTS') : error;
+        })
     )[0];
 
   return {
     find: (id) => db.sql<Account>('accounts').where({ id }).first(),
-    findByAddress: (address) => db.sql<Account>('accounts').where(kindOf(address), address).first(),
+    async findByAddress(address) {
+      const kind = kindOf(address);
+      const holders = await db
+        .sql<Account>('accounts')
+        .where(kind, address)
+        .orWhere(PROVISIONAL[kind], address);
+      return holders.find((account) => account[kind] === address) ?? holders[0];
+    },
+    lock: (id) => db.sql<Account>('accounts').where({ id }).forNoKeyUpdate().first(),
+    withProvisionalDue: (now) =>
+      db
+        .sql<Account>('accounts')
+        .where({ status: 'active' })
+        .where('provisionalEndsAt', '<=', new Date(now))
+        .limit(BATCH),
     createOnce: async (account) =>
       (await db.sql('accounts').insert(toRow(account)).onConflict().ignore().returning('id')).length > 0,
     update: changeWhileItHolds,
@@ -30,9 +51,6 @@ export function accountTable(db: Database): AccountTable {
         ...changes,
         credentialVersion: ref.credentialVersion + 1,
         updatedAt: now,
-      }).catch((error: unknown) => {
-        // Another account took the address after the caller had looked.
-        throw codeOf(error) === UNIQUE_VIOLATION ? new Refusal('EMAIL_ALREADY_EXISTS') : error;
       }),
     replaceHashOnce: (id, before, after) =>
       db.sql('accounts').where({ id, passwordHash: before }).update({ passwordHash: after }),
@@ -49,14 +67,20 @@ export function accountTable(db: Database): AccountTable {
     async erase(account) {
       const accountId = account.id;
       // What is kept under an address that it never proved may be that address's real owner's.
-      const addresses = provedAddressesOf(account);
-      // Rows from before the account was made have only its address.
+      const addresses = [...provedAddressesOf(account), ...provisionalAddressesOf(account)];
+      // Rows from before the account was made have only its address, as have some of whoever had that address before.
+      const its = (address: string): Knex.Raw =>
+        db.sql.raw(
+          `account_id = :accountId or (account_id is null and :address: = any(:addresses) and created_at > (
+             select coalesce(max(created_at), '-infinity') from audit_log as others
+             where others.identifier = own.:address: and others.account_id <> :accountId))`,
+          { accountId, address, addresses },
+        );
+      await db.sql('messages as own').whereRaw(its('recipient')).delete();
       await db
-        .sql('auditLog')
-        .where({ accountId })
-        .orWhereIn('identifier', addresses)
+        .sql('auditLog as own')
+        .whereRaw(its('identifier'))
         .update({ identifier: null, ip: null, userAgent: null });
-      await db.sql('messages').where({ accountId }).orWhereIn('recipient', addresses).delete();
       await db.sql('registrations').whereIn('address', addresses).delete();
       await db.sql('accounts').where({ id: accountId }).delete();
     },

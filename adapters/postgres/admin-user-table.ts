@@ -24,6 +24,8 @@ const SEARCHED = [
   },
   { column: 'family_name', key: 'lower(family_name) collate "C"', term: 'name', unique: false },
   { column: 'email', key: `split_part(email, '@', 2) collate "C"`, term: 'domain', unique: false },
+  { column: 'provisional_email', key: 'provisional_email', term: 'email', unique: true },
+  { column: 'provisional_phone', key: 'provisional_phone', term: 'phone', unique: true },
 ] as const;
 
 interface Branch {

@@ -1,5 +1,5 @@
 import type { Access, Consent, ConsentTable } from '../../server/consent/consents.ts';
-import type { GrantRef } from '../../server/tokens/token-revocation.ts';
+import type { GrantRef } from '../../server/sessions/grant.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 
@@ -10,17 +10,11 @@ export function consentTable(db: Database): ConsentTable {
 
     allOf: (accountId) => db.sql<Consent>('consents').where('accountId', accountId).orderBy('grantedAt'),
 
-    noteGrant: (grant) =>
-      db.run(async () => {
-        const { accountId, clientId } = grant;
-        const consents = await db
-          .sql('consents')
-          .where({ accountId, clientId })
-          .select('audience')
-          .forShare();
-        if (consents.length > 0) await db.sql('consentGrants').insert(toRow(grant)).onConflict().ignore();
-        return consents.length > 0;
-      }),
+    async noteGrant(grant) {
+      await db.sql('consentGrants').insert(toRow(grant)).onConflict().ignore();
+    },
+
+    hasNotedGrant: async (id) => (await db.sql('consentGrants').where({ id }).select('id')).length > 0,
 
     async withdraw(accountId, clientId) {
       if ((await db.sql('consents').where({ accountId, clientId }).delete()) === 0) return undefined;

@@ -1,10 +1,29 @@
+import type { Knex } from 'knex';
 import type { Account } from '../../server/accounts/account.ts';
 import type { MadeRevocation, RevocationTable } from '../../server/sessions/revocations.ts';
+import type { Evidence } from '../../server/sessions/evidence.ts';
 import type { Session, SessionTable } from '../../server/sessions/session.ts';
 import type { Database } from './database.ts';
 import { fromJsonRow, toRow } from './rows.ts';
 
 const BATCH = 1000;
+
+/** The column that holds the evidence is called `facts`. */
+type Row = Omit<Session, 'evidence'> & { facts: Evidence };
+
+function sessionOf({ facts, ...row }: Row): Session {
+  // Evidence from before schema 004 does not name its device, and the row does.
+  const deviceId = facts.deviceTrusted ? (facts.deviceId ?? row.deviceId ?? undefined) : undefined;
+  return { ...row, evidence: { ...facts, deviceId } };
+}
+
+function rowOf({ evidence, ...rest }: Partial<Session>): object {
+  return toRow({ ...rest, facts: evidence });
+}
+
+async function sessionsOf(query: PromiseLike<Row[]>): Promise<Session[]> {
+  return (await query).map(sessionOf);
+}
 
 export function sessionTable(db: Database): SessionTable {
   const withAccounts = db.inBatches(async (ids) => {
@@ -15,27 +34,48 @@ export function sessionTable(db: Database): SessionTable {
     const byId = new Map(rows.map(({ id, pair }) => [id, pair]));
     return ids.map((id) => byId.get(id));
   });
+  const unexpired = (now: number) => db.sql<Row>('sessions').where('expiresAt', '>', new Date(now));
+  const end = (sessions: Knex.QueryBuilder, now: number): Promise<Session[]> =>
+    sessionsOf(
+      sessions
+        .where({ endedAt: null })
+        .update({ endedAt: new Date(now) })
+        .returning<Row[]>('*'),
+    );
+  const endWithOffline = (sessions: Knex.QueryBuilder, now: number): Promise<Session[]> =>
+    sessionsOf(
+      sessions
+        .where({ offlineEndedAt: null })
+        .update({
+          endedAt: db.sql.raw('coalesce(ended_at, ?)', [new Date(now)]),
+          offlineEndedAt: new Date(now),
+        })
+        .returning<Row[]>('*'),
+    );
 
   return {
-    insert: (session) => db.sql('sessions').insert(toRow(session)),
+    insert: (session) => db.sql('sessions').insert(rowOf(session)),
 
     async findWithAccount(id) {
       const [pair] = await withAccounts([id]);
       if (!pair) return undefined;
       const [session, account] = JSON.parse(pair) as [object, object];
-      return { session: fromJsonRow<Session>(session), account: fromJsonRow<Account>(account) };
+      return { session: sessionOf(fromJsonRow<Row>(session)), account: fromJsonRow<Account>(account) };
     },
 
     liveOf: (accountId, now) =>
-      db
-        .sql<Session>('sessions')
-        .where({ accountId, endedAt: null })
-        .where('expiresAt', '>', new Date(now))
-        .orderBy('lastUsedAt', 'desc'),
+      sessionsOf(unexpired(now).where({ accountId, endedAt: null }).orderBy('lastUsedAt', 'desc')),
+
+    lockAllOf: (accountId, now) =>
+      sessionsOf(unexpired(now).where({ accountId, offlineEndedAt: null }).orderBy('id').forNoKeyUpdate()),
+
+    change: (id, changes) => db.sql('sessions').where({ id }).update(rowOf(changes)),
 
     renew: async (id, renewal) =>
       (
-        await db.sql('sessions').where({ id, endedAt: null }).update(toRow(renewal)).returning<Session[]>('*')
+        await sessionsOf(
+          db.sql('sessions').where({ id, endedAt: null }).update(rowOf(renewal)).returning<Row[]>('*'),
+        )
       )[0],
 
     recordUse: async (id, { clientId, accessSeconds, offline }, now) =>
@@ -48,39 +88,23 @@ export function sessionTable(db: Database): SessionTable {
           ...(!offline && { lastUsedAt: new Date(now) }),
         })) > 0,
 
-    end: (id, now) =>
-      db
-        .sql('sessions')
-        .where({ id, endedAt: null })
-        .update({ endedAt: new Date(now) })
-        .returning<Session[]>('*'),
+    end: (id, now) => end(db.sql('sessions').where({ id }), now),
 
-    endExpired: (now) =>
-      db
-        .sql('sessions')
-        .whereIn(
-          'id',
-          db
-            .sql('sessions')
-            .select('id')
-            .where({ endedAt: null })
-            .where('expiresAt', '<=', new Date(now))
-            .limit(BATCH),
-        )
-        .where({ endedAt: null })
-        .update({ endedAt: new Date(now) })
-        .returning<Session[]>('*'),
+    endExpired(now) {
+      const expired = db.sql('sessions').where({ endedAt: null }).where('expiresAt', '<=', new Date(now));
+      return end(db.sql('sessions').whereIn('id', expired.select('id').limit(BATCH)), now);
+    },
+
+    endWithOffline: (id, now) => endWithOffline(db.sql('sessions').where({ id }), now),
 
     endAllWithOffline: (accountId, except, now) =>
-      db
-        .sql('sessions')
-        .where({ accountId, offlineEndedAt: null })
-        .whereNot({ id: except ?? '' })
-        .update({
-          endedAt: db.sql.raw('coalesce(ended_at, ?)', [new Date(now)]),
-          offlineEndedAt: new Date(now),
-        })
-        .returning<Session[]>('*'),
+      endWithOffline(
+        db
+          .sql('sessions')
+          .where({ accountId })
+          .whereNot({ id: except ?? '' }),
+        now,
+      ),
   };
 }
 

@@ -24,6 +24,8 @@ const HOLDERS = `
     union all (select id, null from accounts where claim.kind = 'id' and id = value limit 1)
     union all (select id, null from accounts where claim.kind = 'email' and email = value limit 1)
     union all (select id, null from accounts where claim.kind = 'phone' and phone = value limit 1)
+    union all (select id, null from accounts where claim.kind = 'email' and provisional_email = value limit 1)
+    union all (select id, null from accounts where claim.kind = 'phone' and provisional_phone = value limit 1)
     union all (select account_id, null from factors where claim.kind = 'factor' and id = value limit 1)
     union all (select account_id, null from factors where claim.kind = 'passkey' and credential_id = value limit 1)
     union all (

@@ -1,3 +1,5 @@
+import type { Provisional } from './provisional.ts';
+
 export interface Profile {
   givenName: string | null;
   familyName: string | null;
@@ -10,7 +12,7 @@ export interface Profile {
 
 export type FactorKind = 'passkey' | 'totp';
 
-export interface Account extends Profile {
+export interface Account extends Profile, Provisional {
   id: string;
   email: string | null;
   /** An address that is not verified only names the account. It came by import or from an admin. */
@@ -46,8 +48,12 @@ export function stillHolds(ref: AccountRef, account: Account | undefined): accou
 
 export interface AccountTable {
   find(id: string): Promise<Account | undefined>;
-  /** Whether or not the account has proved it. */
+  /** Whether it is verified, unverified or provisional. */
   findByAddress(address: string): Promise<Account | undefined>;
+  /** Holds the row until the transaction ends. */
+  lock(id: string): Promise<Account | undefined>;
+  /** One batch of the active accounts whose provisional change has waited long enough. */
+  withProvisionalDue(now: number): Promise<Account[]>;
   /** False if its id or address is taken. */
   createOnce(account: Account): Promise<boolean>;
   /**
@@ -62,7 +68,9 @@ export interface AccountTable {
   ): Promise<Account | undefined>;
   changeCredentialsOnce(
     ref: AccountRef,
-    changes: Partial<Pick<Account, 'passwordHash' | 'email' | 'emailVerified' | 'phone' | 'unprovedAddress'>>,
+    changes: Partial<
+      Pick<Account, 'passwordHash' | 'email' | 'emailVerified' | 'phone' | 'unprovedAddress'> & Provisional
+    >,
     now: number,
   ): Promise<Account | undefined>;
   /** For a new hash of the same password. It does nothing if the password has changed meanwhile. */

@@ -3,6 +3,7 @@ import type { Settings } from '../config/settings-schema.ts';
 import type { FieldProblem } from '../kernel/refusal.ts';
 import type { Account } from './account.ts';
 import { LONGEST_EMAIL, normalEmail, readableEmail } from './email.ts';
+import { provisionalAddressesOf } from './provisional.ts';
 
 export type PhoneChannel = 'sms' | 'whatsapp';
 export type Channel = 'email' | PhoneChannel;
@@ -19,13 +20,29 @@ export function kindOf(address: string): AddressKind {
   return address.includes('@') ? 'email' : 'phone';
 }
 
-export function addressesOf({ email, phone }: Account): string[] {
-  return [email, phone].filter((address) => address !== null);
+/** All that it signs in with. */
+export function addressesOf(account: Account): string[] {
+  const own = [account.email, account.phone].filter((address) => address !== null);
+  return [...new Set([...own, ...provisionalAddressesOf(account)])];
 }
 
-/** The only ones that get sign-in codes and notices, and that nobody else can have. */
-export function provedAddressesOf(account: Account): string[] {
-  return addressesOf(account).filter((address) => !isUnverified(account, address));
+/** The only ones that get sign-in codes, reset links and notices. A provisional one is not among them. */
+export function provedAddressesOf({ email, emailVerified, phone }: Account): string[] {
+  return [emailVerified ? email : null, phone].filter((address) => address !== null);
+}
+
+/** Who hears that the address of this kind changes: the one that is being replaced, and the email address or else the phone. */
+export function toldOfChange(account: Account, kind: AddressKind): string[] {
+  return provedAddressesOf(account).filter((address, index) => index === 0 || kindOf(address) === kind);
+}
+
+/** The changes that give an account this address. */
+export function verified(address: string): { email: string; emailVerified: true } | { phone: string } {
+  return kindOf(address) === 'email' ? { email: address, emailVerified: true } : { phone: address };
+}
+
+export function isProvisional(account: Account | undefined, address: string): boolean {
+  return account !== undefined && provisionalAddressesOf(account).includes(address);
 }
 
 /** These are only offered when one is to be added. */
@@ -37,9 +54,11 @@ export function isUnverified({ email, emailVerified }: Account, address: string 
   return email !== null && email === address && !emailVerified;
 }
 
-/** Takes what `findByAddress` gave. */
+/** Takes what `findByAddress` gave. Nobody else can then have the address. */
 export function hasProved(account: Account | undefined, address: string): account is Account {
-  return account !== undefined && provedAddressesOf(account).includes(address);
+  return (
+    account !== undefined && (provedAddressesOf(account).includes(address) || isProvisional(account, address))
+  );
 }
 
 /** Empty for an account that has none. */

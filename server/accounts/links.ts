@@ -3,7 +3,7 @@ import type { Clock } from '../kernel/clock.ts';
 import { hashSecret, newSecret } from '../kernel/secrets.ts';
 
 /** The paths of the pages that mailed links open. */
-export type LinkPurpose = 'verify-email' | 'reset-password';
+export type LinkPurpose = 'verify-email' | 'reset-password' | 'address-change';
 
 /** Where a link was asked for, so that its page can lead back there. */
 export interface LinkOrigin {
@@ -15,6 +15,10 @@ export interface LinkOrigin {
   browserHash?: string;
   /** The language that the app asked for. */
   locale?: string;
+  /** For a reset link that an operator sent: whether it is their invitation. */
+  invited?: boolean;
+  /** For an undo link: the provisional change, and the address that its message named. */
+  change?: { id: string; addressHash: string };
 }
 
 export interface Link {

@@ -19,6 +19,7 @@ import type { Risk } from '../throttle/risk.ts';
 import { stillHolds, type Account, type AccountTable } from './account.ts';
 import { addressesOf, isUnverified, kindOf, mainAddress, type Addresses } from './addresses.ts';
 import type { LinkOrigin, Links } from './links.ts';
+import type { ProvisionalChanges } from './provisional-changes.ts';
 import { refuseProblems } from './registration-form.ts';
 import type { UnverifiedAccounts } from './unverified.ts';
 
@@ -33,6 +34,7 @@ interface ResetRequest {
 interface Deps {
   accounts: AccountTable;
   unverified: UnverifiedAccounts;
+  provisionalChanges: ProvisionalChanges;
   passwords: Passwords;
   links: Links;
   sessions: Sessions;
@@ -142,8 +144,10 @@ export class PasswordReset {
       let changed = await accounts.changeCredentialsOnce(account, { passwordHash }, clock.now());
       // A link goes to an unverified address only when that is the account's only one, and then proves it.
       if (changed && isUnverified(changed, mainAddress(changed)))
-        changed = await this.deps.unverified.handOver(changed, caller);
+        changed = await this.deps.unverified.handOver(changed, { invited: isInvitation(origin) }, caller);
       if (!changed) throw new Refusal('INVALID_RESET_TOKEN');
+      // Or whoever the owner is shutting out would have only to wait.
+      await this.deps.provisionalChanges.cancel(changed, caller);
       await sessions.endAll(accountId, { reason: 'password_reset', caller });
       await devices.forgetAll(accountId, caller);
       const trusted =
@@ -156,4 +160,9 @@ export class PasswordReset {
       return { deviceToken: trusted?.token, origin };
     });
   }
+}
+
+/** A link from before schema 004 does not say. Only an operator's had no origin at all. */
+function isInvitation(origin: LinkOrigin): boolean {
+  return origin.invited ?? Object.keys(origin).length === 0;
 }

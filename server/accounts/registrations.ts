@@ -13,6 +13,7 @@ import type { Identity, IdentityTable } from '../upstreams/identity.ts';
 import { FIRST_CREDENTIAL_VERSION, type Account, type AccountTable, type Profile } from './account.ts';
 import { hasProved, kindOf, mainAddress, type Addresses, type Route } from './addresses.ts';
 import type { LinkOrigin, Links } from './links.ts';
+import { NOTHING_PROVISIONAL } from './provisional.ts';
 import { checkRegistration, type RegistrationForm } from './registration-form.ts';
 import type { UnverifiedAccounts } from './unverified.ts';
 
@@ -243,6 +244,7 @@ function accountFrom(
   const byEmail = kindOf(address) === 'email';
   return {
     ...profile,
+    ...NOTHING_PROVISIONAL,
     id,
     email: byEmail ? address : null,
     emailVerified: byEmail,

@@ -6,6 +6,9 @@ import type { FactorTable } from '../methods/factors.ts';
 import type { RecoveryCodes } from '../methods/recovery-codes.ts';
 import type { IdentityTable } from '../upstreams/identity.ts';
 import type { Account, AccountTable } from './account.ts';
+import { NOTHING_PROVISIONAL } from './provisional.ts';
+
+const CONSOLE_ROLE_PREFIX = 'gatehouse:';
 
 interface Deps {
   accounts: AccountTable;
@@ -33,22 +36,31 @@ export class UnverifiedAccounts {
     await events.record('user.updated', { accountId, identifier: address, caller, details });
   }
 
-  /** For a reset by mail, with the account's row locked: the address is proved, and every earlier way in goes. */
-  async handOver(account: Account, caller: Caller): Promise<Account | undefined> {
+  /**
+   * For a link that was mailed to the address, with the account's row locked: the address is verified, and every
+   * earlier sign-in method goes. Having the mailbox shows no right to the console, unless an operator has invited it.
+   */
+  async handOver(
+    account: Account,
+    { invited }: { invited: boolean },
+    caller: Caller,
+  ): Promise<Account | undefined> {
     const { accounts, factorTable, recoveryCodes, identities, consents, events } = this.deps;
-    const { id: accountId, email, phone, unprovedAddress } = account;
+    const { id: accountId, email } = account;
     for (const { id } of await factorTable.allOf(accountId)) await factorTable.delete(accountId, id);
     await recoveryCodes.voidAll(accountId);
     for (const identity of await identities.allOf(accountId)) await identities.delete(identity);
     for (const { clientId } of await consents.allOf(accountId))
       await consents.withdraw(accountId, clientId, caller);
-    const details = { change: 'email_verified' };
-    await events.record('user.updated', { accountId, identifier: email ?? undefined, caller, details });
-    return accounts.update(account, {
-      emailVerified: true,
-      factors: [],
-      phone: null,
-      unprovedAddress: phone ?? unprovedAddress,
-    });
+    const about = { accountId, identifier: email ?? undefined, caller };
+    await events.record('user.updated', { ...about, details: { change: 'email_verified' } });
+    const roles = account.roles.filter((role) => invited || !role.startsWith(CONSOLE_ROLE_PREFIX));
+    if (roles.length < account.roles.length)
+      await events.record('user.updated', {
+        ...about,
+        details: { change: 'roles', roles, rolesBefore: account.roles },
+      });
+    const gone = { ...NOTHING_PROVISIONAL, factors: [], phone: null, unprovedAddress: null };
+    return accounts.update(account, { ...gone, emailVerified: true, roles });
   }
 }

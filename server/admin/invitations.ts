@@ -1,11 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import type { Account, AccountTable } from '../accounts/account.ts';
 import { mainAddress, type Addresses } from '../accounts/addresses.ts';
+import type { ProvisionalChanges } from '../accounts/provisional-changes.ts';
 import { refuseProblems } from '../accounts/registration-form.ts';
 import type { Registrations } from '../accounts/registrations.ts';
 import type { UnverifiedAccounts } from '../accounts/unverified.ts';
 import type { Events } from '../audit/events.ts';
 import type { Config } from '../config/config.ts';
+import type { Consents } from '../consent/consents.ts';
 import type { Caller } from '../kernel/caller.ts';
 import { DAY, type Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
@@ -52,6 +54,8 @@ interface Deps {
   administrators: Administrators;
   registrations: Registrations;
   unverified: UnverifiedAccounts;
+  provisionalChanges: ProvisionalChanges;
+  consents: Consents;
   userAccess: UserAccess;
   addresses: Addresses;
   passwords: Passwords;
@@ -63,6 +67,11 @@ interface Deps {
 }
 
 const LIFE = DAY;
+
+/** Only someone who has the role already is known to have set them up. They then still need one to sign in. */
+export function mayKeepFactors({ emailVerified, roles }: Account, role: string): boolean {
+  return emailVerified && roles.includes(role);
+}
 
 /** One-time links to the console, for whoever can run Gatehouse's commands. They work with no mail, and for a locked-out admin. */
 export class Invitations {
@@ -115,7 +124,7 @@ export class Invitations {
       : { ...invitation, account };
   }
 
-  /** Makes the account, or takes over the one that has the address: its password, providers and sessions go. */
+  /** Makes the account, or takes over the one that has the address: every earlier sign-in and recovery method goes. */
   async accept(typed: Acceptance, visitor: Caller): Promise<Account> {
     const { invitationTable, accounts, registrations, addresses, passwords, events, transactions, clock } =
       this.deps;
@@ -134,14 +143,9 @@ export class Invitations {
       if (!(await invitationTable.takeOnce(hashSecret(typed.token), now)))
         throw new Refusal('INVALID_RESET_TOKEN');
       const account = existing
-        ? await this.#takeOver(
-            existing,
-            { ...proved, roles: [...new Set([...existing.roles, role])] },
-            typed,
-            caller,
-          )
+        ? await this.#takeOver(existing, proved, role, typed, caller)
         : { ...blankAccount(randomUUID(), now), ...proved, roles: [role] };
-      if (!existing) await this.deps.unverified.release(email, account.id, caller);
+      if (!existing) await this.#release(email, account.id, caller);
       if (!existing && !(await accounts.createOnce(account))) throw new Refusal('EMAIL_ALREADY_EXISTS');
       await registrations.dropAllFor(email);
       const who = { accountId: account.id, identifier: email, caller };
@@ -157,16 +161,29 @@ export class Invitations {
   async #takeOver(
     before: Account,
     changes: Partial<Account>,
+    role: string,
     { removeFactors }: Acceptance,
     caller: Caller,
   ): Promise<Account> {
-    const { userTable, accounts, userAccess, notifier, events } = this.deps;
+    const { userTable, accounts, unverified, provisionalChanges, consents, userAccess, notifier, events } =
+      this.deps;
     const { id } = before;
     const active = await userTable.change(id, { status: 'active' });
+    await provisionalChanges.cancel(active, caller);
     // Whoever set up an unverified account may not be who was invited.
-    if (!before.emailVerified) await this.deps.unverified.handOver(active, caller);
-    await userTable.change(id, changes);
-    if (removeFactors)
+    const { roles } = before.emailVerified
+      ? active
+      : found(await unverified.handOver(active, { invited: false }, caller));
+    await userTable.change(id, {
+      ...changes,
+      phone: null,
+      unprovedAddress: null,
+      roles: [...new Set([...roles, role])],
+    });
+    if (before.phone)
+      await events.record('user.updated', { accountId: id, caller, details: { change: 'phone' } });
+    for (const { clientId } of await consents.allOf(id)) await consents.withdraw(id, clientId, caller);
+    if (removeFactors || !mayKeepFactors(before, role))
       for (const factor of await userAccess.factors(id)) await userAccess.removeFactor(id, factor.id, caller);
     // A provider does all that the old password did, and a thief may have connected it.
     for (const identity of await userAccess.identities(id))
@@ -177,6 +194,15 @@ export class Invitations {
     await events.record('password.changed', { accountId: id, caller, details: { by: 'invitation' } });
     await notifier.tell(before, { kind: 'changed-by-admin', change: 'password' });
     return found(await accounts.find(id));
+  }
+
+  /** From another account that has only named the address, or has it provisionally. */
+  async #release(email: string, toAccountId: string, caller: Caller): Promise<void> {
+    const { accounts, unverified, provisionalChanges } = this.deps;
+    await unverified.release(email, toAccountId, caller);
+    const holder = await accounts.findByAddress(email);
+    if (holder?.provisionalEmail === email)
+      await provisionalChanges.cancel(found(await accounts.lock(holder.id)), caller);
   }
 
   /** Voids the one before it. */

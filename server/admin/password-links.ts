@@ -44,7 +44,7 @@ export class PasswordLinks {
       .find(({ channel }) => outbox.sendsNotices(channel));
     if (!route) throw new Refusal('CONFLICT', { reason: 'noRoute' });
     const link = await links.create(
-      { purpose: 'reset-password', accountId, credentialVersion, origin: {} },
+      { purpose: 'reset-password', accountId, credentialVersion, origin: { invited: kind === 'invitation' } },
       linkLife,
     );
     await outbox.send(route, { kind, link, linkLife }, { accountId, locale, lifetime: linkLife });

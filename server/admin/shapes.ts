@@ -1,6 +1,7 @@
 // What the console, the admin API and the command line all show. Each field is named, so no hash or secret can come along.
 import { z } from 'zod';
 import type { Account } from '../accounts/account.ts';
+import { asShown } from '../accounts/provisional.ts';
 import { iso } from './lists.ts';
 
 const time = z.string().describe('ISO 8601.');
@@ -23,6 +24,12 @@ export const user = z.object({
   createdAt: time,
   updatedAt: time,
   lastSignInAt: time.nullable(),
+  provisional: z
+    .object({ until: time, previousEmail: text, previousPhone: text })
+    .optional()
+    .describe(
+      'While a change of email address or phone can be undone. Codes and links go to the previous ones.',
+    ),
 });
 
 export const userDetail = user.extend({ lockedUntil: time.nullable() });
@@ -126,7 +133,8 @@ export type User = z.infer<typeof user>;
 export type UserDetail = z.infer<typeof userDetail>;
 
 export function userView(account: Account): User {
-  const { id, email, emailVerified, phone, roles, status, factors, type, fields, locale } = account;
+  const { id, email, emailVerified, phone, roles, status, factors, type, fields, locale } = asShown(account);
+  const { provisionalEndsAt: until, email: previousEmail, phone: previousPhone } = account;
   return {
     id,
     email,
@@ -144,5 +152,6 @@ export function userView(account: Account): User {
     createdAt: iso(account.createdAt),
     updatedAt: iso(account.updatedAt),
     lastSignInAt: iso(account.lastSignInAt),
+    ...(until !== null && { provisional: { until: iso(until), previousEmail, previousPhone } }),
   };
 }

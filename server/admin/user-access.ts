@@ -7,12 +7,13 @@ import type { Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { Device, Devices } from '../methods/devices.ts';
-import { kindsOf, type FactorTable } from '../methods/factors.ts';
+import { credentialsLostWith, kindsOf, type FactorTable } from '../methods/factors.ts';
 import type { RecoveryCodes } from '../methods/recovery-codes.ts';
 import type { Notifier } from '../notifications/notifier.ts';
+import type { CredentialRemoval } from '../sessions/credential-removal.ts';
 import type { Session } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import { amrOf } from '../sign-in/facts.ts';
+import { amrOf } from '../sessions/evidence.ts';
 import type { Limits } from '../throttle/limits.ts';
 import { addressLock, deviceLock, type Lock, type Lockout } from '../throttle/lockout.ts';
 import { handleOf, type IdentityTable } from '../upstreams/identity.ts';
@@ -38,6 +39,7 @@ interface Deps {
   linking: Linking;
   upstreams: { nameOf(issuer: string): string };
   sessions: Sessions;
+  removal: CredentialRemoval;
   devices: Devices;
   lockout: Lockout;
   limits: Limits;
@@ -66,7 +68,7 @@ export class UserAccess {
 
   async sessions(id: string): Promise<z.infer<typeof session>[]> {
     const all = await this.deps.sessions.allOf((await this.#account(id)).id);
-    return all.map((one) => ({ ...seen(one), clientIds: one.clientIds, amr: amrOf(one.facts) }));
+    return all.map((one) => ({ ...seen(one), clientIds: one.clientIds, amr: amrOf(one.evidence) }));
   }
 
   async devices(id: string): Promise<z.infer<typeof device>[]> {
@@ -139,8 +141,9 @@ export class UserAccess {
   }
 
   forgetDevice(id: string, deviceId: string, caller: Caller): Promise<void> {
-    return this.#locked(id, async () => {
+    return this.#locked(id, async (account) => {
       if (!(await this.deps.devices.forget(id, deviceId, caller))) throw gone();
+      await this.deps.removal.withdraw({ account, removed: [{ kind: 'device', id: deviceId }], caller });
     });
   }
 
@@ -151,7 +154,12 @@ export class UserAccess {
       if (!removed) throw gone();
       const factors = kindsOf(await factorTable.allOf(id));
       if (factors.length === 0) await recoveryCodes.voidAll(id);
-      await userTable.change(id, { factors, ...voidProofs(account, clock.now()) });
+      const after = await userTable.change(id, { factors, ...voidProofs(account, clock.now()) });
+      await this.deps.removal.withdraw({
+        account: after,
+        removed: credentialsLostWith(removed, factors),
+        caller,
+      });
       const change = `${removed.kind}_removed` as const;
       await events.record('user.updated', {
         accountId: id,

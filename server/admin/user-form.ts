@@ -1,5 +1,6 @@
 import { FIRST_CREDENTIAL_VERSION, type Account } from '../accounts/account.ts';
 import type { Addresses } from '../accounts/addresses.ts';
+import { asShown, NOTHING_PROVISIONAL } from '../accounts/provisional.ts';
 import { refuseProblems, textProblem, tidyText } from '../accounts/registration-form.ts';
 import type { FieldProblem } from '../kernel/refusal.ts';
 import { ADMIN_ROLE, VIEWER_ROLE } from './administrators.ts';
@@ -21,6 +22,7 @@ const MOST_FIELDS = 50;
 
 export function blankAccount(id: string, now: number): Account {
   return {
+    ...NOTHING_PROVISIONAL,
     id,
     email: null,
     emailVerified: false,
@@ -85,6 +87,19 @@ export function changesIn(form: UserForm, before: Account, addresses: Addresses)
     fields: changes.fields && fieldsProblem(changes.fields),
   });
   return changes;
+}
+
+/**
+ * Operators are shown a provisional address as the account's, so a form that sends it back leaves it provisional.
+ * Any other value, the previous one too, takes the place of both.
+ */
+export function changesTo(account: Account, form: UserForm, addresses: Addresses): Partial<Account> {
+  const shown = asShown(account);
+  const changes = changesIn(form, shown, addresses);
+  if (!account.provisionalEmail || !('email' in changes || 'emailVerified' in changes)) return changes;
+  const { email, emailVerified } = { ...shown, ...changes };
+  const back = email === account.email && form.emailVerified === undefined;
+  return { ...changes, email, emailVerified: back ? account.emailVerified : emailVerified };
 }
 
 function rolesProblem(roles: string[]): FieldProblem | undefined {

@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Account, AccountTable } from '../accounts/account.ts';
-import { addressesOf, mainAddress, type Addresses } from '../accounts/addresses.ts';
+import { addressesOf, mainAddress, provedAddressesOf, type Addresses } from '../accounts/addresses.ts';
+import type { ProvisionalChanges } from '../accounts/provisional-changes.ts';
+import { dropProvisional } from '../accounts/provisional.ts';
 import { refuseProblems } from '../accounts/registration-form.ts';
 import type { Registrations } from '../accounts/registrations.ts';
 import type { Events } from '../audit/events.ts';
@@ -12,12 +14,14 @@ import type { Transactions } from '../kernel/transactions.ts';
 import { passwordProblem } from '../methods/password-rules.ts';
 import type { Passwords } from '../methods/passwords.ts';
 import type { Notifier } from '../notifications/notifier.ts';
+import type { CredentialRemoval } from '../sessions/credential-removal.ts';
+import { addressCredential } from '../sessions/credentials.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import { ADMIN_ROLE, type Administrators } from './administrators.ts';
 import type { InvitationTable } from './invitations.ts';
 import type { PasswordLinks } from './password-links.ts';
 import { userView, type User } from './shapes.ts';
-import { blankAccount, changesIn, type UserForm } from './user-form.ts';
+import { blankAccount, changesIn, changesTo, type UserForm } from './user-form.ts';
 import { found, voidProofs, type UserTable } from './user-table.ts';
 
 export interface NewUser extends UserForm {
@@ -36,6 +40,8 @@ interface Deps {
   addresses: Addresses;
   passwords: Passwords;
   sessions: Sessions;
+  removal: CredentialRemoval;
+  provisionalChanges: ProvisionalChanges;
   notifier: Notifier;
   events: Events;
   transactions: Transactions;
@@ -81,7 +87,7 @@ export class Users {
     return this.#locked(id, async (before) => {
       if ((seen ?? before.updatedAt) !== before.updatedAt)
         throw new Refusal('CONFLICT', { reason: 'changed' });
-      const changes = changesIn(form, before, addresses);
+      const changes = changesTo(before, form, addresses);
       if (Object.keys(changes).length === 0) return before;
       const wanted = { ...before, ...changes };
       const readdressed = (['email', 'phone'] as const).filter((kind) => kind in changes);
@@ -95,10 +101,13 @@ export class Users {
 
       const after = await userTable.change(id, {
         ...changes,
+        ...dropProvisional(before, ...readdressed),
         updatedAt: clock.now(),
         ...(reproved && voidProofs(before, clock.now())),
       });
       if (reproved) await this.#dropRegistrations(after);
+      const lost = provedAddressesOf(before).filter((one) => !provedAddressesOf(after).includes(one));
+      await this.deps.removal.withdraw({ account: after, removed: lost.map(addressCredential), caller });
       for (const change of readdressed) await notifier.tell(before, { kind: 'changed-by-admin', change });
       const named = Object.keys(changes).map(
         (key) => ({ givenName: 'name', familyName: 'name', emailVerified: 'email' })[key] ?? key,
@@ -123,6 +132,7 @@ export class Users {
       if (account.status === 'disabled') return account;
       await this.deps.administrators.keepOne(id);
       await this.#voidInvitations(account);
+      await this.deps.provisionalChanges.cancel(account, caller);
       const disabled = await userTable.change(id, {
         status: 'disabled',
         ...voidProofs(account, clock.now()),

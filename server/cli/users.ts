@@ -162,6 +162,10 @@ async function show(
     Id: id,
     Email: user.email && `${user.email}${user.emailVerified ? '' : ' (unverified)'}`,
     Phone: user.phone,
+    'Provisional until': user.provisional?.until ?? null,
+    'Codes go to': [user.provisional?.previousEmail, user.provisional?.previousPhone]
+      .filter(Boolean)
+      .join(', '),
     Name: nameOf(user),
     Roles: user.roles.join(', '),
     Status: user.status,

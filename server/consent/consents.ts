@@ -1,8 +1,12 @@
+import type { AccountTable } from '../accounts/account.ts';
 import type { Events } from '../audit/events.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import type { Transactions } from '../kernel/transactions.ts';
-import type { GrantRef, TokenRevocation } from '../tokens/token-revocation.ts';
+import type { GrantRef } from '../sessions/grant.ts';
+import type { Grants } from '../sessions/grants.ts';
+import type { Sessions } from '../sessions/sessions.ts';
+import type { TokenRevocation } from '../tokens/token-revocation.ts';
 
 /** The scopes that an app asks for, or has been allowed, at one audience. */
 export interface Access {
@@ -17,9 +21,13 @@ export interface Consent extends Access {
 
 export interface ConsentTable {
   allOf(accountId: string): Promise<Consent[]>;
-  /** False, and nothing is noted, if there is no consent. A withdrawal waits for this. */
-  noteGrant(grant: GrantRef): Promise<boolean>;
-  /** Gives the grants that were made under it, or undefined if there was none. */
+  /**
+   * `consent_grants` is where versions before schema 004 keep third parties' grants. It is kept up for their nodes
+   * during an upgrade, and is all that knows of such a grant until its first refresh.
+   */
+  noteGrant(grant: GrantRef): Promise<void>;
+  hasNotedGrant(id: string): Promise<boolean>;
+  /** Gives the grants that were noted under it, or undefined if there was none. */
   withdraw(accountId: string, clientId: string): Promise<GrantRef[] | undefined>;
   find(accountId: string, clientId: string): Promise<Access[]>;
   /** Adds to the scopes that are already allowed. */
@@ -31,6 +39,9 @@ export class Consents {
   constructor(
     private readonly deps: {
       table: ConsentTable;
+      accounts: AccountTable;
+      sessions: Sessions;
+      grants: Grants;
       tokenRevocation: TokenRevocation;
       events: Events;
       transactions: Transactions;
@@ -51,18 +62,23 @@ export class Consents {
     return this.deps.table.allOf(accountId);
   }
 
-  /** Call it before a third party's code is exchanged, so that withdrawing consent can end the grant. */
-  noteGrant(grant: GrantRef): Promise<boolean> {
-    return this.deps.table.noteGrant(grant);
+  /** Whether what a third party's code is for is still allowed. Call it when the code is redeemed. */
+  async coverCode(grant: GrantRef, asked: Access[]): Promise<boolean> {
+    if (!(await this.cover(grant.accountId, grant.clientId, asked))) return false;
+    await this.deps.table.noteGrant(grant);
+    return true;
   }
 
-  /** Ends the app's tokens too. False if it had no consent. */
+  /** Ends the app's grants too, and its codes that are out. False if it had neither consent nor a grant. */
   withdraw(accountId: string, clientId: string, caller: Caller): Promise<boolean> {
-    const { table, tokenRevocation, events, transactions } = this.deps;
+    const { table, accounts, sessions, grants, tokenRevocation, events, transactions } = this.deps;
     return transactions.run(async () => {
-      const grants = await table.withdraw(accountId, clientId);
-      if (!grants) return false;
-      for (const grant of grants) await tokenRevocation.grant(grant, 'consent_withdrawn', caller);
+      await accounts.lock(accountId);
+      const noted = await table.withdraw(accountId, clientId);
+      if (!noted && !(await grants.liveOf(accountId)).some((one) => one.clientId === clientId)) return false;
+      await sessions.disconnect(accountId, clientId);
+      await tokenRevocation.grantsTo(clientId, accountId, caller);
+      for (const grant of noted ?? []) await tokenRevocation.grant(grant, 'consent_withdrawn', caller);
       await events.record('consent.withdrawn', { accountId, clientId, caller });
       return true;
     });

@@ -7,7 +7,7 @@ import { field, seeOther, type Router } from '../http/context.ts';
 import type { Page, Pages } from '../http/pages.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { LiveSession } from '../sessions/session.ts';
-import { nextStep } from '../sign-in/next-step.ts';
+import { meets } from '../sessions/next-step.ts';
 import type { Visit, Visits } from '../sign-in/pages/visit.ts';
 import type { Consents } from './consents.ts';
 
@@ -22,8 +22,7 @@ export function consentRoutes(
       const { ctx, authorization } = visit;
       if (authorization.needs !== 'consent') return seeOther(ctx, visit.url());
       const live = await browser.session(ctx);
-      if (live && nextStep(live.session.facts, authorization.policy).kind === 'done')
-        return handler(visit, live);
+      if (live && meets(live.session.evidence, authorization.requirement)) return handler(visit, live);
       // The session changed under the page. The request goes back, and finds that it needs a sign-in.
       await visits.leave(visit, { signedIn: '' });
     });

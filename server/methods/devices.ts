@@ -3,7 +3,7 @@ import type { Events } from '../audit/events.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { hashSecret, newSecret } from '../kernel/secrets.ts';
-import type { SecondMethod } from '../sign-in/facts.ts';
+import type { SecondMethod } from '../sessions/evidence.ts';
 
 /** What the person did to have a device trusted. */
 export type DeviceProof = 'registration' | 'reset' | SecondMethod;
@@ -76,9 +76,11 @@ export class Devices {
     return deleted;
   }
 
-  async forgetAll(accountId: string, caller: Caller, except?: string | null): Promise<void> {
-    for (const { id } of await this.allOf(accountId))
-      if (id !== except) await this.forget(accountId, id, caller);
+  /** Gives their ids. */
+  async forgetAll(accountId: string, caller: Caller, except?: string | null): Promise<string[]> {
+    const ids = (await this.allOf(accountId)).map(({ id }) => id).filter((id) => id !== except);
+    for (const id of ids) await this.forget(accountId, id, caller);
+    return ids;
   }
 }
 

@@ -1,4 +1,5 @@
 import type { FactorKind } from '../accounts/account.ts';
+import type { Credential } from '../sessions/credentials.ts';
 
 interface Common {
   id: string;
@@ -48,4 +49,9 @@ export interface FactorTable {
 
 export function kindsOf(factors: Factor[]): FactorKind[] {
   return (['passkey', 'totp'] as const).filter((kind) => factors.some((factor) => factor.kind === kind));
+}
+
+/** What goes with a factor. Recovery codes are good only while the account has one. */
+export function credentialsLostWith({ kind, id }: Factor, left: FactorKind[]): Credential[] {
+  return left.length > 0 ? [{ kind, id }] : [{ kind, id }, { kind: 'recovery_code' }];
 }

@@ -43,15 +43,16 @@ export class Totp {
   }
 
   /** A code is good once, and so is none older than the last one used. An imported account may have several apps. */
-  async useOnce(accountId: string, code: string): Promise<boolean> {
+  async useOnce(accountId: string, code: string): Promise<TotpFactor | undefined> {
     const { factorTable, clock } = this.deps;
     for (const factor of await factorTable.allOf(accountId)) {
       if (factor.kind !== 'totp') continue;
       const secret = this.open(factor.data);
       const step = secret ? await this.stepOf(secret, code, factor.data.rules) : undefined;
-      if (step !== undefined) return factorTable.advanceOnce(factor.id, step, clock.now(), false);
+      if (step === undefined) continue;
+      return (await factorTable.advanceOnce(factor.id, step, clock.now(), false)) ? factor : undefined;
     }
-    return false;
+    return undefined;
   }
 
   /** So that GATEHOUSE_SECRET_PREVIOUS can be dropped. */

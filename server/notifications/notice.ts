@@ -33,6 +33,13 @@ export type Notice =
   | { kind: 'already-registered'; link: string }
   | { kind: 'address-code'; code: string; codeLife: number }
   | ({ kind: 'account-changed'; change: Change; link: string; provider?: string } & Occasion)
+  | ({
+      kind: 'provisional-change';
+      change: 'email' | 'phone';
+      address: string;
+      link: string;
+      linkLife: number;
+    } & Occasion)
   | { kind: 'account-deleted' }
   | { kind: 'changed-by-admin'; change: Change; provider?: string }
   | { kind: 'invitation'; link: string; linkLife: number }

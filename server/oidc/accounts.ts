@@ -1,14 +1,22 @@
-import type { Account as ProviderAccount, AccountClaims, AdapterPayload, Configuration } from 'oidc-provider';
+import type {
+  Account as ProviderAccount,
+  AccountClaims,
+  AdapterPayload,
+  Configuration,
+  Grant,
+} from 'oidc-provider';
 import type { Account } from '../accounts/account.ts';
+import { asShown } from '../accounts/provisional.ts';
 import type { Client } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
 import type { DynamicClients } from '../clients/dynamic-clients.ts';
-import type { Consents } from '../consent/consents.ts';
+import type { Access, Consents } from '../consent/consents.ts';
 import type { Browser } from '../http/browser.ts';
 import { inSeconds, SECOND, type Clock } from '../kernel/clock.ts';
 import { Notes } from '../kernel/notes.ts';
+import { acrOf, amrOf } from '../sessions/evidence.ts';
+import type { Authorized, Grants, Presented } from '../sessions/grants.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import { ACR_BASIC } from '../sign-in/facts.ts';
 import type { PersonClaims } from '../tokens/access-tokens.ts';
 import { outer } from './handover.ts';
 import { clientOf } from './request.ts';
@@ -21,10 +29,13 @@ export interface Issuance {
   endsAt: number;
 }
 
-type Source = Pick<AdapterPayload, 'sid' | 'grantId' | 'authTime' | 'acr' | 'amr'> & { scopes: Set<string> };
+type Source = Pick<AdapterPayload, 'sid' | 'grantId' | 'authTime' | 'amr' | 'scope'>;
 
 /** By the request; or, outside of one, by the token that is being made. */
 const issuances = new Notes<object, Issuance>();
+
+/** By the request that saves the provider's grant, or has read it. The provider's own record has no room for it. */
+export const authorizations = new Notes<object, Authorized | undefined>();
 
 export function issuanceOf(requestOrToken: object): Issuance | undefined {
   return issuances.get(requestOrToken);
@@ -34,32 +45,31 @@ export function noteIssuance(requestOrToken: object, issuance: Issuance): void {
   issuances.set(requestOrToken, issuance);
 }
 
+export function presentedOf(source: Source, grant: { iat?: number } | undefined): Presented {
+  const { sid: sessionId = '', grantId = '', authTime = 0, amr = [], scope } = source;
+  const scopes = new Set(scope ? scope.split(' ') : []);
+  return { grantId, sessionId, scopes, authTime, amr, authorizedAt: (grant?.iat ?? 0) * SECOND };
+}
+
 /** Whether tokens may be issued from a code or refresh token, and what they will say. */
 export async function issueUnder(
-  { sessions, clock }: { sessions: Sessions; clock: Clock },
+  grants: Grants,
   client: Client,
-  source: Source,
+  presented: Presented,
 ): Promise<Issuance | undefined> {
-  const { sid, grantId, authTime = 0, acr = ACR_BASIC, amr = [] } = source;
-  const endsAt = authTime * SECOND + client.tokens.session_max;
-  if (!sid || !grantId || endsAt - clock.now() < SECOND) return undefined;
-  const offline = isOffline(client, source.scopes);
-  const live = await sessions.use(sid, {
-    clientId: client.client_id,
-    accessSeconds: inSeconds(client.tokens.access),
-    offline,
-  });
-  if (!live) return undefined;
+  const usable = await grants.use(client, presented);
+  if (!usable) return undefined;
+  const { account, evidence, offline, endsAt } = usable;
   const claims = {
-    sid,
-    grant_id: grantId,
+    sid: presented.sessionId,
+    grant_id: presented.grantId,
     offline: offline || undefined,
-    roles: live.account.roles,
-    auth_time: authTime,
-    acr,
-    amr,
+    roles: account.roles,
+    auth_time: presented.authTime,
+    acr: acrOf(evidence),
+    amr: amrOf(evidence),
   };
-  return { account: live.account, claims, endsAt };
+  return { account, claims, endsAt };
 }
 
 export function secondsFor(
@@ -71,27 +81,38 @@ export function secondsFor(
   return Math.max(1, inSeconds(Math.min(client.tokens[token], (issuance?.endsAt ?? Infinity) - clock.now())));
 }
 
-export function isOffline(client: Client, scopes: Set<string>): boolean {
-  return !client.first_party && scopes.has('offline_access');
-}
-
 /** A client that registered itself has asked by its `grant_types`. Its refresh token ends with the session. */
 export function getsRefreshToken(clients: Clients, client: Client, scopes: Set<string>): boolean {
   return (
     client.grant_types.includes('refresh_token') &&
-    (client.first_party || isOffline(client, scopes) || clients.isDynamic(client.client_id))
+    (client.first_party || scopes.has('offline_access') || clients.isDynamic(client.client_id))
   );
 }
 
 export function accountSettings(deps: {
   sessions: Sessions;
+  grants: Grants;
   consents: Consents;
   clients: Clients;
   dynamicClients: DynamicClients;
   browser: Browser;
   clock: Clock;
 }): Configuration {
-  const { sessions, consents, clients, dynamicClients, browser, clock } = deps;
+  const { sessions, grants, consents, clients, dynamicClients, browser, clock } = deps;
+
+  function isAllowed(
+    client: Client,
+    { grantId, code, authTime }: Presented,
+    grant?: Grant,
+  ): Promise<boolean> {
+    const { tokens, client_id: clientId } = client;
+    const expiresAt = code?.refreshes ? authTime * SECOND + tokens.session_max : clock.now() + tokens.access;
+    return consents.coverCode(
+      { id: grantId, accountId: grant?.accountId ?? '', clientId, expiresAt },
+      accessOf(grant),
+    );
+  }
+
   return {
     claims: {
       openid: ['sub', 'sid', 'auth_time', 'acr', 'amr', 'roles'],
@@ -121,34 +142,34 @@ export function accountSettings(deps: {
       }
 
       const client = clientOf(clients, ctx.oidc.client);
-      const issuance = await issueUnder(deps, client, token);
-      if (!issuance) return undefined;
-      const { account, claims, endsAt } = issuance;
-      if (!client.first_party && token.kind !== 'RefreshToken') {
-        const expiresAt = getsRefreshToken(clients, client, token.scopes)
-          ? endsAt
-          : clock.now() + client.tokens.access;
-        if (
-          !(await consents.noteGrant({
-            id: claims.grant_id,
-            accountId: account.id,
-            clientId: client.client_id,
-            expiresAt,
-          }))
-        )
-          return undefined;
+      const presented = presentedOf(token, ctx.oidc.grant);
+      if (token.kind !== 'RefreshToken') {
+        presented.code = { refreshes: getsRefreshToken(clients, client, token.scopes) };
+        presented.authorized = authorizations.get(ctx);
+        if (!client.first_party && !(await isAllowed(client, presented, ctx.oidc.grant))) return undefined;
       }
+      const issuance = await issueUnder(grants, client, presented);
+      if (!issuance) return undefined;
+      // The ID token and the next refresh token take these from the source.
+      Object.assign(token, { acr: issuance.claims.acr, amr: issuance.claims.amr });
       await dynamicClients.noteUse(client);
       noteIssuance(ctx, issuance);
-      return view(account);
+      return view(issuance.account);
     },
 
     extraTokenClaims: (ctx, token) => ({ ...(issuanceOf(token) ?? issuanceOf(ctx))?.claims }),
   };
 }
 
+function accessOf(grant: Grant | undefined): Access[] {
+  return Object.entries(grant?.resources ?? {}).map(([audience, scope]) => ({
+    audience,
+    scopes: scope.split(' '),
+  }));
+}
+
 function view(account: Account | undefined): ProviderAccount | undefined {
-  return account && { accountId: account.id, claims: () => claimsOf(account) };
+  return account && { accountId: account.id, claims: () => claimsOf(asShown(account)) };
 }
 
 function claimsOf({

@@ -4,7 +4,8 @@ import type { Clients } from '../clients/clients.ts';
 import type { Access } from '../consent/consents.ts';
 import type { Context } from '../http/context.ts';
 import { MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
-import { policyFor, type Policy } from '../sign-in/next-step.ts';
+import type { Requirement } from '../sessions/next-step.ts';
+import { requirementOf } from '../sessions/requirements.ts';
 import { FRESH_PROMPTS } from './policy.ts';
 import type { Protocol } from './protocol.ts';
 import { clientOf } from './request.ts';
@@ -17,7 +18,7 @@ export interface Authorization {
   redirectUri: string;
   userCode?: string;
   needs: 'sign-in' | 'consent';
-  policy: Policy;
+  requirement: Requirement;
   /** A session will do only if its sign-in was later than this. */
   signedInAfter: number;
   opensRegistration: boolean;
@@ -72,7 +73,7 @@ export class Authorizations {
       redirectUri: params.redirect_uri ?? '',
       userCode: details.userCode as string | undefined,
       needs: name === 'consent' ? 'consent' : 'sign-in',
-      policy: policyFor(client, params.acr_values),
+      requirement: requirementOf(client, params.acr_values),
       signedInAfter: fresh ? Number(details.startedAt) : clock.now() - oldest,
       opensRegistration: prompts.includes('create'),
       endsAt: interaction.exp * SECOND,

@@ -11,8 +11,9 @@ import type { Keyring } from '../kernel/keyring.ts';
 import type { Log } from '../kernel/log.ts';
 import type { Signer } from '../keys/signer.ts';
 import type { KeySet } from '../keys/signing-keys.ts';
+import type { Grants } from '../sessions/grants.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import { ACR_BASIC, ACR_MFA } from '../sign-in/facts.ts';
+import { ACR_BASIC, ACR_MFA } from '../sessions/evidence.ts';
 import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
 import { accountSettings } from './accounts.ts';
 import type { Advice } from './advice.ts';
@@ -49,6 +50,7 @@ export interface ConfigurationDeps {
   dynamicClients: DynamicClients;
   consents: Consents;
   sessions: Sessions;
+  grants: Grants;
   refreshTokens: RefreshTokens<AdapterPayload>;
   advice: Advice;
   browser: Browser;

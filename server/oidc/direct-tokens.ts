@@ -7,13 +7,15 @@ import { inSeconds, SECOND, type Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import { newSecret } from '../kernel/secrets.ts';
 import type { SigningKeys } from '../keys/signing-keys.ts';
+import { authorizedBy, type Grants, type Presented } from '../sessions/grants.ts';
+import { requirementOf } from '../sessions/requirements.ts';
 import type { Session } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import { acrOf, amrOf } from '../sign-in/facts.ts';
+import { acrOf, amrOf } from '../sessions/evidence.ts';
 import { partsOf } from '../tokens/refresh-token-format.ts';
 import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
 import type { TokenRevocation } from '../tokens/token-revocation.ts';
-import { issueUnder, noteIssuance, secondsFor, type Issuance } from './accounts.ts';
+import { issueUnder, noteIssuance, presentedOf, secondsFor, type Issuance } from './accounts.ts';
 import { outliveTokens } from './grants.ts';
 import type { Protocol } from './protocol.ts';
 
@@ -33,6 +35,7 @@ interface Deps {
   protocol: Protocol;
   clients: Clients;
   sessions: Sessions;
+  grants: Grants;
   refreshTokens: RefreshTokens<AdapterPayload>;
   tokenRevocation: TokenRevocation;
   keys: SigningKeys;
@@ -43,7 +46,8 @@ interface Deps {
 export class DirectTokens {
   constructor(private readonly deps: Deps) {}
 
-  async begin(client: Client, { id: sid, accountId, signedInAt, facts }: Session): Promise<IssuedTokens> {
+  async begin(client: Client, session: Session): Promise<IssuedTokens> {
+    const { id: sid, accountId, signedInAt, evidence } = session;
     const { protocol, clients, refreshTokens } = this.deps;
     const resource = clients.defaultAudience(client);
     const scope = [...SCOPES, ...(clients.apiScopes(client, resource) ?? [])].join(' ');
@@ -52,7 +56,7 @@ export class DirectTokens {
     grant.addOIDCScope(SCOPES);
     grant.addResourceScope(resource, scope);
 
-    const proof = { sid, authTime: inSeconds(signedInAt), acr: acrOf(facts), amr: amrOf(facts) };
+    const proof = { sid, authTime: inSeconds(signedInAt), acr: acrOf(evidence), amr: amrOf(evidence) };
     const source = {
       kind: 'RefreshToken',
       gty: GRANT_TYPE,
@@ -62,7 +66,12 @@ export class DirectTokens {
       ...owner,
       ...proof,
     };
-    return this.#issue(client, source, async (payload, expiresAt) => {
+    const presented = {
+      ...presentedOf(source, grant),
+      authorized: authorizedBy(session, requirementOf(client)),
+      code: { refreshes: true },
+    };
+    return this.#issue(client, source, presented, async (payload, expiresAt) => {
       await outliveTokens(grant, client, expiresAt);
       return refreshTokens.begin(payload, expiresAt);
     });
@@ -75,7 +84,7 @@ export class DirectTokens {
     if (!grant) throw new Refusal('SESSION_REVOKED');
     if (standing === 'reused') throw await this.#endForReuse(client, source, grant.exp, caller);
 
-    return this.#issue(client, source, async (payload, expiresAt) => {
+    return this.#issue(client, source, presentedOf(source, grant), async (payload, expiresAt) => {
       await outliveTokens(grant, client, expiresAt);
       const rotation = await refreshTokens.rotate(token, payload, expiresAt, client.tokens);
       if ('token' in rotation) return rotation.token;
@@ -106,18 +115,19 @@ export class DirectTokens {
   async #issue(
     client: Client,
     source: AdapterPayload,
+    presented: Presented,
     save: (payload: AdapterPayload, expiresAt: number) => Promise<string>,
   ): Promise<IssuedTokens> {
-    const { clock } = this.deps;
-    const issuance = await issueUnder(this.deps, client, {
-      ...source,
-      scopes: new Set(source.scope?.split(' ')),
-    });
+    const { grants, clock } = this.deps;
+    const issuance = await issueUnder(grants, client, presented);
     if (!issuance) throw new Refusal('SESSION_REVOKED');
     const iat = inSeconds(clock.now());
     const exp = iat + secondsFor('refresh', client, issuance, clock);
     const accessToken = await this.#accessToken(client, source, issuance);
-    const refreshToken = await save({ ...source, iat, exp }, exp * SECOND);
+    const refreshToken = await save(
+      { ...source, acr: issuance.claims.acr, amr: issuance.claims.amr, iat, exp },
+      exp * SECOND,
+    );
     return { ...accessToken, refreshToken, refreshExpiresAt: exp * SECOND, account: issuance.account };
   }
 

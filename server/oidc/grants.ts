@@ -8,11 +8,15 @@ import {
 import { isConfidential, type Client } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
 import type { Settings } from '../config/settings-schema.ts';
+import type { Browser } from '../http/browser.ts';
 import { inSeconds, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
+import { authorizedBy } from '../sessions/grants.ts';
+import { requirementOf } from '../sessions/requirements.ts';
 import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
-import { getsRefreshToken, issuanceOf, secondsFor } from './accounts.ts';
+import { authorizations, getsRefreshToken, issuanceOf, secondsFor } from './accounts.ts';
 import { isForDevice } from './device-flow.ts';
-import { clientOf, currentRequest, keyOfProof } from './request.ts';
+import { outer } from './handover.ts';
+import { clientOf, currentRequest, keyOfProof, param } from './request.ts';
 import { accessAskedFor } from './scopes.ts';
 
 const CODE_LIFE = MINUTE;
@@ -24,7 +28,12 @@ interface Deps {
 }
 
 /** Each authorization has a grant of its own, and so one family of refresh tokens. Consent is kept apart. */
-export function grantSettings({ clients, settings, clock }: Deps & { settings: Settings }): Configuration {
+export function grantSettings({
+  clients,
+  browser,
+  settings,
+  clock,
+}: Deps & { browser: Browser; settings: Settings }): Configuration {
   const lifetime =
     (token: 'access' | 'refresh') =>
     (ctx: KoaContextWithOIDC): number =>
@@ -38,6 +47,9 @@ export function grantSettings({ clients, settings, clock }: Deps & { settings: S
       });
       grant.addOIDCScope([...ctx.oidc.requestParamOIDCScopes]);
       for (const { audience, scopes } of accessAskedFor(ctx)) grant.addResourceScope(audience, scopes);
+      const live = await browser.session(outer(ctx));
+      const required = requirementOf(clientOf(clients, ctx.oidc.client), param(ctx, 'acr_values'));
+      authorizations.set(ctx, live && authorizedBy(live.session, required));
       await grant.save();
       return grant;
     },

@@ -4,9 +4,9 @@ import type { Clients } from '../clients/clients.ts';
 import type { Consents } from '../consent/consents.ts';
 import type { Browser } from '../http/browser.ts';
 import { SECOND, type Clock } from '../kernel/clock.ts';
+import { meets, type Requirement } from '../sessions/next-step.ts';
+import { requirementOf } from '../sessions/requirements.ts';
 import type { Session } from '../sessions/session.ts';
-import { provedAt } from '../sign-in/facts.ts';
-import { nextStep, policyFor } from '../sign-in/next-step.ts';
 import { isForDevice, userCodeOf } from './device-flow.ts';
 import { outer } from './handover.ts';
 import { clientOf, param } from './request.ts';
@@ -37,6 +37,10 @@ export function authorizationPolicy(deps: {
     });
   const justSignedIn = (ctx: KoaContextWithOIDC, session: Session): boolean =>
     ctx.oidc.result?.signedIn === session.id;
+  const misses = ({ evidence }: Session, required: Requirement): boolean =>
+    !meets(evidence, required, clock.now());
+  const clientRequires = (ctx: KoaContextWithOIDC): Requirement =>
+    requirementOf(clientOf(clients, ctx.oidc.client), param(ctx, 'acr_values'));
 
   const login = promptWith(
     'login',
@@ -45,22 +49,20 @@ export function authorizationPolicy(deps: {
     sessionCheck(
       'steps_owed',
       'the session has not passed every step that this request needs',
-      (ctx, { facts }) => {
-        return (
-          nextStep(facts, policyFor(clientOf(clients, ctx.oidc.client), param(ctx, 'acr_values'))).kind !==
-          'done'
-        );
-      },
+      (ctx, session) => misses(session, clientRequires(ctx)),
     ),
     sessionCheck('login_prompt', 'a new sign-in was asked for', (ctx, session) => {
       return FRESH_PROMPTS.some((name) => ctx.oidc.prompts.has(name)) && !justSignedIn(ctx, session);
     }),
     sessionCheck('max_age', 'the sign-in is older than max_age', (ctx, session) => {
       const maxAge = Number(param(ctx, 'max_age') ?? Infinity) * SECOND;
-      return clock.now() - provedAt(session) > maxAge && !justSignedIn(ctx, session);
+      return misses(session, { ...clientRequires(ctx), maxAge }) && !justSignedIn(ctx, session);
     }),
     sessionCheck('session_max', "the sign-in is older than this client's session_max", (ctx, session) => {
-      return clock.now() - session.signedInAt >= clientOf(clients, ctx.oidc.client).tokens.session_max;
+      return misses(session, {
+        ...clientRequires(ctx),
+        sessionMax: clientOf(clients, ctx.oidc.client).tokens.session_max,
+      });
     }),
     sessionCheck('id_token_hint', 'id_token_hint names another account', (ctx, session) => {
       // The provider checked the hint when the request began, and does not read it again when it resumes.

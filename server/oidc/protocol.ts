@@ -9,7 +9,7 @@ import { Notes } from '../kernel/notes.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Store } from '../kernel/store.ts';
 import type { KeySet, SigningKeys } from '../keys/signing-keys.ts';
-import { acrOf, amrOf } from '../sign-in/facts.ts';
+import { acrOf, amrOf } from '../sessions/evidence.ts';
 import { configurationFor, type ConfigurationDeps } from './configuration.ts';
 import { completeDiscovery, type Metadata } from './discovery.ts';
 import { saveRefreshToken } from './grants.ts';
@@ -101,8 +101,8 @@ export class Protocol {
     supplySessions(provider, async (ctx) => {
       const session = (await deps.browser.session(outer(ctx)))?.session;
       if (!session) return undefined;
-      const { id: uid, accountId, signedInAt, facts } = session;
-      return { uid, accountId, loginTs: inSeconds(signedInAt), acr: acrOf(facts), amr: amrOf(facts) };
+      const { id: uid, accountId, signedInAt, evidence } = session;
+      return { uid, accountId, loginTs: inSeconds(signedInAt), acr: acrOf(evidence), amr: amrOf(evidence) };
     });
     saveRefreshTokens(provider, (payload) => saveRefreshToken(deps, payload));
     compareClientSecrets(provider, (id, given) => deps.clients.secretMatches(id, given));

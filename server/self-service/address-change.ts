@@ -1,12 +1,17 @@
-import type { AccountTable } from '../accounts/account.ts';
+import type { Account, AccountTable } from '../accounts/account.ts';
 import {
   hasProved,
   kindOf,
   provedAddressesOf,
+  toldOfChange,
+  unprovedAddressesOf,
+  verified,
   type Addresses,
   type AddressKind,
   type Route,
 } from '../accounts/addresses.ts';
+import type { ProvisionalChanges } from '../accounts/provisional-changes.ts';
+import { asShown, dropProvisional } from '../accounts/provisional.ts';
 import { refuseProblems } from '../accounts/registration-form.ts';
 import type { Registrations } from '../accounts/registrations.ts';
 import type { UnverifiedAccounts } from '../accounts/unverified.ts';
@@ -15,25 +20,34 @@ import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
+import { typedPasswordProblem } from '../methods/password-rules.ts';
 import type { Notifier } from '../notifications/notifier.ts';
 import type { Outbox } from '../notifications/outbox.ts';
+import type { CredentialRemoval } from '../sessions/credential-removal.ts';
+import { addressCredential } from '../sessions/credentials.ts';
+import { meets } from '../sessions/next-step.ts';
+import { ADD_CREDENTIAL, SENSITIVE_CHANGE } from '../sessions/requirements.ts';
 import type { LiveSession } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import type { CodeCheck } from '../sign-in/code-check.ts';
 import { flowExpired, type Flow, type Flows } from '../sign-in/flows.ts';
+import type { PasswordCheck } from '../sign-in/password-check.ts';
 import { pickRoute, type CodeSender } from '../sign-in/send-code.ts';
 import type { Limits } from '../throttle/limits.ts';
-import { accountChanged, requireRecent } from './recent.ts';
+import { accountChanged, demand } from './demand.ts';
 
 interface Deps {
   accounts: AccountTable;
   addresses: Addresses;
   registrations: Registrations;
   unverified: UnverifiedAccounts;
+  provisionalChanges: ProvisionalChanges;
   sessions: Sessions;
+  removal: CredentialRemoval;
   flows: Flows;
   codeSender: CodeSender;
   codeCheck: CodeCheck;
+  passwordCheck: PasswordCheck;
   limits: Limits;
   outbox: Outbox;
   notifier: Notifier;
@@ -42,25 +56,37 @@ interface Deps {
   clock: Clock;
 }
 
-/** The new address is proved by a code, in a flow that belongs to one session, and then the old one is told. */
+interface TokenRequest {
+  address: string;
+  channel?: string;
+  password?: string;
+  /** No API is ever shown this token: Gatehouse is its only audience. */
+  tokenIsPrivate: boolean;
+}
+
+/** The new address is verified by a code, in a flow that belongs to one session, and then the old one is told. */
 export class AddressChange {
   constructor(private readonly deps: Deps) {}
 
-  /** Sends the code too, unless there is a channel to choose. */
+  /** From /account. Sends the code too, unless there is a channel to choose. */
   async begin(live: LiveSession, kind: AddressKind, typed: string, caller: Caller): Promise<void> {
-    const flow = await this.turnTo(live, kind, typed);
-    if (!flow.challenge && this.routes(flow).length === 1) await this.send(live, undefined, caller);
+    demand(live, ADD_CREDENTIAL, this.deps.clock.now());
+    const flow = await this.#turnTo(live, kind, typed, true);
+    if (!flow.challenge && this.routes(flow).length === 1) await this.#send(live, flow, undefined, caller);
   }
 
-  async turnTo(live: LiveSession, kind: AddressKind, typed: string): Promise<Flow> {
-    const { addresses, flows, limits, clock } = this.deps;
-    requireRecent(live, clock.now());
-    const { address, problem } = addresses.readReachable(typed, kind);
-    refuseProblems({
-      [kind]: problem ?? (hasProved(live.account, address) ? { id: 'addressSame' } : undefined),
-    });
-    await limits.addressChange(live.account.id);
-    return flows.turnTo(flowIdOf(live), address, {});
+  /** From the JSON API. Unless the request shows that it is the owner's, the change will be provisional. */
+  async beginWithToken(live: LiveSession, request: TokenRequest, caller: Caller): Promise<void> {
+    const { passwordCheck, clock } = this.deps;
+    const { address, channel, password, tokenIsPrivate } = request;
+    demand(live, SENSITIVE_CHANGE, clock.now());
+    if (password) {
+      refuseProblems({ password: typedPasswordProblem(password) });
+      await passwordCheck.ofAccount(live.account, live.session.deviceId, password, caller);
+    }
+    const byOwner =
+      (!!password || tokenIsPrivate) && meets(live.session.evidence, ADD_CREDENTIAL, clock.now());
+    await this.#send(live, await this.#turnTo(live, kindOf(address), address, byOwner), channel, caller);
   }
 
   async pending(live: LiveSession): Promise<Flow | undefined> {
@@ -72,61 +98,88 @@ export class AddressChange {
     return this.deps.addresses.routesTo(address);
   }
 
-  /** For an address that another account has proved, everything happens but the sending. */
   async send(live: LiveSession, channel: string | undefined, caller: Caller): Promise<void> {
-    const { accounts, codeSender, outbox } = this.deps;
-    const flow = await this.#open(live);
+    await this.#send(live, await this.#open(live), channel, caller);
+  }
+
+  async confirm(live: LiveSession, code: string, caller: Caller): Promise<AddressKind> {
+    const { accounts, registrations, unverified, provisionalChanges, codeCheck, transactions } = this.deps;
+    const { flow, sent } = await codeCheck.useOnce(
+      await this.#open(live),
+      code,
+      caller,
+      (current, { to }) => {
+        if (current.address !== to) throw flowExpired('changeOver');
+        return { ...current, address: undefined };
+      },
+    );
+    const address = sent.to;
+
+    await transactions.run(async () => {
+      const account = await accounts.update(live.account, { updatedAt: this.deps.clock.now() });
+      if (!account) throw accountChanged();
+      if (await this.#isTaken(address, account)) throw new Refusal('EMAIL_ALREADY_EXISTS');
+      await unverified.release(address, account.id, caller);
+      await registrations.dropAllFor(address);
+      await (flow.byOwner || isNoChange(account, address)
+        ? this.#replace({ ...live, account }, address, caller)
+        : provisionalChanges.begin({ ...live, account }, address, caller));
+    });
+    return kindOf(address);
+  }
+
+  async #turnTo(live: LiveSession, kind: AddressKind, typed: string, byOwner: boolean): Promise<Flow> {
+    const { addresses, flows, limits } = this.deps;
+    const { address, problem } = addresses.readReachable(typed, kind);
+    // The owner may go through it again to make a provisional address final.
+    const same = [asShown(live.account), ...(byOwner ? [live.account] : [])].every((account) =>
+      provedAddressesOf(account).includes(address),
+    );
+    refuseProblems({ [kind]: problem ?? (same ? { id: 'addressSame' } : undefined) });
+    await limits.addressChange(live.account.id);
+    return flows.turnTo(flowIdOf(live), address, {}, byOwner);
+  }
+
+  /** For an address that another account has verified, everything happens but the sending. */
+  async #send(
+    { account }: LiveSession,
+    flow: Flow,
+    channel: string | undefined,
+    caller: Caller,
+  ): Promise<void> {
+    const { codeSender, outbox } = this.deps;
     const route = pickRoute(this.routes(flow), channel, flow.challenge);
-    const withhold = hasProved(await accounts.findByAddress(route.to), route.to);
+    const withhold = await this.#isTaken(route.to, account);
     const deliver = (code: string, codeLife: number): Promise<void> =>
       outbox.send(
         route,
         { kind: 'address-code', code, codeLife },
-        { accountId: live.account.id, lifetime: codeLife, locale: caller.locale, withhold },
+        { accountId: account.id, lifetime: codeLife, locale: caller.locale, withhold },
       );
+    const wantedBy = (now: Flow): boolean => now.address === route.to;
     await codeSender.send(
       flow,
-      { purpose: 'change-address', about: route.to, subjectId: live.account.id, route, deliver },
+      { purpose: 'change-address', about: route.to, subjectId: account.id, route, wantedBy, deliver },
       caller,
     );
   }
 
-  async confirm(live: LiveSession, code: string, caller: Caller): Promise<AddressKind> {
-    const { accounts, registrations, unverified, codeCheck, notifier, events, transactions, clock } =
-      this.deps;
-    const { account } = live;
-    const { sent } = await codeCheck.useOnce(await this.#open(live), code, caller, (flow) => ({
-      ...flow,
-      address: undefined,
-    }));
-    const kind = kindOf(sent.to);
-    const changes = kind === 'email' ? { email: sent.to, emailVerified: true } : { phone: sent.to };
+  async #replace({ account, session }: LiveSession, address: string, caller: Caller): Promise<void> {
+    const { accounts, sessions, removal, notifier, events, clock } = this.deps;
+    const kind = kindOf(address);
+    const changes = { ...verified(address), ...dropProvisional(account, kind), unprovedAddress: null };
+    const changed = await accounts.changeCredentialsOnce(account, changes, clock.now());
+    if (!changed || !(await sessions.carryOver(session, changed))) throw accountChanged();
+    const replaced = provedAddressesOf(account).filter((one) => kindOf(one) === kind && one !== address);
+    await removal.withdraw({ account, removed: replaced.map(addressCredential), caller }, session.id);
+    const details = { change: kind };
+    await events.record('user.updated', { accountId: account.id, identifier: address, caller, details });
+    for (const to of toldOfChange(account, kind)) await notifier.changed(account, kind, caller, [to]);
+  }
 
-    await transactions.run(async () => {
-      if (hasProved(await accounts.findByAddress(sent.to), sent.to))
-        throw new Refusal('EMAIL_ALREADY_EXISTS');
-      await unverified.release(sent.to, account.id, caller);
-      const changed = await accounts.changeCredentialsOnce(
-        account,
-        { ...changes, unprovedAddress: null },
-        clock.now(),
-      );
-      if (!changed || !(await this.deps.sessions.carryOver(live.session, changed, caller)))
-        throw accountChanged();
-      await registrations.dropAllFor(sent.to);
-      await events.record('user.updated', {
-        accountId: account.id,
-        identifier: sent.to,
-        caller,
-        details: { change: kind },
-      });
-      for (const address of provedAddressesOf(account)) {
-        // The address that is being replaced; and for a phone, the email address too.
-        if (kindOf(address) === kind || kindOf(address) === 'email' || !account.emailVerified)
-          await notifier.changed(account, kind, caller, [address]);
-      }
-    });
-    return kind;
+  async #isTaken(address: string, { id }: Account): Promise<boolean> {
+    const holder = await this.deps.accounts.findByAddress(address);
+    return hasProved(holder, address) && holder.id !== id;
   }
 
   async #open(live: LiveSession): Promise<Flow> {
@@ -134,6 +187,12 @@ export class AddressChange {
     if (!flow) throw flowExpired('changeOver');
     return flow;
   }
+}
+
+/** Going back to the previous address, or verifying the second one that was given at sign-up. Neither is a token holder's choice. */
+function isNoChange(account: Account, address: string): boolean {
+  const present = provedAddressesOf(account).find((one) => kindOf(one) === kindOf(address));
+  return present ? present === address : unprovedAddressesOf(account).includes(address);
 }
 
 /** A change that was begun before the password, an address or the factors changed is no longer found. */

@@ -1,4 +1,5 @@
 import type { AccountTable } from '../accounts/account.ts';
+import { asShown } from '../accounts/provisional.ts';
 import type { AuditEntry, AuditTable } from '../audit/events.ts';
 import type { Clients } from '../clients/clients.ts';
 import type { Consent, Consents } from '../consent/consents.ts';
@@ -9,10 +10,13 @@ import type { Transactions } from '../kernel/transactions.ts';
 import type { Device, Devices } from '../methods/devices.ts';
 import type { Factor, FactorTable } from '../methods/factors.ts';
 import type { RecoveryCodes } from '../methods/recovery-codes.ts';
+import type { CredentialRemoval } from '../sessions/credential-removal.ts';
+import type { Grants } from '../sessions/grants.ts';
+import { SENSITIVE_CHANGE } from '../sessions/requirements.ts';
 import type { LiveSession, Session } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import type { Identity, IdentityTable } from '../upstreams/identity.ts';
-import { accountChanged, requireRecent } from './recent.ts';
+import { accountChanged, demand } from './demand.ts';
 
 const MOST_ACTIVITY_EXPORTED = 10_000;
 
@@ -33,6 +37,8 @@ interface Deps {
   recoveryCodes: RecoveryCodes;
   devices: Devices;
   sessions: Sessions;
+  grants: Grants;
+  removal: CredentialRemoval;
   consents: Consents;
   clients: Clients;
   audit: AuditTable;
@@ -45,16 +51,29 @@ export class OwnAccess {
   constructor(private readonly deps: Deps) {}
 
   async overview({ account: { id } }: LiveSession, mostActivity: number): Promise<Overview> {
-    const { factorTable, identities, recoveryCodes, devices, sessions, consents, clients, audit } = this.deps;
+    const { factorTable, identities, recoveryCodes, devices, sessions, audit } = this.deps;
     return {
       factors: await factorTable.allOf(id),
       identities: await identities.allOf(id),
       recoveryCodes: await recoveryCodes.remaining(id),
       devices: await devices.allOf(id),
       sessions: await sessions.allOf(id),
-      consents: (await consents.allOf(id)).filter(({ clientId }) => !clients.find(clientId)?.first_party),
+      consents: await this.#connectedApps(id),
       activity: await audit.newestOf(id, mostActivity),
     };
+  }
+
+  /** Whatever a client's settings are today, a grant that signing out would not end is listed, so that it can be ended here. */
+  async #connectedApps(accountId: string): Promise<Consent[]> {
+    const { consents, grants, clients } = this.deps;
+    const live = (await grants.liveOf(accountId)).filter(({ clientId }) => clients.find(clientId));
+    const listed = (id: string): boolean =>
+      !clients.find(id)?.first_party || live.some(({ clientId, offline }) => offline && clientId === id);
+    const given = (await consents.allOf(accountId)).filter(({ clientId }) => listed(clientId));
+    const unasked = live
+      .filter(({ clientId }) => listed(clientId) && !given.some((one) => one.clientId === clientId))
+      .map(({ clientId, scopes, createdAt }) => ({ clientId, audience: '', scopes, grantedAt: createdAt }));
+    return [...given, ...unasked];
   }
 
   async endSession({ account }: LiveSession, id: string, caller: Caller): Promise<void> {
@@ -63,8 +82,13 @@ export class OwnAccess {
     await sessions.end(id, { reason: 'signed_out', caller });
   }
 
-  async forgetDevice({ account }: LiveSession, id: string, caller: Caller): Promise<void> {
-    if (!(await this.deps.devices.forget(account.id, id, caller))) throw new Refusal('NOT_FOUND');
+  async forgetDevice(live: LiveSession, id: string, caller: Caller): Promise<void> {
+    const { accounts, devices, removal, transactions } = this.deps;
+    await transactions.run(async () => {
+      const account = await accounts.lock(live.account.id);
+      if (!account || !(await devices.forget(account.id, id, caller))) throw new Refusal('NOT_FOUND');
+      await removal.withdraw({ account, removed: [{ kind: 'device', id }], caller }, live.session.id);
+    });
   }
 
   async disconnectApp({ account }: LiveSession, clientId: string, caller: Caller): Promise<void> {
@@ -83,14 +107,14 @@ export class OwnAccess {
 
   /** Each field is named, so that no hash or secret can come along. */
   async export(live: LiveSession): Promise<object> {
-    requireRecent(live, this.deps.clock.now());
+    demand(live, SENSITIVE_CHANGE, this.deps.clock.now());
     const { factors, identities, devices, sessions, consents, activity } = await this.overview(
       live,
       MOST_ACTIVITY_EXPORTED,
     );
     const seen = ['ip', 'userAgent', 'createdAt', 'lastUsedAt'] as const;
     return {
-      account: pick(live.account, [
+      account: pick(asShown(live.account), [
         'id',
         'email',
         'phone',
@@ -104,6 +128,10 @@ export class OwnAccess {
         'updatedAt',
         'lastSignInAt',
       ]),
+      previous:
+        live.account.provisionalEndsAt === null
+          ? undefined
+          : pick(live.account, ['email', 'phone', 'provisionalEndsAt']),
       factors: factors.map((factor) => pick(factor, ['kind', 'label', 'createdAt', 'lastUsedAt'])),
       identities: identities.map((identity) =>
         pick(identity, ['issuer', 'subject', 'label', 'createdAt', 'lastUsedAt']),

@@ -9,19 +9,32 @@ import { Refusal } from '../kernel/refusal.ts';
 import type { Store } from '../kernel/store.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { Devices } from '../methods/devices.ts';
-import { kindsOf, type Factor, type FactorTable } from '../methods/factors.ts';
+import { credentialsLostWith, kindsOf, type Factor, type FactorTable } from '../methods/factors.ts';
 import type { Passkeys } from '../methods/passkeys.ts';
 import type { RecoveryCodes } from '../methods/recovery-codes.ts';
 import type { Totp } from '../methods/totp.ts';
 import type { Change } from '../notifications/notice.ts';
 import type { Notifier } from '../notifications/notifier.ts';
-import type { LiveSession, Session } from '../sessions/session.ts';
+import type { CredentialRemoval } from '../sessions/credential-removal.ts';
+import type { Credential } from '../sessions/credentials.ts';
+import { secondProof, type Evidence } from '../sessions/evidence.ts';
+import type { Requirement } from '../sessions/next-step.ts';
+import { ADD_CREDENTIAL, RECENT, SENSITIVE_CHANGE } from '../sessions/requirements.ts';
+import type { LiveSession } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import { sixDigits } from '../sign-in/code-check.ts';
 import type { Linking } from '../upstreams/linking.ts';
-import { accountChanged, RECENT, requireRecent } from './recent.ts';
+import { accountChanged, demand } from './demand.ts';
 
 const MOST_FACTORS = 20;
+
+/** What a change did. `removed` is left out by one that leaves the other sessions as they are. */
+interface Outcome {
+  change: Change;
+  removed?: Credential[];
+  /** What the session itself has gained. */
+  shown?: Evidence;
+}
 
 interface Deps {
   accounts: AccountTable;
@@ -31,6 +44,7 @@ interface Deps {
   recoveryCodes: RecoveryCodes;
   linking: Linking;
   sessions: Sessions;
+  removal: CredentialRemoval;
   devices: Devices;
   notifier: Notifier;
   events: Events;
@@ -47,7 +61,7 @@ export class OwnFactors {
   /** The same for a while, so that a reload does not spoil a code that has been scanned. It counts only once confirmed. */
   async totpToConfirm(live: LiveSession): Promise<string> {
     const { totp, store, keyring, clock } = this.deps;
-    requireRecent(live, clock.now());
+    demand(live, ADD_CREDENTIAL, clock.now());
     await store.putOnce(
       keyOf('totp', live),
       keyring.seal('totp', totp.newSecret()),
@@ -77,7 +91,7 @@ export class OwnFactors {
     caller: Caller,
   ): Promise<boolean> {
     const { passkeys, clock } = this.deps;
-    requireRecent(live, clock.now());
+    demand(live, ADD_CREDENTIAL, clock.now());
     const label = tidyText(typed.label);
     refuseProblems({ label: textProblem(label, false) });
     const passkey = await passkeys.readCreation(live.session.id, typed.answer);
@@ -87,21 +101,21 @@ export class OwnFactors {
 
   async remove(live: LiveSession, id: string, caller: Caller): Promise<void> {
     const { factorTable, recoveryCodes } = this.deps;
-    await this.#change(live, caller, async (before) => {
-      const removed = await factorTable.delete(live.account.id, id);
-      if (!removed) throw new Refusal('NOT_FOUND');
-      if (removed.kind === 'passkey') await this.deps.linking.keepWayIn(live.account);
+    await this.#change(live, SENSITIVE_CHANGE, caller, async (before) => {
+      const factor = await factorTable.delete(live.account.id, id);
+      if (!factor) throw new Refusal('NOT_FOUND');
+      if (factor.kind === 'passkey') await this.deps.linking.keepWayIn(live.account);
       if (before.length === 1) await recoveryCodes.voidAll(live.account.id);
-      await this.#voidOtherProofs(live, live.session, caller);
-      return `${removed.kind}_removed`;
+      const left = kindsOf(before.filter((one) => one.id !== id));
+      return { change: `${factor.kind}_removed`, removed: credentialsLostWith(factor, left) };
     });
   }
 
   async renewRecoveryCodes(live: LiveSession, caller: Caller): Promise<void> {
-    await this.#change(live, caller, async (before) => {
+    await this.#change(live, ADD_CREDENTIAL, caller, async (before) => {
       if (before.length === 0) throw new Refusal('NOT_FOUND');
       await this.#issueRecoveryCodes(live);
-      return 'recovery_codes';
+      return { change: 'recovery_codes', removed: [{ kind: 'recovery_code' }] };
     });
   }
 
@@ -111,59 +125,55 @@ export class OwnFactors {
   }
 
   async #add(live: LiveSession, factor: Factor, caller: Caller): Promise<boolean> {
-    const { factorTable, sessions, devices, clock } = this.deps;
+    const { factorTable, devices, clock } = this.deps;
+    const { account, session } = live;
     let first = false;
-    await this.#change(live, caller, async (before) => {
+    await this.#change(live, ADD_CREDENTIAL, caller, async (before) => {
       if (before.length >= MOST_FACTORS) throw new Refusal('FORBIDDEN', { reason: 'tooManyFactors' });
       const second = factor.kind === 'totp' && kindsOf(before).includes('totp');
       if (second || !(await factorTable.insertOnce(factor)))
         throw new Refusal('FORBIDDEN', { reason: 'factorExists' });
+      const change = `${factor.kind}_added` as const;
       first = before.length === 0;
-      if (first) await this.#issueRecoveryCodes(live);
-      // The person has just shown this factor, and would otherwise be asked for it at the next page.
-      const secondStep = {
-        method: factor.kind,
-        at: clock.now(),
-        synced: factor.kind === 'passkey' && factor.data.synced,
-      };
-      const { account, session } = live;
-      const renewed = await sessions.renew(
-        session,
-        { ...session.facts, secondStep },
-        session.deviceId ?? undefined,
-        caller,
-      );
-      if (!renewed) throw accountChanged();
-      if (first) {
-        // They earned their trust with a code, which no longer stands in.
-        await devices.forgetAll(account.id, caller, session.deviceId);
-        await this.#voidOtherProofs(live, renewed, caller);
-      }
-      return `${factor.kind}_added`;
+      // The session goes on resting on the factor that it passed, or removing a stolen one would leave the thief signed in.
+      if (!first) return { change };
+
+      await this.#issueRecoveryCodes(live);
+      // They earned their trust with a code, which no longer stands in.
+      const forgotten = await devices.forgetAll(account.id, caller, session.deviceId);
+      // The user has just shown this factor, and would otherwise be asked for it at the next page.
+      const synced = factor.kind === 'passkey' && factor.data.synced;
+      const secondStep = { method: factor.kind, at: clock.now(), credential: factor.id, synced };
+      const factors = [factor.kind];
+      const shown = secondProof({ ...session.evidence, factors }) ? { factors } : { factors, secondStep };
+      return { change, removed: forgotten.map((id) => ({ kind: 'device', id })), shown };
     });
     return first;
   }
 
   /** With the account's row locked, so that its list of factors, and the rule for recovery codes, hold under races. */
-  #change(live: LiveSession, caller: Caller, work: (before: Factor[]) => Promise<Change>): Promise<void> {
-    const { accounts, factorTable, notifier, events, transactions, clock } = this.deps;
-    const { account } = live;
-    requireRecent(live, clock.now());
+  #change(
+    live: LiveSession,
+    required: Requirement,
+    caller: Caller,
+    work: (before: Factor[]) => Promise<Outcome>,
+  ): Promise<void> {
+    const { accounts, factorTable, sessions, removal, notifier, events, transactions, clock } = this.deps;
+    const { session } = live;
+    demand(live, required, clock.now());
     return transactions.run(async () => {
-      if (!(await accounts.update(account, { updatedAt: clock.now() }))) throw accountChanged();
-      const change = await work(await factorTable.allOf(account.id));
-      const changed = (await accounts.find(account.id)) ?? account;
-      await accounts.update(changed, { factors: kindsOf(await factorTable.allOf(account.id)) });
+      if (!(await accounts.update(live.account, { updatedAt: clock.now() }))) throw accountChanged();
+      const { change, removed, shown } = await work(await factorTable.allOf(session.accountId));
+      let account = await accounts.update(live.account, {
+        factors: kindsOf(await factorTable.allOf(session.accountId)),
+      });
+      // A new version ends the sign-ins and changes that are under way.
+      if (account && removed) account = await accounts.changeCredentialsOnce(account, {}, clock.now());
+      if (!account || !(await sessions.carryOver(session, account, shown))) throw accountChanged();
+      if (removed) await removal.withdraw({ account, removed, caller }, session.id);
       await events.record('user.updated', { accountId: account.id, caller, details: { change } });
       await notifier.changed(account, change, caller);
     });
-  }
-
-  /** Ends sign-ins and changes that are under way, and makes other sessions sign in before a sensitive change. */
-  async #voidOtherProofs({ account }: LiveSession, own: Session, caller: Caller): Promise<void> {
-    const { accounts, sessions, clock } = this.deps;
-    const changed = await accounts.changeCredentialsOnce(account, {}, clock.now());
-    if (!changed || !(await sessions.carryOver(own, changed, caller))) throw accountChanged();
   }
 
   async #issueRecoveryCodes(live: LiveSession): Promise<void> {

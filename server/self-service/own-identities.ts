@@ -3,12 +3,13 @@ import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
+import { SENSITIVE_CHANGE } from '../sessions/requirements.ts';
 import type { LiveSession } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import { handleOf, type IdentityTable } from '../upstreams/identity.ts';
 import type { Linking } from '../upstreams/linking.ts';
 import type { Trip, Trips } from '../upstreams/trips.ts';
-import { accountChanged, requireRecent } from './recent.ts';
+import { accountChanged, demand } from './demand.ts';
 
 interface Deps {
   accounts: AccountTable;
@@ -26,7 +27,7 @@ export class OwnIdentities {
 
   /** Gives the URL to send the browser to. */
   beginLink(live: LiveSession, trip: Omit<Trip, 'owner'>): Promise<string> {
-    requireRecent(live, this.deps.clock.now());
+    demand(live, SENSITIVE_CHANGE, this.deps.clock.now());
     return this.deps.trips.begin({ ...trip, owner: ownerOf(live) });
   }
 
@@ -44,10 +45,10 @@ export class OwnIdentities {
   /** Ends the sign-ins under way, and the other sessions that came in by it. */
   async unlink(live: LiveSession, handle: string, caller: Caller): Promise<void> {
     const { accounts, identities, linking, sessions, transactions, clock } = this.deps;
-    requireRecent(live, clock.now());
+    demand(live, SENSITIVE_CHANGE, clock.now());
     await transactions.run(async () => {
       const account = await accounts.changeCredentialsOnce(live.account, {}, clock.now());
-      if (!account || !(await sessions.carryOver(live.session, account, caller))) throw accountChanged();
+      if (!account || !(await sessions.carryOver(live.session, account))) throw accountChanged();
       const identity = (await identities.allOf(account.id)).find((one) => handleOf(one) === handle);
       if (!identity) throw new Refusal('NOT_FOUND');
       await linking.unlink({ ...live, account }, identity, caller);

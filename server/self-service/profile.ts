@@ -10,11 +10,11 @@ import type { Devices } from '../methods/devices.ts';
 import { passwordProblem, typedPasswordProblem } from '../methods/password-rules.ts';
 import type { Passwords } from '../methods/passwords.ts';
 import type { Notifier } from '../notifications/notifier.ts';
+import { SENSITIVE_CHANGE, toChangePassword } from '../sessions/requirements.ts';
 import type { LiveSession } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import { hasFactor } from '../sign-in/facts.ts';
 import type { PasswordCheck } from '../sign-in/password-check.ts';
-import { accountChanged, requireRecent } from './recent.ts';
+import { accountChanged, demand } from './demand.ts';
 
 interface Deps {
   accounts: AccountTable;
@@ -49,7 +49,6 @@ export class OwnProfile {
     });
   }
 
-  /** The old password is itself a fresh proof, so only an account with a factor, or with no password yet, needs a recent sign-in too. */
   async changePassword(
     live: LiveSession,
     typed: { oldPassword: string; newPassword: string },
@@ -59,7 +58,7 @@ export class OwnProfile {
       this.deps;
     const { account, session } = live;
     const first = account.passwordHash === null;
-    if (first || hasFactor(session.facts)) requireRecent(live, clock.now());
+    demand(live, toChangePassword(session.evidence, !first), clock.now());
     refuseProblems({
       oldPassword: first ? undefined : typedPasswordProblem(typed.oldPassword),
       newPassword: passwordProblem(typed.newPassword, mainAddress(account), this.deps.settings.passwords),
@@ -69,7 +68,7 @@ export class OwnProfile {
 
     await transactions.run(async () => {
       const changed = await accounts.changeCredentialsOnce(account, { passwordHash }, clock.now());
-      if (!changed || !(await sessions.carryOver(session, changed, caller))) throw accountChanged();
+      if (!changed || !(await sessions.carryOver(session, changed))) throw accountChanged();
       await sessions.endAll(account.id, { reason: 'password_changed', caller }, session.id);
       await devices.forgetAll(account.id, caller, session.deviceId);
       await events.record('password.changed', {
@@ -85,7 +84,7 @@ export class OwnProfile {
   async delete(live: LiveSession, caller: Caller): Promise<void> {
     const { accounts, sessions, notifier, events, transactions, clock } = this.deps;
     const { account } = live;
-    requireRecent(live, clock.now());
+    demand(live, SENSITIVE_CHANGE, clock.now());
     await transactions.run(async () => {
       // This locks the row, so no sign-in can slip in between ending the sessions and deleting them.
       if (!(await accounts.changeCredentialsOnce(account, {}, clock.now()))) throw accountChanged();

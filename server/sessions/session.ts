@@ -1,12 +1,14 @@
 import type { Account } from '../accounts/account.ts';
 import type { Caller } from '../kernel/caller.ts';
-import type { Facts } from '../sign-in/facts.ts';
+import type { Evidence } from './evidence.ts';
+import type { Withdrawals } from './withdrawals.ts';
 
 /** One sign-in. Its id is the `sid` of every token that comes of it. */
 export interface Session extends Omit<Caller, 'locale'> {
   id: string;
   accountId: string;
-  facts: Facts;
+  evidence: Evidence;
+  withdrawals: Withdrawals;
   deviceId: string | null;
   /** The clients that have had tokens. */
   clientIds: string[];
@@ -21,6 +23,19 @@ export interface Session extends Omit<Caller, 'locale'> {
   offlineEndedAt: number | null;
 }
 
+/** All that a refresh reads of its session. */
+export type SessionState = Pick<
+  Session,
+  | 'id'
+  | 'deviceId'
+  | 'clientIds'
+  | 'accessSeconds'
+  | 'lastUsedAt'
+  | 'expiresAt'
+  | 'endedAt'
+  | 'offlineEndedAt'
+>;
+
 export interface LiveSession {
   session: Session;
   account: Account;
@@ -28,7 +43,7 @@ export interface LiveSession {
 
 export type Renewal = Pick<
   Session,
-  'facts' | 'deviceId' | 'signedInAt' | 'lastUsedAt' | 'expiresAt' | 'ip' | 'userAgent'
+  'evidence' | 'deviceId' | 'signedInAt' | 'lastUsedAt' | 'expiresAt' | 'ip' | 'userAgent'
 >;
 
 export interface SessionUse {
@@ -42,11 +57,20 @@ export interface SessionTable {
   insert(session: Session): Promise<void>;
   findWithAccount(id: string): Promise<LiveSession | undefined>;
   liveOf(accountId: string, now: number): Promise<Session[]>;
+  /** Those that may still have tokens, signed out or not. None gains a grant until the transaction ends. */
+  lockAllOf(accountId: string, now: number): Promise<Session[]>;
+  change(id: string, changes: Partial<Pick<Session, 'evidence' | 'withdrawals'>>): Promise<void>;
   /** These two change nothing, and say so, if the session has ended. */
   renew(id: string, renewal: Renewal): Promise<Session | undefined>;
   recordUse(id: string, use: SessionUse, now: number): Promise<boolean>;
   /** These give the sessions that this call changed. `endExpired` takes one batch. */
   end(id: string, now: number): Promise<Session[]>;
+  endWithOffline(id: string, now: number): Promise<Session[]>;
   endExpired(now: number): Promise<Session[]>;
   endAllWithOffline(accountId: string, except: string | undefined, now: number): Promise<Session[]>;
+}
+
+export function isLive(session: SessionState, account: Account, offline: boolean, now: number): boolean {
+  const endedAt = offline ? session.offlineEndedAt : session.endedAt;
+  return account.status === 'active' && session.expiresAt > now && endedAt === null;
 }

@@ -7,10 +7,20 @@ import type { Caller } from '../kernel/caller.ts';
 import { MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { Devices } from '../methods/devices.ts';
-import type { Facts } from '../sign-in/facts.ts';
 import type { BackChannel } from './back-channel.ts';
+import { toStore, withStanding, type Evidence } from './evidence.ts';
+import type { GrantTable } from './grant.ts';
 import type { Revocation, Revocations } from './revocations.ts';
-import type { LiveSession, Renewal, Session, SessionTable, SessionUse } from './session.ts';
+import {
+  isLive,
+  type LiveSession,
+  type Renewal,
+  type Session,
+  type SessionState,
+  type SessionTable,
+  type SessionUse,
+} from './session.ts';
+import { withdrawing } from './withdrawals.ts';
 
 export interface Ending {
   reason:
@@ -20,6 +30,8 @@ export interface Ending {
     | 'signed_out_everywhere'
     | 'password_reset'
     | 'password_changed'
+    | 'credential_removed'
+    | 'change_undone'
     | 'account_deleted'
     | 'account_disabled'
     | 'ended_by_admin'
@@ -32,6 +44,7 @@ const USE_RECORDED_EVERY = 5 * MINUTE;
 
 interface Deps {
   table: SessionTable;
+  grantTable: GrantTable;
   revocations: Revocations;
   backChannel: BackChannel;
   clients: Clients;
@@ -47,14 +60,15 @@ export class Sessions {
 
   async begin(
     accountId: string,
-    facts: Facts,
+    evidence: Evidence,
     deviceId: string | undefined,
     caller: Caller,
   ): Promise<Session> {
     const session: Session = {
-      ...this.#renewal(facts, deviceId, caller),
+      ...this.#renewal(evidence, deviceId, caller),
       id: randomUUID(),
       accountId,
+      withdrawals: {},
       clientIds: [],
       accessSeconds: 0,
       createdAt: this.deps.clock.now(),
@@ -65,51 +79,57 @@ export class Sessions {
     return session;
   }
 
-  /** The new facts replace the old: a password alone must not make an old second step look fresh. */
+  /** The new evidence replaces the old: a password alone must not make an old second factor look fresh. */
   renew(
     session: Session,
-    facts: Facts,
+    evidence: Evidence,
     deviceId: string | undefined,
     caller: Caller,
   ): Promise<Session | undefined> {
-    return this.deps.table.renew(session.id, this.#renewal(facts, deviceId, caller));
+    return this.deps.table.renew(session.id, this.#renewal(evidence, deviceId, caller));
   }
 
-  /** For the session that has itself changed the account's credentials: its proofs stay current. */
-  carryOver(session: Session, changed: AccountRef, caller: Caller): Promise<Session | undefined> {
-    return this.renew(
-      session,
-      { ...session.facts, account: refTo(changed) },
-      session.deviceId ?? undefined,
-      caller,
-    );
+  /**
+   * For the session that has itself changed the account's credentials: its evidence stays current, and may gain
+   * something. Call it with the account's row locked. False if the session has ended.
+   */
+  async carryOver({ id }: Session, changed: AccountRef, more: Evidence = {}): Promise<boolean> {
+    const live = await this.findLive(id);
+    if (!live) return false;
+    const evidence = toStore({ ...live.session.evidence, ...more, account: refTo(changed) });
+    await this.deps.table.change(id, { evidence });
+    return true;
   }
 
   /** One query checks the session and its account's status. */
   async findLive(id: string, { offline } = { offline: false }): Promise<LiveSession | undefined> {
     const found = await this.deps.table.findWithAccount(id);
-    if (found?.account.status !== 'active' || found.session.expiresAt <= this.deps.clock.now())
-      return undefined;
+    if (!found || !isLive(found.session, found.account, offline, this.deps.clock.now())) return undefined;
     const { session, account } = found;
-    if ((offline ? session.offlineEndedAt : session.endedAt) !== null) return undefined;
-    return { account, session: { ...session, facts: { ...session.facts, factors: account.factors } } };
+    return { account, session: { ...session, evidence: withStanding(session.evidence, account) } };
   }
 
   allOf(accountId: string): Promise<Session[]> {
     return this.deps.table.liveOf(accountId, this.deps.clock.now());
   }
 
-  /** Call it before issuing tokens, and issue none if it gives undefined. */
-  async use(id: string, use: SessionUse): Promise<LiveSession | undefined> {
-    const live = await this.findLive(id, use);
-    if (!live) return undefined;
-    const { table, devices, tokens, clock } = this.deps;
-    const { clientIds, accessSeconds, lastUsedAt, deviceId } = live.session;
-    const now = clock.now();
-    const due = !use.offline && now - lastUsedAt >= Math.min(USE_RECORDED_EVERY, tokens.refresh / 10);
-    if (!due && clientIds.includes(use.clientId) && accessSeconds >= use.accessSeconds) return live;
-    if (due && deviceId) await devices.touch(deviceId);
-    return (await table.recordUse(id, use, now)) ? live : undefined;
+  /** Call it before issuing tokens or showing a page. False if it finds that the session has ended. */
+  async noteUse(session: SessionState, use: SessionUse): Promise<boolean> {
+    const { table, clock } = this.deps;
+    const known = session.clientIds.includes(use.clientId) && session.accessSeconds >= use.accessSeconds;
+    if (known && !this.#isDue(session, use)) return true;
+    await this.keepDeviceTrusted(session, use);
+    return table.recordUse(session.id, use, clock.now());
+  }
+
+  /** Using a session is using its device. */
+  async keepDeviceTrusted(session: SessionState, use: SessionUse): Promise<void> {
+    if (session.deviceId && this.#isDue(session, use)) await this.deps.devices.touch(session.deviceId);
+  }
+
+  #isDue({ lastUsedAt }: SessionState, { offline }: SessionUse): boolean {
+    const { tokens, clock } = this.deps;
+    return !offline && clock.now() - lastUsedAt >= Math.min(USE_RECORDED_EVERY, tokens.refresh / 10);
   }
 
   /** None of its apps has had a token for as long as a refresh token lasts. */
@@ -120,6 +140,17 @@ export class Sessions {
   /** Ends every token of the session but those of offline grants. */
   async end(id: string, ending: Ending): Promise<void> {
     await this.#end((now) => this.deps.table.end(id, now), ending);
+  }
+
+  async endWithOffline(id: string, ending: Ending): Promise<void> {
+    await this.#end((now) => this.deps.table.endWithOffline(id, now), ending);
+  }
+
+  /** Refuses the client's codes that are out. Until the transaction ends, none of the account's codes becomes a grant. */
+  async disconnect(accountId: string, clientId: string): Promise<void> {
+    const { table, clock } = this.deps;
+    for (const { id, withdrawals } of await table.lockAllOf(accountId, clock.now()))
+      await table.change(id, { withdrawals: withdrawing(withdrawals, [`client ${clientId}`], clock.now()) });
   }
 
   /** Ends every token of the account, or all but those of one session. */
@@ -134,12 +165,17 @@ export class Sessions {
 
   /** Every way in which a session ends comes through here. Gives how many did. */
   #end(update: (now: number) => Promise<Session[]>, { reason, caller }: Ending): Promise<number> {
-    const { revocations, backChannel, events, transactions, clock } = this.deps;
+    const { grantTable, revocations, backChannel, events, transactions, clock } = this.deps;
     return transactions.run(async () => {
       const now = clock.now();
       const ended = await update(now);
-      if (reason !== 'expired')
+      if (reason !== 'expired' && ended.length > 0) {
+        await grantTable.endWithSessions(
+          ended.map(({ id }) => id),
+          now,
+        );
         await revocations.add(ended.flatMap((session) => revocationsOf(session, now)));
+      }
       for (const session of ended.filter(({ endedAt }) => endedAt === now)) {
         await backChannel.announceEnd(session);
         await events.record('session.revoked', {
@@ -152,15 +188,15 @@ export class Sessions {
     });
   }
 
-  #renewal(facts: Facts, deviceId: string | undefined, { ip, userAgent }: Caller): Renewal {
+  #renewal(evidence: Evidence, deviceId: string | undefined, { ip, userAgent }: Caller): Renewal {
     const { clients, clock } = this.deps;
-    const signedInAt = facts.firstStep?.at ?? clock.now();
+    const signedInAt = evidence.firstStep?.at ?? clock.now();
     // Each client's own `session_max` is checked where it gets tokens. The row must outlast the longest.
     const longest = clients
       .all()
       .reduce((most, { tokens }) => Math.max(most, tokens.session_max), this.deps.tokens.session_max);
     return {
-      facts,
+      evidence: { ...toStore(evidence), deviceId },
       deviceId: deviceId ?? null,
       ip,
       userAgent,

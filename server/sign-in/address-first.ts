@@ -1,5 +1,5 @@
 import type { AccountTable } from '../accounts/account.ts';
-import { hasProved, type Addresses, type Route } from '../accounts/addresses.ts';
+import { hasProved, isProvisional, type Addresses, type Route } from '../accounts/addresses.ts';
 import type { RegistrationForm } from '../accounts/registration-form.ts';
 import type { Registrations } from '../accounts/registrations.ts';
 import type { Settings } from '../config/settings-schema.ts';
@@ -9,7 +9,8 @@ import type { Outbox } from '../notifications/outbox.ts';
 import type { Limits } from '../throttle/limits.ts';
 import type { Risk } from '../throttle/risk.ts';
 import type { CodeCheck } from './code-check.ts';
-import { withSentCode } from './facts.ts';
+import { proofByCode } from '../sessions/credentials.ts';
+import { withSentCode } from '../sessions/evidence.ts';
 import { flowExpired, withProgress, type Flow, type Flows, type Progress } from './flows.ts';
 import { pickRoute, type CodeSender } from './send-code.ts';
 import type { SignIn } from './sign-in.ts';
@@ -39,7 +40,7 @@ export class AddressFirst {
       { action: 'identify', identifier: address, clientId: flow.origin.clientId, newDevice: true },
       caller,
     );
-    return flows.update(flow.id, (current) => withProgress(current, { facts: {}, address }));
+    return flows.update(flow.id, (current) => withProgress(current, { evidence: {}, address }));
   }
 
   /** Only the address that was given, so that these say nothing of any account. */
@@ -47,8 +48,8 @@ export class AddressFirst {
     return this.deps.addresses.routesTo(this.addressOf(flow));
   }
 
-  addressOf({ address, facts }: Flow): string {
-    if (!address || facts.firstStep) throw flowExpired();
+  addressOf({ address, evidence }: Flow): string {
+    if (!address || evidence.firstStep) throw flowExpired();
     return address;
   }
 
@@ -63,15 +64,17 @@ export class AddressFirst {
   }
 
   async send(flow: Flow, channel: string | undefined, caller: Caller): Promise<Flow> {
-    const { codeSender, limits, outbox } = this.deps;
+    const { accounts, codeSender, limits, outbox } = this.deps;
     const route = pickRoute(this.routes(flow), channel, flow.challenge);
+    // This code can stand as a second factor, which none to a provisional address may.
+    const withhold = isProvisional(await accounts.findByAddress(route.to), route.to);
     const deliver = (code: string, codeLife: number): Promise<void> =>
       outbox.send(
         route,
         { kind: 'address-code', code, codeLife },
-        { lifetime: codeLife, locale: caller.locale },
+        { lifetime: codeLife, locale: caller.locale, withhold },
       );
-    const wantedBy = (now: Flow): boolean => now.address === route.to && !now.facts.firstStep;
+    const wantedBy = (now: Flow): boolean => now.address === route.to && !now.evidence.firstStep;
     const refund = flow.challenge?.codes.length ? undefined : await limits.unprovedAddress(caller.ip);
     return codeSender
       .send(
@@ -89,19 +92,22 @@ export class AddressFirst {
     const { codeCheck, limits, clock } = this.deps;
     const address = this.addressOf(flow);
     const passed = await codeCheck.useOnce(flow, code, caller, (current, { channel, to }) => {
-      if (to !== address || current.facts.firstStep) throw flowExpired();
-      return { ...current, addressProof: { method: channel, at: clock.now() } };
+      if (to !== address || current.evidence.firstStep) throw flowExpired();
+      return { ...current, addressProof: proofByCode(channel, to, clock.now()) };
     });
     await limits.addressProved(caller.ip);
     return passed.flow;
   }
 
   /** The code stands as the second step, for an account that has no factor; and as the proof of an unverified address. */
-  withProof(flow: Flow, progress: Progress): Progress {
-    const proof = this.#proofOf(flow);
-    return progress.facts.account && proof
-      ? { ...progress, facts: withSentCode(progress.facts, proof) }
-      : progress;
+  async withProof(flow: Flow, progress: Progress): Promise<Progress> {
+    const [proof, address] = [this.#proofOf(flow), this.addressOf(flow)];
+    if (!progress.evidence.account || !proof) return progress;
+    // The code may have been sent before the address became the account's.
+    const holder = await this.deps.accounts.findByAddress(address);
+    return isProvisional(holder, address) || holder?.id !== progress.evidence.account.id
+      ? progress
+      : { ...progress, evidence: withSentCode(progress.evidence, proof) };
   }
 
   async register(flow: Flow, form: Omit<RegistrationForm, 'address'>, caller: Caller): Promise<Flow> {

@@ -53,7 +53,7 @@ export class CodeCheck {
         if (sent) return proved({ ...current, challenge: undefined }, sent);
         return wrong.details.attemptsRemaining
           ? { ...current, challenge: { ...challenge, tries: challenge.tries + 1 } }
-          : withProgress(current, { facts: {} });
+          : withProgress(current, { evidence: {} });
       });
       if (outcome instanceof Refusal) throw outcome;
       return { flow: updated, sent: outcome };
@@ -70,7 +70,7 @@ export class CodeCheck {
     const { flows, settings } = this.deps;
     return this.#counted(flow, expected, caller, async () => {
       const { challenge } = await flows.update(flow.id, (current) => {
-        if (current.facts.account?.id !== expected.about) throw flowExpired();
+        if (current.evidence.account?.id !== expected.about) throw flowExpired();
         const earlier = current.challenge ?? { ...expected, codes: [], tries: 0 };
         if (earlier.tries >= settings.limits.code_attempts) throw flowExpired();
         return { ...current, challenge: { ...earlier, tries: earlier.tries + 1 } };
@@ -106,7 +106,7 @@ export class CodeCheck {
       if (error.code !== 'INVALID_OTP') await refund?.();
       if (error.code !== 'FLOW_EXPIRED') {
         const who = {
-          accountId: flow.facts.account?.id,
+          accountId: flow.evidence.account?.id,
           identifier: flow.address,
           clientId: flow.origin.clientId,
         };

@@ -13,9 +13,9 @@ import type { Totp } from '../methods/totp.ts';
 import type { Notifier } from '../notifications/notifier.ts';
 import type { Risk } from '../throttle/risk.ts';
 import type { CodeCheck } from './code-check.ts';
-import { factsOf, hasFactor, type Proof, type StrongMethod } from './facts.ts';
+import { evidenceOf, hasFactor, type Proof, type StrongMethod } from '../sessions/evidence.ts';
 import { flowExpired, withProgress, type Flow, type Flows } from './flows.ts';
-import { nextStep } from './next-step.ts';
+import { nextStep } from '../sessions/next-step.ts';
 
 interface Deps {
   flows: Flows;
@@ -32,13 +32,13 @@ interface Deps {
 }
 
 /** The ways in which a flow can pass its second step by the account's own factors. Empty if it has none, or owes none. */
-export function strongMethods({ facts, policy }: Flow): StrongMethod[] {
-  return hasFactor(facts) && nextStep(facts, policy).kind === 'second-step'
-    ? [...(facts.factors ?? []), 'recovery_code']
+export function strongMethods({ evidence, requirement }: Flow): StrongMethod[] {
+  return hasFactor(evidence) && nextStep(evidence, requirement).kind === 'second-step'
+    ? [...(evidence.factors ?? []), 'recovery_code']
     : [];
 }
 
-/** The actions that add a TOTP, a recovery code or a passkey to a flow's facts. */
+/** The actions that add a TOTP, a recovery code or a passkey to a flow's evidence. */
 export class FactorSteps {
   constructor(private readonly deps: Deps) {}
 
@@ -58,12 +58,15 @@ export class FactorSteps {
     if (method === 'passkey') {
       const passkey = await passkeys.useOnce(flow.id, typed.answer, account.id, typed.origins);
       if (!passkey) throw await this.#refusePasskey(flow, caller);
-      proof.synced = passkey.data.synced;
+      Object.assign(proof, { credential: passkey.id, synced: passkey.data.synced });
     } else if (method === 'totp') {
       const code = tidyCode(typed.answer);
       // An imported authenticator app may show eight digits.
       refuseProblems({ code: /^(\d{6}|\d{8})$/.test(code) ? undefined : { id: 'codeShape' } });
-      await codeCheck.tryOnce(flow, challenge, caller, () => totp.useOnce(account.id, code));
+      await codeCheck.tryOnce(flow, challenge, caller, async () => {
+        proof.credential = (await totp.useOnce(account.id, code))?.id;
+        return proof.credential !== undefined;
+      });
     } else {
       refuseProblems({ code: typed.answer.trim() ? undefined : { id: 'missing' } });
       await codeCheck.tryOnce(flow, challenge, caller, () => recoveryCodes.useOnce(account.id, typed.answer));
@@ -71,12 +74,12 @@ export class FactorSteps {
     }
 
     return flows.update(flow.id, (current) => {
-      if (current.facts.account?.id !== account.id) throw flowExpired();
+      if (current.evidence.account?.id !== account.id) throw flowExpired();
       return {
         ...current,
         challenge: undefined,
         rememberDevice: typed.rememberDevice,
-        facts: { ...current.facts, secondStep: proof },
+        evidence: { ...current.evidence, secondStep: proof },
       };
     });
   }
@@ -101,21 +104,26 @@ export class FactorSteps {
       { action: 'login', identifier: address, clientId: flow.origin.clientId, newDevice: !device },
       caller,
     );
-    const firstStep = { method: 'passkey', at: clock.now(), synced: passkey.data.synced } as const;
-    const facts = {
-      ...factsOf(account, address),
+    const firstStep = {
+      method: 'passkey',
+      at: clock.now(),
+      credential: passkey.id,
+      synced: passkey.data.synced,
+    } as const;
+    const evidence = {
+      ...evidenceOf(account, address),
       firstStep,
       deviceTrusted: device !== undefined,
     };
     return flows.update(flow.id, (current) =>
-      withProgress(current, { facts, address, deviceId: device?.id }),
+      withProgress(current, { evidence, address, deviceId: device?.id }),
     );
   }
 
-  async #refusePasskey({ facts, address, origin }: Flow, caller: Caller): Promise<Refusal> {
+  async #refusePasskey({ evidence, address, origin }: Flow, caller: Caller): Promise<Refusal> {
     const details = { step: 'passkey', reason: 'INVALID_CREDENTIALS' };
     await this.deps.events.record('login.failed', {
-      accountId: facts.account?.id,
+      accountId: evidence.account?.id,
       identifier: address,
       clientId: origin.clientId,
       caller,

@@ -1,18 +1,19 @@
 import type { Account, AccountTable } from '../accounts/account.ts';
-import { isUnverified } from '../accounts/addresses.ts';
+import { isUnverified, kindOf } from '../accounts/addresses.ts';
 import type { Events } from '../audit/events.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { Devices } from '../methods/devices.ts';
 import type { Notifier } from '../notifications/notifier.ts';
+import { proofByCode } from '../sessions/credentials.ts';
 import type { LiveSession, Session } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import { addressLock, deviceLock, type Lockout } from '../throttle/lockout.ts';
 import type { Linking } from '../upstreams/linking.ts';
-import { amrOf } from './facts.ts';
+import { amrOf, type Evidence } from '../sessions/evidence.ts';
 import { flowExpired, newcomerOf, type Flow, type Flows } from './flows.ts';
-import { nextStep } from './next-step.ts';
+import { nextStep } from '../sessions/next-step.ts';
 
 interface Deps {
   flows: Flows;
@@ -45,28 +46,34 @@ export class Finisher {
   async finishOnce(flowId: string, held: Held, caller: Caller): Promise<SignedIn> {
     const { flows, accounts, lockout, events, transactions, clock } = this.deps;
     const finished = await flows.update(flowId, (current) => {
-      if (current.finished || nextStep(current.facts, current.policy).kind !== 'done') throw flowExpired();
+      if (current.finished || nextStep(current.evidence, current.requirement).kind !== 'done')
+        throw flowExpired();
       return { ...current, finished: true };
     });
 
     return transactions.run(async () => {
       const signedIn = { lastSignInAt: clock.now(), locale: caller.locale };
-      const locked = finished.facts.account && (await accounts.update(finished.facts.account, signedIn));
+      const locked =
+        finished.evidence.account && (await accounts.update(finished.evidence.account, signedIn));
       if (!locked) throw flowExpired('accountChanged');
       const account = await this.#settleAddress(finished, locked, caller);
       // With the account locked, the rule runs once more on its factors and device as they are now.
       const flow = {
         ...finished,
-        facts: { ...finished.facts, factors: account.factors, unverifiedEmail: undefined },
+        evidence: {
+          ...named(finished, account, clock.now()),
+          factors: account.factors,
+          unverifiedEmail: undefined,
+        },
       };
       const device = await this.#settleDevice(flow, account, held, caller);
-      flow.facts.deviceTrusted = device.id !== undefined;
+      flow.evidence.deviceTrusted = device.id !== undefined;
       const session = await this.#openSession(flow, account, device.id, held, caller);
       await this.#linkNewcomer(flow, account, caller);
       const details = {
         sessionId: session.id,
-        amr: amrOf(flow.facts),
-        upstream: flow.facts.firstStep?.upstream?.id,
+        amr: amrOf(flow.evidence),
+        upstream: flow.evidence.firstStep?.upstream?.id,
       };
       await events.record('login.succeeded', {
         accountId: account.id,
@@ -75,7 +82,7 @@ export class Finisher {
         caller,
         details,
       });
-      if (!flow.sessionId && flow.facts.firstStep?.method === 'password') {
+      if (!flow.sessionId && flow.evidence.firstStep?.method === 'password') {
         // Only the count that this sign-in used: the owner's daily sign-in must not hand a stranger new guesses.
         transactions.afterCommit(() =>
           lockout.clear(flow.deviceId ? deviceLock(flow.deviceId) : addressLock(flow.address ?? '')),
@@ -86,11 +93,11 @@ export class Finisher {
   }
 
   /** Only now, so that someone who has the mailbox but fails a factor can still take the account by a reset. */
-  async #settleAddress({ facts, address }: Flow, account: Account, caller: Caller): Promise<Account> {
+  async #settleAddress({ evidence, address }: Flow, account: Account, caller: Caller): Promise<Account> {
     const { accounts, events, clock } = this.deps;
     if (!isUnverified(account, address)) return account;
     const verified =
-      facts.unverifiedEmail === 'proved' &&
+      evidence.unverifiedEmail === 'proved' &&
       (await accounts.update(account, { emailVerified: true, updatedAt: clock.now() }));
     if (!verified) throw flowExpired('accountChanged');
     const details = { change: 'email_verified' };
@@ -101,7 +108,7 @@ export class Finisher {
   /** Only after a whole sign-in, made in this flow, to an account that was there before. */
   async #linkNewcomer(flow: Flow, account: Account, caller: Caller): Promise<void> {
     const newcomer = newcomerOf(flow, this.deps.clock.now());
-    if (newcomer && flow.policy.addsWayIn && !flow.sessionId && !flow.facts.addressProved)
+    if (newcomer && flow.requirement.linksProvider && !flow.sessionId && !flow.evidence.addressProved)
       await this.deps.linking.link(account, newcomer.person, caller);
   }
 
@@ -112,17 +119,17 @@ export class Finisher {
     caller: Caller,
   ): Promise<{ id?: string; token?: string }> {
     const { devices, notifier } = this.deps;
-    const { facts, deviceId } = flow;
+    const { evidence, deviceId } = flow;
     const deviceTrusted = deviceId !== undefined && (await devices.touch(deviceId, caller));
-    if (nextStep({ ...facts, deviceTrusted }, flow.policy).kind !== 'done')
+    if (nextStep({ ...evidence, deviceTrusted }, flow.requirement).kind !== 'done')
       throw flowExpired('accountChanged');
     if (deviceTrusted) return { id: deviceId, token: held.deviceToken };
 
-    if (facts.addressProved) return devices.trust(account.id, 'registration', held.deviceToken, caller);
-    if (!facts.secondStep && facts.firstStep?.method !== 'upstream') return {};
+    if (evidence.addressProved) return devices.trust(account.id, 'registration', held.deviceToken, caller);
+    if (!evidence.secondStep && evidence.firstStep?.method !== 'upstream') return {};
     await notifier.tell(account, { kind: 'new-device', ...notifier.warning(caller) });
-    return flow.rememberDevice && facts.secondStep
-      ? devices.trust(account.id, facts.secondStep.method, held.deviceToken, caller)
+    return flow.rememberDevice && evidence.secondStep
+      ? devices.trust(account.id, evidence.secondStep.method, held.deviceToken, caller)
       : {};
   }
 
@@ -136,12 +143,23 @@ export class Finisher {
   ): Promise<Session> {
     const { sessions } = this.deps;
     if (held.session?.accountId === account.id && (flow.sessionId ?? held.session.id) === held.session.id) {
-      const renewed = await sessions.renew(held.session, flow.facts, deviceId, caller);
+      const renewed = await sessions.renew(held.session, flow.evidence, deviceId, caller);
       if (renewed) return renewed;
     }
     // A step-up borrowed its first step from a session, and is worth nothing once that has ended.
     if (flow.sessionId) throw flowExpired();
     if (held.session) await sessions.end(held.session.id, { reason: 'replaced', caller });
-    return sessions.begin(account.id, flow.facts, deviceId, caller);
+    return sessions.begin(account.id, flow.evidence, deviceId, caller);
   }
+}
+
+/** The password and the sign-up's address can be named only once there is an account. A step-up's first factor is as it was. */
+function named({ evidence, address = '', sessionId }: Flow, account: Account, now: number): Evidence {
+  const { firstStep, addressProved } = evidence;
+  const byPassword = firstStep?.method === 'password' && !sessionId;
+  return {
+    ...evidence,
+    firstStep: byPassword ? { ...firstStep, credential: String(account.credentialVersion) } : firstStep,
+    signUp: addressProved ? proofByCode(kindOf(address), address, now) : undefined,
+  };
 }

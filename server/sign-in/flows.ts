@@ -7,12 +7,12 @@ import { hashSecret } from '../kernel/secrets.ts';
 import { change, type Store } from '../kernel/store.ts';
 import type { Challenge } from '../methods/one-time-code.ts';
 import type { Arrival } from '../upstreams/trips.ts';
-import type { Facts, Proof } from './facts.ts';
-import type { Policy } from './next-step.ts';
+import type { Evidence, Proof } from '../sessions/evidence.ts';
+import type { Requirement } from '../sessions/next-step.ts';
 
 /** How far one person has come. It is replaced whole when someone else is identified. */
 export interface Progress {
-  facts: Facts;
+  evidence: Evidence;
   /** The address that the person gave. */
   address?: string;
   /** The trusted device that they are on. */
@@ -23,6 +23,12 @@ export interface Progress {
   challenge?: Challenge;
   /** The session that this flow adds a step to, in place of making one. */
   sessionId?: string;
+  /** For such a step-up: the id of the flow that holds its code. See `step-up.ts`. */
+  codesIn?: string;
+  /** In that flow: the last code that was entered, and the hash of the id of the step-up where. */
+  passed?: { proof: Proof<Channel>; flowHash: string };
+  /** For a change of address: whoever asked for it has shown that the account is theirs. */
+  byOwner?: boolean;
 }
 
 /** Someone whom another provider has identified, and whom no account is linked to. */
@@ -37,7 +43,7 @@ export interface Newcomer extends Arrival {
 export interface Flow extends Progress {
   /** Whoever holds the id drives the flow: a face must bind it to the browser or caller that began it. */
   id: string;
-  policy: Policy;
+  requirement: Requirement;
   origin: LinkOrigin;
   newcomer?: Newcomer;
   finished?: boolean;
@@ -49,10 +55,10 @@ export function flowExpired(reason?: 'accountChanged' | 'registrationGone' | 'ch
 }
 
 export function withProgress(
-  { id, policy, origin, newcomer, finished, expiresAt }: Flow,
+  { id, requirement, origin, newcomer, finished, expiresAt }: Flow,
   progress: Progress,
 ): Flow {
-  return { id, policy, origin, newcomer: finished ? undefined : newcomer, expiresAt, ...progress };
+  return { id, requirement, origin, newcomer: finished ? undefined : newcomer, expiresAt, ...progress };
 }
 
 /** A page that was left open must not lend the provider's word to whoever sits down next. */
@@ -68,48 +74,54 @@ export class Flows {
   /** Gives the flow that already has this id, if there is one. */
   begin(start: Omit<Flow, 'expiresAt'>): Promise<Flow> {
     const expiresAt = this.deps.clock.now() + this.deps.lifetime;
-    return change<Flow, Flow>(this.deps.store, keyOf(start.id), (stored) =>
+    const flow = { ...start, expiresAt };
+    return change<StoredFlow, Flow>(this.deps.store, keyOf(start.id), (stored) =>
       stored
-        ? { result: { ...stored, id: start.id } }
-        : { next: { value: { ...start, id: '', expiresAt }, expiresAt }, result: { ...start, expiresAt } },
+        ? { result: fromStored(stored, start.id) }
+        : { next: { value: toStored(flow), expiresAt }, result: flow },
     );
   }
 
   async find(id: string): Promise<Flow | undefined> {
-    const stored = await this.deps.store.get<Flow>(keyOf(id));
-    return stored && { ...stored, id };
+    const stored = await this.deps.store.get<StoredFlow>(keyOf(id));
+    return stored && fromStored(stored, id);
   }
 
   /** One atomic step, after which the flow has its lifetime again. `edit` may run more than once. */
   update(id: string, edit: (flow: Flow) => Flow): Promise<Flow> {
     const { store, lifetime, clock } = this.deps;
-    return change<Flow, Flow>(store, keyOf(id), (stored) => {
+    return change<StoredFlow, Flow>(store, keyOf(id), (stored) => {
       if (!stored) throw flowExpired();
-      const edited = edit({ ...stored, id });
+      const edited = edit(fromStored(stored, id));
       const expiresAt = Math.max(edited.expiresAt, clock.now() + lifetime);
       return {
-        next: { value: { ...edited, id: '', expiresAt }, expiresAt },
+        next: { value: toStored({ ...edited, expiresAt }), expiresAt },
         result: { ...edited, expiresAt },
       };
     });
   }
 
   /** For a flow that only proves an address, and signs nobody in. Its tries stand while the address stays the same. */
-  async turnTo(id: string, address: string, origin: LinkOrigin): Promise<Flow> {
-    await this.begin({ id, policy: { mfa: 'always' }, facts: {}, origin });
+  async turnTo(id: string, address: string, origin: LinkOrigin, byOwner?: boolean): Promise<Flow> {
+    await this.begin({ id, requirement: { mfa: 'always' }, evidence: {}, origin });
     return this.update(id, (flow) => {
       const open =
         flow.address === address &&
         flow.challenge?.codes.some(({ expiresAt }) => expiresAt > this.deps.clock.now());
       return {
-        ...withProgress(flow, { facts: {}, address, challenge: open ? flow.challenge : undefined }),
+        ...withProgress(flow, {
+          evidence: {},
+          address,
+          byOwner,
+          challenge: open ? flow.challenge : undefined,
+        }),
         origin,
       };
     });
   }
 
   restart(id: string): Promise<Flow> {
-    return this.update(id, (flow) => withProgress(flow, { facts: {} }));
+    return this.update(id, (flow) => withProgress(flow, { evidence: {} }));
   }
 
   /** A registration's code and link may be used at once, in several flows. Its proof signs in only one of them. */
@@ -122,11 +134,25 @@ export class Flows {
   }
 
   /** A flow dies when its account's password, address or status changes, it gains its first factor, or loses one. */
-  async accountOf({ facts }: Flow): Promise<Account> {
-    const account = facts.account && (await this.deps.accounts.find(facts.account.id));
-    if (!facts.account || !stillHolds(facts.account, account)) throw flowExpired('accountChanged');
+  async accountOf({ evidence }: Flow): Promise<Account> {
+    const account = evidence.account && (await this.deps.accounts.find(evidence.account.id));
+    if (!evidence.account || !stillHolds(evidence.account, account)) throw flowExpired('accountChanged');
     return account;
   }
+}
+
+/** Under the names that every released version reads, and without the id, which is a secret. */
+type StoredFlow = Omit<Flow, 'evidence' | 'requirement'> & {
+  facts: Evidence;
+  policy: Omit<Requirement, 'linksProvider'> & { addsWayIn?: boolean };
+};
+
+function toStored({ evidence, requirement: { linksProvider, ...required }, ...flow }: Flow): StoredFlow {
+  return { ...flow, id: '', facts: evidence, policy: { ...required, addsWayIn: linksProvider } };
+}
+
+function fromStored({ facts, policy: { addsWayIn, ...required }, ...flow }: StoredFlow, id: string): Flow {
+  return { ...flow, id, evidence: facts, requirement: { ...required, linksProvider: addsWayIn } };
 }
 
 function keyOf(id: string): string {

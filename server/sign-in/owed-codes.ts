@@ -8,10 +8,11 @@ import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import { occasion } from '../notifications/notice.ts';
 import type { Outbox } from '../notifications/outbox.ts';
-import { hasFactor, type Facts } from './facts.ts';
+import { hasFactor, type Evidence } from '../sessions/evidence.ts';
 import { flowExpired, type Flow, type Flows } from './flows.ts';
-import { nextStep, type Policy, type Step } from './next-step.ts';
+import { nextStep, type Requirement, type Step } from '../sessions/next-step.ts';
 import { pickRoute, type CodeOrder, type CodeSender } from './send-code.ts';
+import { withItsCodes } from './step-up.ts';
 
 interface Deps {
   flows: Flows;
@@ -31,8 +32,8 @@ interface Owed {
 }
 
 /** An unverified account's code follows its password, so it has a second step's budgets, which no stranger can spend. */
-export function purposeOf(facts: Facts, policy: Policy): Step['kind'] {
-  return facts.unverifiedEmail === 'owed' ? 'second-step' : nextStep(facts, policy).kind;
+export function purposeOf(evidence: Evidence, requirement: Requirement): Step['kind'] {
+  return evidence.unverifiedEmail === 'owed' ? 'second-step' : nextStep(evidence, requirement).kind;
 }
 
 /** The code that a sign-in owes, and where it may go. For an account that has a factor, none is a second step. */
@@ -47,32 +48,46 @@ export class OwedCodes {
   async sendIfNoChoice(flow: Flow, caller: Caller): Promise<Flow> {
     const owed = await this.#owed(flow);
     if (!owed || owed.routes.length > 1) return flow;
-    return this.deps.codeSender.sendUnlessSent(
-      flow,
-      owed.order(pickRoute(owed.routes, undefined), caller),
-      caller,
-    );
+    return this.#send('sendUnlessSent', flow, owed, undefined, caller);
   }
 
   async send(flow: Flow, channel: string | undefined, caller: Caller): Promise<Flow> {
     const owed = await this.#owed(flow);
     if (!owed) throw flowExpired();
-    return this.deps.codeSender.send(
-      flow,
-      owed.order(pickRoute(owed.routes, channel, flow.challenge), caller),
+    return this.#send('send', flow, owed, channel, caller);
+  }
+
+  async #send(
+    how: 'send' | 'sendUnlessSent',
+    flow: Flow,
+    owed: Owed,
+    channel: string | undefined,
+    caller: Caller,
+  ): Promise<Flow> {
+    const { flows, codeSender } = this.deps;
+    const holder = await withItsCodes(flows, flow);
+    const order = owed.order(
+      pickRoute(owed.routes, channel, how === 'send' ? holder.challenge : undefined),
       caller,
     );
+    if (holder === flow) return codeSender[how](flow, order, caller);
+    const { expiresAt } = await codeSender[how](
+      holder,
+      { ...order, budget: 'step-up', wantedBy: undefined },
+      caller,
+    );
+    return flows.update(flow.id, (own) => ({ ...own, expiresAt: Math.max(own.expiresAt, expiresAt) }));
   }
 
   async #owed(flow: Flow): Promise<Owed | undefined> {
     const { flows, registrations, addresses, settings } = this.deps;
-    const purpose = purposeOf(flow.facts, flow.policy);
+    const purpose = purposeOf(flow.evidence, flow.requirement);
     const wantedBy = (now: Flow): boolean =>
-      now.address === flow.address && purposeOf(now.facts, now.policy) === purpose;
+      now.address === flow.address && purposeOf(now.evidence, now.requirement) === purpose;
 
     if (purpose === 'verify-address') {
-      if (flow.facts.addressProved) return undefined;
-      const registration = await registrations.find(flow.facts.registrationId ?? '');
+      if (flow.evidence.addressProved) return undefined;
+      const registration = await registrations.find(flow.evidence.registrationId ?? '');
       if (!registration || addresses.routesTo(registration.address).length === 0)
         throw flowExpired('registrationGone');
       const { id: subjectId, address: about } = registration;
@@ -90,8 +105,8 @@ export class OwedCodes {
         }),
       };
     }
-    const unverified = flow.facts.unverifiedEmail === 'owed';
-    if (purpose !== 'second-step' || (hasFactor(flow.facts) && !unverified)) return undefined;
+    const unverified = flow.evidence.unverifiedEmail === 'owed';
+    if (purpose !== 'second-step' || (hasFactor(flow.evidence) && !unverified)) return undefined;
     const account = await flows.accountOf(flow);
     const routes = addresses.routesTo(...(unverified ? [flow.address ?? ''] : provedAddressesOf(account)));
     if (routes.length === 0) throw new Refusal('FORBIDDEN', { reason: 'noChannel' });
@@ -119,7 +134,7 @@ export class OwedCodes {
     const { outbox, events, transactions, clock } = this.deps;
     return transactions.run(async () => {
       const options = { accountId, lifetime: sent.codeLife, locale: caller.locale };
-      const kind = flow.facts.unverifiedEmail === 'owed' ? 'verify-account' : 'sign-in-code';
+      const kind = flow.evidence.unverifiedEmail === 'owed' ? 'verify-account' : 'sign-in-code';
       await outbox.send(route, { kind, ...sent, ...occasion(caller, clock) }, options);
       const details = { method: route.channel };
       await events.record('login.challenged', {

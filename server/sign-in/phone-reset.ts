@@ -44,13 +44,13 @@ export class PhoneReset {
     return address ? this.deps.addresses.routesTo(address) : [];
   }
 
-  /** For a number with no account everything happens but the sending. */
+  /** For a number with no account, or a provisional one, everything happens but the sending. */
   async send(flow: Flow, channel: string | undefined, caller: Caller): Promise<Flow> {
     const { accounts, codeSender, outbox } = this.deps;
     if (!flow.address) throw flowExpired();
     const route = pickRoute(this.routes(flow), channel, flow.challenge);
     const found = await accounts.findByAddress(route.to);
-    const account = found?.status === 'active' ? found : undefined;
+    const account = found?.status === 'active' && found.phone === route.to ? found : undefined;
     const deliver = (code: string, codeLife: number): Promise<void> =>
       outbox.send(
         route,
@@ -69,7 +69,7 @@ export class PhoneReset {
       address: undefined,
     }));
     const account = await accounts.findByAddress(sent.to);
-    if (!account || sent.subjectId !== `${account.credentialVersion} ${account.id}`)
+    if (account?.phone !== sent.to || sent.subjectId !== `${account.credentialVersion} ${account.id}`)
       throw flowExpired('accountChanged');
     return passwordReset.createLink(account, sent.to, flow.origin, caller);
   }

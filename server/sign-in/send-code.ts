@@ -12,7 +12,7 @@ import {
   sendsRemaining,
   type Challenge,
 } from '../methods/one-time-code.ts';
-import { budgetFor, type Limits } from '../throttle/limits.ts';
+import { budgetFor, type Budget, type Limits } from '../throttle/limits.ts';
 import type { Risk } from '../throttle/risk.ts';
 import type { Flow, Flows } from './flows.ts';
 
@@ -28,6 +28,8 @@ interface Deps {
 export interface CodeOrder extends Pick<Challenge, 'purpose' | 'about'> {
   subjectId: string;
   route: Route;
+  /** By default, that of its purpose. */
+  budget?: Budget;
   /** A code must never join a flow that has since turned to something else. */
   wantedBy?: (flow: Flow) => boolean;
   /** How long the flow should wait, if that is longer than the code lasts. */
@@ -110,7 +112,7 @@ export class CodeSender {
         },
         caller,
       );
-      refund = await limits.message(budgetFor[purpose], route.to);
+      refund = await limits.message(order.budget ?? budgetFor[purpose], route.to);
       const [digest = ''] = codeDigests(keyring, flow.id, purpose, route.to, code);
       const sent = { ...route, digest, subjectId, sentAt: clock.now(), expiresAt: clock.now() + life };
       updated = await flows.update(flow.id, (current) => {

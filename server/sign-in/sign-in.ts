@@ -4,13 +4,17 @@ import { refuseProblems, type RegistrationForm } from '../accounts/registration-
 import type { Registration, Registrations } from '../accounts/registrations.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import { hashSecret } from '../kernel/secrets.ts';
 import { typedPasswordProblem } from '../methods/password-rules.ts';
+import { proofByCode } from '../sessions/credentials.ts';
 import type { LiveSession } from '../sessions/session.ts';
 import type { CodeCheck } from './code-check.ts';
-import { factsOf, withSentCode, type Facts } from './facts.ts';
+import { evidenceOf, withSentCode, type Evidence } from '../sessions/evidence.ts';
 import { flowExpired, withProgress, type Flow, type Flows, type Progress } from './flows.ts';
 import { purposeOf, type OwedCodes } from './owed-codes.ts';
 import type { PasswordCheck } from './password-check.ts';
+import { shareCodes, withItsCodes } from './step-up.ts';
 
 interface Deps {
   flows: Flows;
@@ -28,7 +32,7 @@ interface TypedPassword {
   deviceToken?: string;
 }
 
-/** The actions that add facts to a flow. Each gives the flow as it then stands; `nextStep` says what it owes. */
+/** The actions that add evidence to a flow. Each gives the flow as it then stands; `nextStep` says what it owes. */
 export class SignIn {
   constructor(private readonly deps: Deps) {}
 
@@ -55,35 +59,39 @@ export class SignIn {
     if ('registration' in owner) return this.#pending(owner.registration);
 
     const { account, device, challenged } = owner;
-    const facts = {
+    const evidence = {
       ...this.#passwordPassed(),
-      ...factsOf(account, address),
+      ...evidenceOf(account, address),
       deviceTrusted: device !== undefined,
       challenged,
     };
-    return { facts, address, deviceId: device?.id };
+    return { evidence, address, deviceId: device?.id };
   }
 
   async attempt(form: RegistrationForm, clientId: string | undefined, caller: Caller): Promise<Progress> {
     return this.#pending(await this.deps.registrations.attempt(form, caller, clientId));
   }
 
-  /** Goes on from a session that does not meet this flow's policy. */
-  stepUp(flow: Flow, { session, account }: LiveSession, caller: Caller): Promise<Flow> {
+  /** Goes on from a session that does not meet this flow's requirement. */
+  async stepUp(flow: Flow, { session, account }: LiveSession, caller: Caller): Promise<Flow> {
+    const { flows, clock } = this.deps;
     const address = mainAddress(account);
-    const facts = {
-      ...session.facts,
-      ...factsOf(account, address),
+    const evidence = {
+      ...session.evidence,
+      ...evidenceOf(account, address),
       addressProved: false,
+      signUp: undefined,
+      standing: undefined,
       secondStep: undefined,
     };
     return this.identify(
       flow,
       {
-        facts,
+        evidence,
         address,
         deviceId: session.deviceId ?? undefined,
         sessionId: session.id,
+        codesIn: await shareCodes(flows, flow, session.id, account.credentialVersion, clock.now()),
       },
       caller,
     );
@@ -97,22 +105,53 @@ export class SignIn {
   ): Promise<Flow> {
     const { owedCodes, codeCheck, clock } = this.deps;
     if ((await owedCodes.routes(flow)).length === 0) throw flowExpired();
+    if (flow.codesIn) return this.#stepUpCode(flow, { code, rememberDevice }, caller);
     const passed = await codeCheck.useOnce(
       flow,
       code,
       caller,
-      ({ facts, ...rest }, { subjectId, channel }) => {
-        if (!facts.account)
-          return { ...rest, facts: { ...facts, registrationId: subjectId, addressProved: true } };
-        if (subjectId !== facts.account.id) throw flowExpired('accountChanged');
+      ({ evidence, ...rest }, { subjectId, channel, to }) => {
+        if (!evidence.account)
+          return { ...rest, evidence: { ...evidence, registrationId: subjectId, addressProved: true } };
+        if (subjectId !== evidence.account.id) throw flowExpired('accountChanged');
         return {
           ...rest,
           rememberDevice,
-          facts: withSentCode(facts, { method: channel, at: clock.now() }),
+          evidence: withSentCode(evidence, proofByCode(channel, to, clock.now())),
         };
       },
     );
     return this.advance(passed.flow, caller);
+  }
+
+  async #stepUpCode(
+    flow: Flow,
+    typed: { code: string; rememberDevice: boolean },
+    caller: Caller,
+  ): Promise<Flow> {
+    const { flows, codeCheck, clock } = this.deps;
+    const flowHash = hashSecret(flow.id);
+    const { passed } = await codeCheck
+      .useOnce(await withItsCodes(flows, flow), typed.code, caller, (shared, { channel, to }) => ({
+        ...shared,
+        passed: { proof: proofByCode(channel, to, clock.now()), flowHash },
+      }))
+      .then(({ flow: shared }) => shared)
+      .catch(async (error: unknown) => {
+        // A second click finds the code used by the first.
+        const shared = await withItsCodes(flows, flow);
+        if (shared.passed?.flowHash === flowHash && !shared.challenge) return shared;
+        if (error instanceof Refusal && error.details.attemptsRemaining === 0) await flows.restart(flow.id);
+        throw error;
+      });
+    return flows.update(flow.id, (own) => {
+      if (!passed || own.codesIn !== flow.codesIn) throw flowExpired();
+      return {
+        ...own,
+        rememberDevice: typed.rememberDevice,
+        evidence: withSentCode(own.evidence, passed.proof),
+      };
+    });
   }
 
   /** Sends the code that is owed, or sends it again. */
@@ -122,11 +161,11 @@ export class SignIn {
 
   /** For a registration whose link has been opened by someone known to have chosen its password. */
   async addressProved(flow: Flow, registration: Registration, caller: Caller): Promise<Flow> {
-    const { facts, address } = this.#pending(registration);
+    const { evidence, address } = this.#pending(registration);
     const proved = await this.deps.flows.update(flow.id, (current) =>
-      current.facts.account?.id === registration.id
+      current.evidence.account?.id === registration.id
         ? current
-        : withProgress(current, { address, facts: { ...facts, addressProved: true } }),
+        : withProgress(current, { address, evidence: { ...evidence, addressProved: true } }),
     );
     return this.advance(proved, caller);
   }
@@ -134,15 +173,15 @@ export class SignIn {
   /** Does what needs nothing more from the person. Safe to repeat, so any request may pick up after a crash. */
   async advance(flow: Flow, caller: Caller): Promise<Flow> {
     const { flows, registrations, owedCodes } = this.deps;
-    const { registrationId: id, addressProved } = flow.facts;
+    const { registrationId: id, addressProved } = flow.evidence;
     if (id && addressProved) {
       if (!(await flows.claimOnce(flow, id))) throw flowExpired('registrationGone');
       if (!(await registrations.complete(id, caller, flow.origin.clientId)))
         throw flowExpired('registrationGone');
       const account = { id, credentialVersion: FIRST_CREDENTIAL_VERSION };
       flow = await flows.update(flow.id, (current) =>
-        current.facts.registrationId === id && current.facts.addressProved
-          ? { ...current, facts: { ...current.facts, registrationId: undefined, account } }
+        current.evidence.registrationId === id && current.evidence.addressProved
+          ? { ...current, evidence: { ...current.evidence, registrationId: undefined, account } }
           : current,
       );
     }
@@ -155,22 +194,22 @@ export class SignIn {
   /** Sending the same form again neither resets the tries nor kills a code that is on its way. */
   async identify({ id }: Flow, progress: Progress, caller: Caller): Promise<Flow> {
     const flow = await this.deps.flows.update(id, (current) => {
-      const { challenge, policy } = current;
+      const { challenge, requirement } = current;
       const same =
-        challenge?.about === (progress.facts.account?.id ?? progress.address) &&
-        challenge?.purpose === purposeOf(progress.facts, policy) &&
-        current.facts.unverifiedEmail === progress.facts.unverifiedEmail &&
-        current.facts.account?.credentialVersion === progress.facts.account?.credentialVersion;
+        challenge?.about === (progress.evidence.account?.id ?? progress.address) &&
+        challenge?.purpose === purposeOf(progress.evidence, requirement) &&
+        current.evidence.unverifiedEmail === progress.evidence.unverifiedEmail &&
+        current.evidence.account?.credentialVersion === progress.evidence.account?.credentialVersion;
       return withProgress(current, { ...progress, challenge: same ? challenge : undefined });
     });
     return this.deps.owedCodes.sendIfNoChoice(flow, caller);
   }
 
   #pending({ id, address }: Registration): Progress {
-    return { facts: { ...this.#passwordPassed(), registrationId: id }, address };
+    return { evidence: { ...this.#passwordPassed(), registrationId: id }, address };
   }
 
-  #passwordPassed(): Facts {
+  #passwordPassed(): Evidence {
     return { firstStep: { method: 'password', at: this.deps.clock.now() } };
   }
 }

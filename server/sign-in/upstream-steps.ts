@@ -9,10 +9,10 @@ import type { Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Devices } from '../methods/devices.ts';
 import type { Risk } from '../throttle/risk.ts';
-import type { IdentityTable } from '../upstreams/identity.ts';
+import { handleOf, type IdentityTable } from '../upstreams/identity.ts';
 import { tripOver, type Arrival, type Trips } from '../upstreams/trips.ts';
 import type { Upstreams } from '../upstreams/upstreams.ts';
-import { factsOf, type Facts } from './facts.ts';
+import { evidenceOf, type Evidence } from '../sessions/evidence.ts';
 import { newcomerOf, withProgress, type Flow, type Flows, type Newcomer } from './flows.ts';
 import type { SignIn } from './sign-in.ts';
 
@@ -72,13 +72,13 @@ export class UpstreamSteps {
       caller,
       flow.origin.clientId,
     );
-    const facts = {
+    const evidence = {
       firstStep: proofOf(newcomer, newcomer.arrivedAt),
       registrationId: registration.id,
       addressProved: emailVerified && !challenged,
     };
     await this.#hold(flow, newcomer, false);
-    return signIn.identify(flow, { facts, address: registration.address }, caller);
+    return signIn.identify(flow, { evidence, address: registration.address }, caller);
   }
 
   /** From here on, the account that this flow signs in to gains the newcomer's identity. */
@@ -112,15 +112,15 @@ export class UpstreamSteps {
       throw new Refusal('ACCOUNT_DISABLED');
     }
     await identities.noteUse(person, person.label ?? null, clock.now());
-    const facts: Facts = {
-      ...factsOf(account, address),
+    const evidence: Evidence = {
+      ...evidenceOf(account, address),
       firstStep: proofOf(arrival, clock.now()),
       deviceTrusted: device !== undefined,
       challenged,
     };
-    if (facts.unverifiedEmail && person.emailVerified && isUnverified(account, person.email))
-      facts.unverifiedEmail = 'proved';
-    return signIn.identify(flow, { facts, address, deviceId: device?.id }, caller);
+    if (evidence.unverifiedEmail && person.emailVerified && isUnverified(account, person.email))
+      evidence.unverifiedEmail = 'proved';
+    return signIn.identify(flow, { evidence, address, deviceId: device?.id }, caller);
   }
 
   async #welcome(flow: Flow, arrival: Arrival, wanted: boolean, caller: Caller): Promise<Flow> {
@@ -157,13 +157,13 @@ export class UpstreamSteps {
   #hold(
     { id }: Flow,
     newcomer: Newcomer | undefined,
-    addsWayIn: boolean,
+    linksProvider: boolean,
     { restart = false } = {},
   ): Promise<Flow> {
     return this.deps.flows.update(id, (current) => ({
-      ...(restart ? withProgress(current, { facts: {} }) : current),
+      ...(restart ? withProgress(current, { evidence: {} }) : current),
       newcomer,
-      policy: { ...current.policy, addsWayIn },
+      requirement: { ...current.requirement, linksProvider },
     }));
   }
 
@@ -183,7 +183,12 @@ export class UpstreamSteps {
   }
 }
 
-function proofOf({ upstreamId: id, person }: Arrival, at: number): Facts['firstStep'] {
+function proofOf({ upstreamId: id, person }: Arrival, at: number): Evidence['firstStep'] {
   const { issuer, subject, authenticatedAt } = person;
-  return { method: 'upstream', at, upstream: { id, issuer, subject, authenticatedAt } };
+  return {
+    method: 'upstream',
+    at,
+    credential: handleOf(person),
+    upstream: { id, issuer, subject, authenticatedAt },
+  };
 }

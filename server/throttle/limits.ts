@@ -12,8 +12,11 @@ import type { Purpose } from '../methods/one-time-code.ts';
 /** Gives back what was counted, for an attempt that turned out to be no failure. */
 export type Refund = () => Promise<void>;
 
-/** `sign-in` follows a right password, so a stranger cannot spend it; nor can registrations use up `reset`. */
-export type Budget = 'registration' | 'reset' | 'sign-in' | 'notice';
+/**
+ * `sign-in` follows a right password, so a stranger cannot spend it; nor can registrations use up `reset`.
+ * `step-up` follows a GET, which any page can make a browser send.
+ */
+export type Budget = 'registration' | 'reset' | 'sign-in' | 'step-up' | 'notice';
 
 export const budgetFor: Record<Purpose, Budget> = {
   'verify-address': 'registration',
@@ -84,7 +87,7 @@ export class Limits {
       await Promise.all(refunds.map((each) => each()));
     };
     if (kindOf(address) === 'email' || !phone) return refund;
-    const who = budget === 'sign-in' || budget === 'notice' ? 'owners' : 'anyone';
+    const who = budget === 'registration' || budget === 'reset' ? 'anyone' : 'owners';
     try {
       if (who === 'owners' && perAddress !== 'off') {
         // Anyone can own an account, so no one number may take much of the cap.
@@ -107,7 +110,7 @@ export class Limits {
 
   /** For an operator's unlock: forgets the wrong codes of these addresses and accounts, and the messages sent to them. */
   async forgive(subjects: string[]): Promise<void> {
-    for (const budget of ['registration', 'reset', 'sign-in'] satisfies Budget[])
+    for (const budget of ['registration', 'reset', 'sign-in', 'step-up'] satisfies Budget[])
       for (const name of ['codes', 'messages'])
         for (const subject of subjects)
           await this.deps.store.takeOnce(this.#keyOf(name, `${budget} ${subject}`));

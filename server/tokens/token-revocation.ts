@@ -2,29 +2,25 @@ import type { AccountTable } from '../accounts/account.ts';
 import type { Events } from '../audit/events.ts';
 import type { Clients } from '../clients/clients.ts';
 import type { Caller } from '../kernel/caller.ts';
-import { SECOND } from '../kernel/clock.ts';
+import { SECOND, type Clock } from '../kernel/clock.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { Notifier } from '../notifications/notifier.ts';
+import type { GrantRef, GrantTable } from '../sessions/grant.ts';
 import type { Revocations } from '../sessions/revocations.ts';
 import type { AccessClaims } from './access-tokens.ts';
 
-export interface GrantRef {
-  id: string;
-  accountId: string;
-  clientId: string;
-  /** When the last token that could come of it runs out. */
-  expiresAt: number;
-}
-
-export type GrantEnding = 'revoked' | 'consent_withdrawn' | 'refresh_token_reused' | 'code_reused';
+export type GrantEnding =
+  'revoked' | 'consent_withdrawn' | 'credential_removed' | 'refresh_token_reused' | 'code_reused';
 
 interface Deps {
+  grantTable: GrantTable;
   revocations: Revocations;
   accounts: AccountTable;
   clients: Clients;
   notifier: Notifier;
   events: Events;
   transactions: Transactions;
+  clock: Clock;
 }
 
 /** Ends less than a session: one access token, or one grant with all of its tokens. */
@@ -48,19 +44,33 @@ export class TokenRevocation {
     });
   }
 
-  async grant(
+  /** It may have no row yet. The mark then keeps it from getting one. */
+  async grant(grant: GrantRef, reason: GrantEnding, caller: Caller | undefined): Promise<void> {
+    const { grantTable, transactions, clock } = this.deps;
+    await transactions.run(async () => {
+      await grantTable.end({ id: grant.id }, clock.now());
+      await this.#revoke(grant, reason, caller);
+    });
+  }
+
+  /** Call it in a transaction. */
+  async grantsTo(clientId: string, accountId: string, caller: Caller): Promise<void> {
+    const { grantTable, clock } = this.deps;
+    const ended = await grantTable.end({ accountId, clientId }, clock.now());
+    for (const grant of ended) await this.#revoke(grant, 'consent_withdrawn', caller);
+  }
+
+  async #revoke(
     { id, accountId, clientId, expiresAt }: GrantRef,
     reason: GrantEnding,
-    caller: Caller,
+    caller: Caller | undefined,
   ): Promise<void> {
-    const { revocations, events, transactions } = this.deps;
-    await transactions.run(async () => {
-      const added = await revocations.add([{ kind: 'grant', id, expiresAt }]);
-      if (added.length === 0) return;
-      const type = reason === 'refresh_token_reused' ? 'token.reused' : 'token.revoked';
-      await events.record(type, { accountId, clientId, caller, details: { grantId: id, reason } });
-      if (type === 'token.reused') await this.#tellOwner(accountId, clientId, caller);
-    });
+    const { revocations, events } = this.deps;
+    const added = await revocations.add([{ kind: 'grant', id, expiresAt }]);
+    if (added.length === 0) return;
+    const type = reason === 'refresh_token_reused' ? 'token.reused' : 'token.revoked';
+    await events.record(type, { accountId, clientId, caller, details: { grantId: id, reason } });
+    if (type === 'token.reused' && caller) await this.#tellOwner(accountId, clientId, caller);
   }
 
   async #tellOwner(accountId: string, clientId: string, caller: Caller): Promise<void> {

@@ -1,4 +1,6 @@
 import type { Account } from '../accounts/account.ts';
+import { kindOf } from '../accounts/addresses.ts';
+import { provisionalAddressesOf } from '../accounts/provisional.ts';
 import type { Factor } from '../methods/factors.ts';
 
 /** An account with all that outlasts its sessions, as it rests. */
@@ -28,6 +30,7 @@ export function claimsOf({ account, factors, identities }: Holdings): Claim[] {
   const claims: Claim[] = [{ kind: 'id', value: account.id }];
   if (account.email) claims.push({ kind: 'email', value: account.email });
   if (account.phone) claims.push({ kind: 'phone', value: account.phone });
+  for (const value of provisionalAddressesOf(account)) claims.push({ kind: kindOf(value), value });
   for (const factor of factors) {
     claims.push({ kind: 'factor', value: factor.id });
     if (factor.kind === 'passkey') claims.push({ kind: 'passkey', value: factor.credentialId });

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { FIRST_CREDENTIAL_VERSION } from '../accounts/account.ts';
+import { NOTHING_PROVISIONAL } from '../accounts/provisional.ts';
 import { kindsOf, type TotpFactor } from '../methods/factors.ts';
 import {
   checkedEmail,
@@ -44,6 +45,7 @@ export function newAccount(user: OldUser, terms: Terms): Holdings {
   }));
   return {
     account: {
+      ...NOTHING_PROVISIONAL,
       id,
       email,
       emailVerified: email !== null && user.emailVerified === true,

@@ -7,8 +7,8 @@ import { Refusal } from '../kernel/refusal.ts';
 import type { FactorTable } from '../methods/factors.ts';
 import type { Passkeys } from '../methods/passkeys.ts';
 import type { Notifier } from '../notifications/notifier.ts';
+import type { CredentialRemoval } from '../sessions/credential-removal.ts';
 import type { LiveSession } from '../sessions/session.ts';
-import type { Ending, Sessions } from '../sessions/sessions.ts';
 import { handleOf, type Identity, type IdentityRef, type IdentityTable } from './identity.ts';
 import type { Person } from './provider.ts';
 import type { Upstreams } from './upstreams.ts';
@@ -20,7 +20,7 @@ interface Deps {
   upstreams: Upstreams;
   factorTable: FactorTable;
   passkeys: Passkeys;
-  sessions: Sessions;
+  removal: CredentialRemoval;
   notifier: Notifier;
   events: Events;
   clock: Clock;
@@ -54,13 +54,13 @@ export class Linking {
     await this.deps.identities.delete(identity);
     await this.keepWayIn(account);
     await this.#report(account, 'upstream_unlinked', identity, caller);
-    await this.#endSessionsOf(identity, { reason: 'signed_out', caller }, session.id);
+    await this.#withdraw(account, identity, caller, session.id);
   }
 
   async unlinkForOperator(account: Account, identity: Identity, caller: Caller): Promise<void> {
     await this.deps.identities.delete(identity);
     await this.#report(account, 'upstream_unlinked', identity, caller);
-    await this.#endSessionsOf(identity, { reason: 'ended_by_admin', caller });
+    await this.#withdraw(account, identity, caller);
   }
 
   /** Call it after removing one. A provider that the settings no longer have is no way in. */
@@ -73,12 +73,9 @@ export class Linking {
     throw new Refusal('FORBIDDEN', { reason: 'lastWayIn' });
   }
 
-  async #endSessionsOf(identity: Identity, ending: Ending, except?: string): Promise<void> {
-    const { sessions } = this.deps;
-    for (const { id, facts } of await sessions.allOf(identity.accountId)) {
-      const cameBy = facts.firstStep?.upstream;
-      if (id !== except && cameBy && handleOf(cameBy) === handleOf(identity)) await sessions.end(id, ending);
-    }
+  #withdraw(account: Account, identity: Identity, caller: Caller, ownSessionId?: string): Promise<void> {
+    const removed = [{ kind: 'upstream', id: handleOf(identity) } as const];
+    return this.deps.removal.withdraw({ account, removed, caller }, ownSessionId);
   }
 
   async #report(

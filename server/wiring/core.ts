@@ -4,6 +4,7 @@ import { auditTable } from '../../adapters/postgres/audit-table.ts';
 import { clientTable } from '../../adapters/postgres/client-tables.ts';
 import { deviceTable } from '../../adapters/postgres/device-table.ts';
 import { factorTable } from '../../adapters/postgres/factor-tables.ts';
+import { grantTable } from '../../adapters/postgres/grant-table.ts';
 import { keyTable } from '../../adapters/postgres/key-table.ts';
 import { messageTable } from '../../adapters/postgres/message-table.ts';
 import { revocationTable, sessionTable } from '../../adapters/postgres/session-tables.ts';
@@ -65,6 +66,8 @@ export function createCore(surroundings: Surroundings) {
     administrators: new Administrators(administratorTable(db)),
     events: new Events({ ...surroundings, audit, webhooks, transactions: db }),
     accounts: accountTable(db),
+    sessionTable: sessionTable(db),
+    grantTable: grantTable(db),
     factorTable: factorTable(db),
     addresses: new Addresses(settings.phone),
     limits: new Limits({ ...surroundings, limits: settings.limits, phone: settings.phone }),
@@ -83,7 +86,7 @@ export function createCore(surroundings: Surroundings) {
   };
   return {
     ...parts,
-    sessions: new Sessions({ ...parts, table: sessionTable(db), tokens: settings.tokens }),
+    sessions: new Sessions({ ...parts, table: base.sessionTable, tokens: settings.tokens }),
     storedClients: new StoredClients({ ...parts, table: clientTable(db) }),
     storedApis: new StoredApis({ ...parts, table: clientTable(db) }),
     tokenRevocation: new TokenRevocation(parts),

@@ -6,6 +6,7 @@ import { identityTable } from '../../adapters/postgres/identity-table.ts';
 import { keyTable } from '../../adapters/postgres/key-table.ts';
 import { Links } from '../accounts/links.ts';
 import { PasswordReset } from '../accounts/password-reset.ts';
+import { ProvisionalChanges } from '../accounts/provisional-changes.ts';
 import { Registrations } from '../accounts/registrations.ts';
 import { UnverifiedAccounts } from '../accounts/unverified.ts';
 import { Consents } from '../consent/consents.ts';
@@ -20,6 +21,8 @@ import { OwnFactors } from '../self-service/own-factors.ts';
 import { OwnIdentities } from '../self-service/own-identities.ts';
 import { OwnProfile } from '../self-service/profile.ts';
 import { BrowserSessions } from '../sessions/browser-sessions.ts';
+import { CredentialRemoval } from '../sessions/credential-removal.ts';
+import { Grants } from '../sessions/grants.ts';
 import { AddressFirst } from '../sign-in/address-first.ts';
 import { CodeCheck } from '../sign-in/code-check.ts';
 import { FactorSteps } from '../sign-in/factor-steps.ts';
@@ -47,8 +50,24 @@ export type Features = ReturnType<typeof createFeatures>;
 export function createFeatures(surroundings: Surroundings) {
   const core = createCore(surroundings);
   const { database: db, settings } = core;
+  const [consents, removal] = [consentTable(db), new CredentialRemoval(core)];
+  const grants = new Grants({
+    ...core,
+    table: core.grantTable,
+    madeByConsent: (id) => consents.hasNotedGrant(id),
+  });
+  const links = new Links({ ...core, table: linkTable(db) });
+  const provisionalChanges = new ProvisionalChanges({ ...core, links, removal });
   const methods = {
     ...core,
+    accounts: {
+      ...core.accounts,
+      findByAddress: (address: string) => provisionalChanges.findByAddress(address),
+    },
+    removal,
+    grants,
+    links,
+    provisionalChanges,
     passwords: new Passwords(core),
     totp: new Totp(core),
     passkeys: new Passkeys(core),
@@ -59,8 +78,7 @@ export function createFeatures(surroundings: Surroundings) {
       connect: async (...upstream) =>
         (await import('../../adapters/upstream/providers.ts')).providerFor(...upstream),
     }),
-    consents: new Consents({ ...core, table: consentTable(db) }),
-    links: new Links({ ...core, table: linkTable(db) }),
+    consents: new Consents({ ...core, grants, table: consents }),
     lockout: new Lockout({ ...core, rule: settings.limits.lockout }),
     risk: new Risk({ ...core, hook: settings.hooks.risk }),
     flows: new Flows({ ...core, lifetime: settings.codes.flow }),

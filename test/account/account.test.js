@@ -70,17 +70,21 @@ describe('getting in', () => {
     for (const form of [{}, theirs]) expect((await post(person, `/account${path}`, form)).status).toBe(403);
   });
 
-  test.each(['/email', '/totp', '/passkey', '/export', '/delete'])(
-    '%s asks for the password again after ten minutes, also of a form left open',
-    async (path) => {
-      const form = await open(path);
-      clock.advance(10 * MINUTE);
-      const again = await form.submit();
-      expect(again.text).toContain('first confirm that it is you');
-      expect((await again.submit({ password: person.password })).heading).toBe(form.heading);
-      expect(await server.web.stillWorks(person.tokens)).toEqual(EVERYTHING);
-    },
-  );
+  test.each([
+    ['/email', 'the password and a code'],
+    ['/totp', 'the password and a code'],
+    ['/passkey', 'the password and a code'],
+    ['/export', 'the password'],
+    ['/delete', 'the password'],
+  ])('%s asks for %s again after ten minutes, also of a form left open', async (path, asked) => {
+    const form = await open(path);
+    clock.advance(10 * MINUTE);
+    const again = await form.submit();
+    expect(again.text).toContain('first confirm that it is you');
+    const next = await again.submit({ password: person.password });
+    expect((asked.includes('code') ? await typeCode(server, person, next) : next).heading).toBe(form.heading);
+    expect(await server.web.stillWorks(person.tokens)).toEqual(EVERYTHING);
+  });
 
   test('with a factor, it asks for that too, even on a trusted device', async () => {
     person = await withTotp(person);

@@ -4,7 +4,6 @@ import { dump } from '../support/dump.js';
 import { nextTotp, totpCode, withTotp } from '../support/factors.js';
 import { stores, useServer } from '../support/gatehouse.js';
 import {
-  credentials,
   otherCode,
   registered,
   resetPassword,
@@ -139,15 +138,15 @@ describe.each(stores)('on %s', (store) => {
     const person = await withTotp(before);
     expect((await typeCode(server, person, waiting)).left).toBe(false);
 
-    expect((await server.web.open(earlier.browser)).left).toBe(true);
+    expect((await server.web.refresh(earlier.tokens)).claims().sub).toBe(person.id);
     for (const [app, params] of [
+      [server.web, {}],
       [await server.app('strict'), {}],
       [server.web, { acr_values: 'urn:gatehouse:mfa' }],
     ]) {
       expect((await app.open(earlier.browser, params)).text).toContain(APP);
     }
-    const form = await earlier.browser.open('/account/delete');
-    const step = await form.submit(credentials(person));
+    const step = await earlier.browser.open('/account/delete');
     expect((await step.submit({ code: await nextTotp(person) })).heading).toBe('Delete your account?');
   });
 

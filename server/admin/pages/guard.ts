@@ -13,10 +13,12 @@ import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { deviceNames } from '../../notifications/notice.ts';
+import { nextStep } from '../../sessions/next-step.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
+import { ADMIN_ROLE } from '../administrators.ts';
 import { CONSOLE_CLIENT } from '../client.ts';
-import { entryOf } from '../entry.ts';
+import { toOpenConsole } from '../requirement.ts';
 import { doneTexts, pathOf, type ConsolePage, type Done, type Visit } from './page.ts';
 
 const OWN_URL = /^\/admin($|[/?])/;
@@ -58,15 +60,15 @@ export class ConsoleGuard {
     const { browser, sessions, pages, config, clock } = this.deps;
     speak(ctx, 'en');
     const live = await browser.session(ctx);
-    const entry = live && entryOf(live, config.local, clock.now());
+    const step = live && nextStep(live.session.evidence, toOpenConsole(config.local), clock.now()).kind;
     const back = page.show ? ctx.url : '/admin';
-    if (!live || entry === 'needs-second-step') return this.#sendToSignIn(ctx, { state: back });
-    if (entry === 'needs-sign-in')
+    if (!live || step === 'second-step') return this.#sendToSignIn(ctx, { state: back });
+    if (step === 'denied') return pages.show(ctx, this.#noRole(live));
+    if (step === 'enroll-factor') return pages.show(ctx, this.#needsFactor());
+    if (step !== 'done')
       return this.#sendToSignIn(ctx, { state: back, prompt: 'login', login_hint: mainAddress(live.account) });
-    if (entry !== 'admin' && entry !== 'viewer')
-      return pages.show(ctx, entry === 'needs-factor' ? this.#needsFactor() : this.#noRole(live));
     const { account, session } = live;
-    if (!(await sessions.use(session.id, { clientId: CONSOLE_CLIENT, accessSeconds: 0, offline: false })))
+    if (!(await sessions.noteUse(session, { clientId: CONSOLE_CLIENT, accessSeconds: 0, offline: false })))
       return this.#sendToSignIn(ctx, { state: back });
 
     // A form that was opened under another session is not this admin's to send.
@@ -77,7 +79,7 @@ export class ConsoleGuard {
       itemId: ctx.params.itemId ?? '',
       caller: { ...ctx.state.caller, actor: `user:${account.id}` },
       sessionId: session.id,
-      mayChange: entry === 'admin',
+      mayChange: account.roles.includes(ADMIN_ROLE),
     };
     const shown = await work(visit).catch((error: unknown) => {
       const refusal = expected(error);

@@ -9,7 +9,7 @@ import { SHORTEST_PASSWORD } from '../../methods/password-rules.ts';
 import type { Finisher } from '../../sign-in/finish.ts';
 import type { Flows } from '../../sign-in/flows.ts';
 import { CONSOLE_CLIENT } from '../client.ts';
-import type { Invitations } from '../invitations.ts';
+import { mayKeepFactors, type Invitations } from '../invitations.ts';
 import { ticked } from './page.ts';
 
 interface Deps {
@@ -49,10 +49,10 @@ async function accept(
   if (account.factors.length === 0) {
     const { id } = await flows.begin({
       id: newSecret(),
-      policy: { mfa: 'new_device' },
+      requirement: { mfa: 'new_device' },
       origin: { clientId: CONSOLE_CLIENT },
       address: account.email ?? undefined,
-      facts: {
+      evidence: {
         account: refTo(account),
         firstStep: { method: 'password', at: clock.now() },
         addressProved: true,
@@ -84,7 +84,7 @@ async function screen(token: string, { invitations, pages }: Deps): Promise<Page
       token,
       email: email && readable(email),
       exists: !!account,
-      hasFactors: !!account?.factors.length,
+      hasFactors: !!account?.factors.length && mayKeepFactors(account, role),
       returning,
       shortest: SHORTEST_PASSWORD,
     },

@@ -4,9 +4,10 @@ import { field } from '../../http/context.ts';
 import type { Passkeys } from '../../methods/passkeys.ts';
 import type { Totp } from '../../methods/totp.ts';
 import { deviceNames } from '../../notifications/notice.ts';
+import { ADD_CREDENTIAL, SENSITIVE_CHANGE } from '../../sessions/requirements.ts';
 import type { OwnFactors } from '../own-factors.ts';
 import type { AccountPage } from './guard.ts';
-import { always, confirmation } from './profile.ts';
+import { confirmation } from './profile.ts';
 
 export function factorPages(deps: {
   ownFactors: OwnFactors;
@@ -18,7 +19,7 @@ export function factorPages(deps: {
   return [
     {
       path: '/totp',
-      sensitive: always,
+      requires: ADD_CREDENTIAL,
       async show(ctx, live) {
         if (live.account.factors.includes('totp')) return undefined;
         const secret = await ownFactors.totpToConfirm(live);
@@ -37,7 +38,7 @@ export function factorPages(deps: {
     },
     {
       path: '/passkey',
-      sensitive: always,
+      requires: ADD_CREDENTIAL,
       async show(ctx, { session, account }) {
         if (!passkeys.available) return undefined;
         const { words, caller } = ctx.state;
@@ -56,7 +57,7 @@ export function factorPages(deps: {
     },
     {
       path: '/factors/:id/remove',
-      sensitive: always,
+      requires: SENSITIVE_CHANGE,
       show: (ctx) => confirmation(ctx, 'removeFactor', true),
       submit: (ctx, live) =>
         ownFactors.remove(live, ctx.params.id ?? '', ctx.state.caller).then(() => '?done=factor'),
@@ -76,7 +77,7 @@ export function factorPages(deps: {
     },
     {
       path: '/recovery-codes/renew',
-      sensitive: always,
+      requires: ADD_CREDENTIAL,
       show: (ctx) => confirmation(ctx, 'renewRecovery', false),
       submit: (ctx, live) =>
         ownFactors.renewRecoveryCodes(live, ctx.state.caller).then(() => '/recovery-codes'),

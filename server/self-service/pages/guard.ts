@@ -1,4 +1,5 @@
 import { mainAddress } from '../../accounts/addresses.ts';
+import { asShown } from '../../accounts/provisional.ts';
 import type { Browser } from '../../http/browser.ts';
 import { queryValue, seeOther, type Context, type RouteContext, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
@@ -6,17 +7,18 @@ import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
-import { ACR_MFA, hasFactor } from '../../sign-in/facts.ts';
+import { ACR_MFA } from '../../sessions/evidence.ts';
+import { demandsMfa, meets, nextStep, type Requirement } from '../../sessions/next-step.ts';
+import { MANAGE_ACCOUNT } from '../../sessions/requirements.ts';
 import { ACCOUNT_CLIENT } from '../client.ts';
-import { mayManage, signedInRecently } from '../recent.ts';
 
 type Handler<Result> = (ctx: RouteContext, live: LiveSession) => Promise<Result> | Result;
 
 export interface AccountPage {
   /** Under /account. */
   path: string;
-  /** Whether to ask for a recent sign-in before showing it. The rules ask again when the form is sent. */
-  sensitive?: (live: LiveSession) => boolean;
+  /** What to ask for before showing it, beyond `MANAGE_ACCOUNT`. The change itself asks again when the form is sent. */
+  requires?: Requirement | ((live: LiveSession) => Requirement);
   /** With nothing to show, the overview is. */
   show?: Handler<Page | undefined>;
   /** Gives the path under /account to go on to, unless it has answered by itself. */
@@ -96,14 +98,21 @@ export class AccountGuard {
     const live = await browser.session(ctx);
     if (
       !live ||
-      !mayManage(live) ||
-      !(await sessions.use(live.session.id, { clientId: ACCOUNT_CLIENT, accessSeconds: 0, offline: false }))
+      !meets(live.session.evidence, MANAGE_ACCOUNT) ||
+      !(await sessions.noteUse(live.session, { clientId: ACCOUNT_CLIENT, accessSeconds: 0, offline: false }))
     ) {
       return this.#sendToSignIn(ctx, {});
     }
-    if (page.sensitive?.(live) && !signedInRecently(live, clock.now())) {
-      const factor = hasFactor(live.session.facts) ? { acr_values: ACR_MFA } : undefined;
-      return this.#sendToSignIn(ctx, { prompt: 'login', login_hint: mainAddress(live.account), ...factor });
+    const { evidence } = live.session;
+    const { requires = MANAGE_ACCOUNT } = page;
+    const required = typeof requires === 'function' ? requires(live) : requires;
+    const { kind } = nextStep(evidence, required, clock.now());
+    if (kind !== 'done') {
+      return this.#sendToSignIn(ctx, {
+        login_hint: mainAddress(asShown(live.account)),
+        ...(kind !== 'second-step' && { prompt: 'login' }),
+        ...(demandsMfa(evidence, required) && { acr_values: ACR_MFA }),
+      });
     }
     // A form that was opened under another session is not this account's to act on.
     ctx.state.csrfSubject = `${browser.hash(ctx)} ${live.account.id}`;

@@ -1,4 +1,5 @@
-import { readable } from '../../accounts/addresses.ts';
+import { readable, type AddressKind } from '../../accounts/addresses.ts';
+import { asShown, PROVISIONAL } from '../../accounts/provisional.ts';
 import type { AuditEntry } from '../../audit/events.ts';
 import { BUILT_IN_PREFIX, IDENTITY_SCOPES } from '../../clients/client.ts';
 import type { Clients } from '../../clients/clients.ts';
@@ -68,7 +69,10 @@ async function overview(
   { ownAccess, clients, passkeys, upstreams, settings }: Deps,
 ): Promise<Page> {
   const { words } = ctx.state;
-  const { account, session } = live;
+  const [account, { session }] = [asShown(live.account), live];
+  const time = words.time(account.provisionalEndsAt ?? 0);
+  const provisional = (kind: AddressKind): string | undefined =>
+    account[PROVISIONAL[kind]] ? words.t(`account.provisional.${kind}`, { time }) : undefined;
   const { factors, identities, recoveryCodes, devices, sessions, consents, activity } =
     await ownAccess.overview(live, ACTIVITY_READ);
   const appName = (id: string): string => clients.find(id)?.client_name ?? id;
@@ -97,6 +101,7 @@ async function overview(
     fullName: [account.givenName, account.familyName].filter(Boolean).join(' '),
     email: account.email && account.emailVerified ? readable(account.email) : undefined,
     phone: account.phone && readable(account.phone),
+    provisional: { email: provisional('email'), phone: provisional('phone') },
     hasPassword: account.passwordHash !== null,
     identities: identities.map((one) => ({ ...one, id: handleOf(one), name: upstreams.nameOf(one.issuer) })),
     upstreams: upstreams.apartFrom(identities.map(({ issuer }) => issuer)),

@@ -11,8 +11,8 @@ import { field, seeOther, type Context } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { SHORTEST_PASSWORD } from '../../methods/password-rules.ts';
+import { ADD_CREDENTIAL, SENSITIVE_CHANGE, toChangePassword } from '../../sessions/requirements.ts';
 import type { LiveSession } from '../../sessions/session.ts';
-import { hasFactor } from '../../sign-in/facts.ts';
 import { codePage } from '../../sign-in/pages/code-page.ts';
 import type { AddressChange } from '../address-change.ts';
 import { ACCOUNT_CLIENT } from '../client.ts';
@@ -29,8 +29,6 @@ interface Deps {
   settings: Settings;
   clock: Clock;
 }
-
-export const always = (): boolean => true;
 
 /** A page that says what will happen, and has one button. */
 export function confirmation(ctx: Context, name: string, danger: boolean, values = {}): Page {
@@ -63,7 +61,7 @@ export function profilePages(deps: Deps): AccountPage[] {
     },
     {
       path: '/password',
-      sensitive: ({ session, account }) => hasFactor(session.facts) || account.passwordHash === null,
+      requires: ({ session, account }) => toChangePassword(session.evidence, account.passwordHash !== null),
       show(ctx, { account }) {
         const first = account.passwordHash === null;
         const values = { email: readable(mainAddress(account)), shortest: SHORTEST_PASSWORD, first };
@@ -82,7 +80,7 @@ export function profilePages(deps: Deps): AccountPage[] {
     ...addressPages(settings.phone ? ['email', 'phone'] : ['email'], deps),
     {
       path: '/export',
-      sensitive: always,
+      requires: SENSITIVE_CHANGE,
       show: (ctx) => confirmation(ctx, 'export', false),
       async submit(ctx, live) {
         ctx.body = JSON.stringify(await ownAccess.export(live), undefined, 2);
@@ -92,7 +90,7 @@ export function profilePages(deps: Deps): AccountPage[] {
     },
     {
       path: '/delete',
-      sensitive: always,
+      requires: SENSITIVE_CHANGE,
       show: (ctx) => confirmation(ctx, 'delete', true),
       async submit(ctx, live) {
         await ownProfile.delete(live, ctx.state.caller);
@@ -125,7 +123,7 @@ function addressPages(kinds: AddressKind[], { addressChange, pages, settings, cl
   return [
     ...kinds.map((kind): AccountPage => ({
       path: `/${kind}`,
-      sensitive: always,
+      requires: ADD_CREDENTIAL,
       show: (ctx, { account }) => ({
         view: 'account/address',
         title: ctx.state.words.t(`account.${kind}.title`),

@@ -1,10 +1,11 @@
 import type { Browser } from '../../http/browser.ts';
 import { seeOther } from '../../http/context.ts';
+import { SENSITIVE_CHANGE } from '../../sessions/requirements.ts';
 import { handleOf, type IdentityTable } from '../../upstreams/identity.ts';
 import type { Upstreams } from '../../upstreams/upstreams.ts';
 import type { OwnIdentities } from '../own-identities.ts';
 import type { AccountPage } from './guard.ts';
-import { always, confirmation } from './profile.ts';
+import { confirmation } from './profile.ts';
 
 export function providerPages(deps: {
   ownIdentities: OwnIdentities;
@@ -16,7 +17,7 @@ export function providerPages(deps: {
   return [
     {
       path: '/providers/:id/connect',
-      sensitive: always,
+      requires: SENSITIVE_CHANGE,
       show(ctx) {
         const upstream = upstreams.find(ctx.params.id);
         // Its form ends in a redirect to the provider.
@@ -42,7 +43,7 @@ export function providerPages(deps: {
     },
     {
       path: '/identities/:id/remove',
-      sensitive: always,
+      requires: SENSITIVE_CHANGE,
       async show(ctx, { account }) {
         const identity = (await identities.allOf(account.id)).find((one) => handleOf(one) === ctx.params.id);
         return (

@@ -6,12 +6,14 @@ import { AccountGuard } from './guard.ts';
 import { overviewPages } from './overview.ts';
 import { profilePages } from './profile.ts';
 import { providerPages } from './providers.ts';
+import { undoChangeRoutes } from './undo-change.ts';
 
 type Deps = ConstructorParameters<typeof AccountGuard>[0] &
   Parameters<typeof overviewPages>[0] &
   Parameters<typeof profilePages>[0] &
   Parameters<typeof factorPages>[0] &
-  Parameters<typeof providerPages>[0];
+  Parameters<typeof providerPages>[0] &
+  Parameters<typeof undoChangeRoutes>[1];
 
 export function accountRoutes(router: Router, deps: Deps): void {
   new AccountGuard(deps).routes(router, [
@@ -20,6 +22,7 @@ export function accountRoutes(router: Router, deps: Deps): void {
     ...factorPages(deps),
     ...providerPages(deps),
   ]);
+  undoChangeRoutes(router, deps);
 
   router.get('/account/deleted', (ctx) => {
     const { words } = ctx.state;

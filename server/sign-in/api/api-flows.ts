@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { z } from 'zod';
 import type { Account } from '../../accounts/account.ts';
 import { kindOf, unprovedAddressesOf, type Addresses } from '../../accounts/addresses.ts';
+import { asShown } from '../../accounts/provisional.ts';
 import { refuseProblems } from '../../accounts/registration-form.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import { secondsUntil, type Clock } from '../../kernel/clock.ts';
@@ -13,10 +14,11 @@ import type { DirectTokens, IssuedTokens } from '../../oidc/direct-tokens.ts';
 import type { Session } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
 import { strongMethods } from '../factor-steps.ts';
-import type { SecondMethod } from '../facts.ts';
+import type { SecondMethod } from '../../sessions/evidence.ts';
 import type { Finisher } from '../finish.ts';
 import { flowExpired, type Flow, type Flows, type Progress } from '../flows.ts';
-import { nextStep, policyFor, type Step } from '../next-step.ts';
+import { nextStep, type Step } from '../../sessions/next-step.ts';
+import { requirementOf } from '../../sessions/requirements.ts';
 import type { OwedCodes } from '../owed-codes.ts';
 import type { Call } from './endpoint.ts';
 import type * as schemas from './schemas.ts';
@@ -45,8 +47,8 @@ export class ApiFlows {
   begin({ client }: Call, id = newSecret()): Promise<Flow> {
     return this.deps.flows.begin({
       id,
-      policy: policyFor(client),
-      facts: {},
+      requirement: requirementOf(client),
+      evidence: {},
       origin: { clientId: client.client_id },
     });
   }
@@ -57,8 +59,8 @@ export class ApiFlows {
   }
 
   /** The flow in which a password has been given. Apps know an account's id, so a random one stands in for it. */
-  beginWith(call: Call, { facts }: Progress, begun: Flow | undefined): Promise<Flow> {
-    const userId = facts.unverifiedEmail === 'owed' ? randomUUID() : facts.registrationId;
+  beginWith(call: Call, { evidence }: Progress, begun: Flow | undefined): Promise<Flow> {
+    const userId = evidence.unverifiedEmail === 'owed' ? randomUUID() : evidence.registrationId;
     return this.begin(call, userId ? this.idOfRegistration(call, userId) : begun?.id);
   }
 
@@ -74,7 +76,7 @@ export class ApiFlows {
 
   async at(step: Step['kind'], flowId: string): Promise<Flow> {
     const flow = await this.deps.flows.find(flowId);
-    if (!flow || nextStep(flow.facts, flow.policy).kind !== step) throw flowExpired();
+    if (!flow || nextStep(flow.evidence, flow.requirement).kind !== step) throw flowExpired();
     return flow;
   }
 
@@ -111,7 +113,7 @@ export class ApiFlows {
     deviceToken: string | undefined,
   ): Promise<z.input<typeof schemas.signedIn>> {
     const { finisher, directTokens, transport } = this.deps;
-    const { kind } = nextStep(flow.facts, flow.policy);
+    const { kind } = nextStep(flow.evidence, flow.requirement);
     if (kind === 'identify') throw flowExpired();
     if (kind !== 'done') {
       const waiting = await this.#withCodeSent(call, flow);
@@ -171,7 +173,8 @@ export class ApiFlows {
 }
 
 export function userOf(account: Account): z.input<typeof schemas.user> {
-  const { id, email, emailVerified, phone, roles, givenName, familyName } = account;
+  const { id, email, emailVerified, phone, roles, givenName, familyName, provisionalEndsAt } =
+    asShown(account);
   return {
     id,
     email: emailVerified ? email : null,
@@ -180,6 +183,7 @@ export function userOf(account: Account): z.input<typeof schemas.user> {
     roles,
     firstName: givenName,
     lastName: familyName,
-    unprovedAddress: unprovedAddressesOf(account)[0],
+    unprovedAddress: unprovedAddressesOf(asShown(account))[0],
+    provisionalUntil: provisionalEndsAt === null ? undefined : new Date(provisionalEndsAt).toISOString(),
   };
 }

@@ -7,7 +7,7 @@ import { codeLife, sendsRemaining } from '../../methods/one-time-code.ts';
 import type { Passkeys } from '../../methods/passkeys.ts';
 import type { AddressFirst } from '../address-first.ts';
 import type { FactorSteps } from '../factor-steps.ts';
-import type { SecondMethod } from '../facts.ts';
+import type { SecondMethod } from '../../sessions/evidence.ts';
 import type { Flow } from '../flows.ts';
 import type { SignIn } from '../sign-in.ts';
 import type { ApiFlows } from './api-flows.ts';
@@ -86,9 +86,9 @@ export function loginEndpoints({
 
         const asked = {
           ...progress,
-          facts: { ...progress.facts, challenged: progress.facts.challenged || body.mfa },
+          evidence: { ...progress.evidence, challenged: progress.evidence.challenged || body.mfa },
         };
-        const known = begun ? addressFirst.withProof(begun, asked) : asked;
+        const known = begun ? await addressFirst.withProof(begun, asked) : asked;
         const flow = await apiFlows.beginWith(call, known, begun);
         return apiFlows.conclude(call, await signIn.identify(flow, known, call.caller), body.deviceToken);
       },
@@ -144,7 +144,7 @@ export function loginEndpoints({
       async (call, body) => {
         const flow = await apiFlows.open(call, 'mfa', body.mfaToken);
         await offered(flow, () => 'passkey');
-        return passkeys.requestOptions(flow.id, flow.facts.account?.id);
+        return passkeys.requestOptions(flow.id, flow.evidence.account?.id);
       },
     ),
 

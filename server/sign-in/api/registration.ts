@@ -70,7 +70,7 @@ export function registrationEndpoints({
 
   async function resend(call: Call, userId: string): Promise<void> {
     const flow = await flows.find(apiFlows.idOfRegistration(call, userId));
-    if (flow?.facts.registrationId === userId || flow?.facts.unverifiedEmail === 'owed')
+    if (flow?.evidence.registrationId === userId || flow?.evidence.unverifiedEmail === 'owed')
       return void (await signIn.send(flow, undefined, call.caller));
     // The flow has expired, or had its last wrong code.
     const attempt = await registrations.find(userId);
@@ -103,7 +103,7 @@ export function registrationEndpoints({
           unprovedAddress: phone ? apiFlows.address({ phone }) : undefined,
         };
         const progress = await signIn.attempt({ ...form, ...addresses }, call.client.client_id, call.caller);
-        const userId = progress.facts.registrationId ?? '';
+        const userId = progress.evidence.registrationId ?? '';
         await signIn.identify(
           await apiFlows.begin(call, apiFlows.idOfRegistration(call, userId)),
           progress,

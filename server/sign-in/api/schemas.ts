@@ -27,6 +27,10 @@ export const user = z.object({
     .string()
     .optional()
     .describe('Given at registration. It counts for nothing until it is proved.'),
+  provisionalUntil: z
+    .string()
+    .optional()
+    .describe('ISO 8601. Until then, codes and reset links still go to the previous email address or phone.'),
 });
 
 export const signedIn = z.object({

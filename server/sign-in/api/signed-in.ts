@@ -1,17 +1,19 @@
 import { z } from 'zod';
-import { kindOf } from '../../accounts/addresses.ts';
 import { bearerToken } from '../../http/credentials.ts';
+import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Device, Devices } from '../../methods/devices.ts';
 import { deviceNames } from '../../notifications/notice.ts';
 import type { DirectTokens } from '../../oidc/direct-tokens.ts';
 import type { AddressChange } from '../../self-service/address-change.ts';
+import { demand } from '../../self-service/demand.ts';
 import type { OwnAccess } from '../../self-service/own-access.ts';
 import type { OwnProfile } from '../../self-service/profile.ts';
-import { mayManage } from '../../self-service/recent.ts';
+import type { Grants } from '../../sessions/grants.ts';
+import { MANAGE_ACCOUNT } from '../../sessions/requirements.ts';
 import type { LiveSession, Session } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
-import type { AccessTokens } from '../../tokens/access-tokens.ts';
+import type { AccessClaims, AccessTokens } from '../../tokens/access-tokens.ts';
 import { userOf, type ApiFlows } from './api-flows.ts';
 import { endpoint, said, type Call, type Endpoint } from './endpoint.ts';
 import * as schemas from './schemas.ts';
@@ -23,10 +25,13 @@ interface Deps {
   directTokens: DirectTokens;
   accessTokens: AccessTokens;
   sessions: Sessions;
+  grants: Grants;
   devices: Devices;
   ownAccess: OwnAccess;
   ownProfile: OwnProfile;
   addressChange: AddressChange;
+  issuer: string;
+  clock: Clock;
 }
 
 const withRefreshToken = z.object({
@@ -34,12 +39,15 @@ const withRefreshToken = z.object({
 });
 const bearer = { bearer: 'required', answer: schemas.message } as const;
 
-async function bearerSession({ accessTokens, sessions }: Deps, { ctx, client }: Call): Promise<LiveSession> {
-  const { sid, client_id } = await accessTokens.check(bearerToken(ctx) ?? '');
+type Bearer = LiveSession & { claims: AccessClaims };
+
+async function bearerSession({ accessTokens, sessions }: Deps, { ctx, client }: Call): Promise<Bearer> {
+  const claims = await accessTokens.check(bearerToken(ctx) ?? '');
+  const { sid, client_id } = claims;
   if (!sid || client_id !== client.client_id) throw new Refusal('FORBIDDEN', { reason: 'otherClient' });
   const live = await sessions.findLive(sid);
   if (!live) throw new Refusal('SESSION_REVOKED');
-  return live;
+  return { ...live, claims };
 }
 
 export function tokenEndpoints(deps: Deps): Endpoint[] {
@@ -111,15 +119,16 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
 
   /** Runs `act` for a session that may manage its account, and answers with the message. */
   const managing =
-    <Body>(message: string, act: (live: LiveSession, call: Call, body: Body) => Promise<unknown>) =>
+    <Body>(message: string, act: (live: Bearer, call: Call, body: Body) => Promise<unknown>) =>
     async (call: Call, body: Body): Promise<{ message: string }> => {
       await act(await manager(call), call, body);
       return said(call, message);
     };
-  async function manager(call: Call): Promise<LiveSession> {
-    const live = await bearerSession(deps, call);
-    if (!mayManage(live)) throw new Refusal('FORBIDDEN', { reason: 'notRecent' });
-    return live;
+  async function manager(call: Call): Promise<Bearer> {
+    const { claims, ...signedIn } = await bearerSession(deps, call);
+    const live = await deps.grants.behind(claims.grant_id ?? '', signedIn);
+    demand(live, MANAGE_ACCOUNT, deps.clock.now());
+    return { ...live, claims };
   }
   function listing(
     { ctx }: Call,
@@ -173,12 +182,20 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
         path: 'address/send',
         summary: 'Send a code to a new email address or phone',
         ...bearer,
-        body: z.object({ ...schemas.address, channel: schemas.channel.optional() }),
+        body: z.object({
+          ...schemas.address,
+          channel: schemas.channel.optional(),
+          password: z
+            .string()
+            .optional()
+            .describe(
+              'With it, and just after MFA, the change is final at once. Otherwise it is provisional for 7 days.',
+            ),
+        }),
       },
-      managing('api.codeSent', async (live, { caller }, body) => {
-        const address = apiFlows.address(body, true);
-        await addressChange.turnTo(live, kindOf(address), address);
-        await addressChange.send(live, body.channel, caller);
+      managing('api.codeSent', (live, { caller }, { channel, password, ...body }) => {
+        const [address, tokenIsPrivate] = [apiFlows.address(body, true), live.claims.aud === deps.issuer];
+        return addressChange.beginWithToken(live, { address, channel, password, tokenIsPrivate }, caller);
       }),
     ),
     endpoint(

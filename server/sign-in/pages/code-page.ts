@@ -4,7 +4,7 @@ import { queryValue, type Context } from '../../http/context.ts';
 import type { Page } from '../../http/pages.ts';
 import { secondsUntil } from '../../kernel/clock.ts';
 import { codeLife, nextSendAt, sendsRemaining, type Purpose } from '../../methods/one-time-code.ts';
-import { hasFactor } from '../facts.ts';
+import { hasFactor } from '../../sessions/evidence.ts';
 import type { Flow } from '../flows.ts';
 
 export interface CodePrompt {
@@ -32,8 +32,8 @@ export function codePage(
   }
 
   const withLink =
-    purpose === 'verify-address' && last.channel === 'email' && !flow.facts.firstStep?.upstream;
-  const unverified = flow.facts.unverifiedEmail === 'owed';
+    purpose === 'verify-address' && last.channel === 'email' && !flow.evidence.firstStep?.upstream;
+  const unverified = flow.evidence.unverifiedEmail === 'owed';
   const channels = routes
     .map(({ channel }) => channel)
     .filter((channel) => sendsRemaining(challenge, channel, settings) > 0);
@@ -44,7 +44,7 @@ export function codePage(
     hint: words.t(withLink ? 'code.hintWithLink' : 'code.hint', {
       codeLife: words.duration(codeLife(last.channel, settings)),
     }),
-    offerRemember: purpose === 'second-step' && !flow.deviceId && !hasFactor(flow.facts),
+    offerRemember: purpose === 'second-step' && !flow.deviceId && !hasFactor(flow.evidence),
     sentAgain: queryValue(ctx, 'sent') !== '' && challenge.codes.length > 1,
     again: channels.find((channel) => channel === last.channel),
     others: channels.filter((channel) => channel !== last.channel),

@@ -9,10 +9,9 @@ import { Refusal } from '../../kernel/refusal.ts';
 import { demandedBy, type Authorizations } from '../../oidc/authorizations.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import { strongMethods } from '../factor-steps.ts';
-import { provedAt } from '../facts.ts';
 import type { Finisher } from '../finish.ts';
 import { flowExpired, newcomerOf, type Flow, type Flows } from '../flows.ts';
-import { nextStep } from '../next-step.ts';
+import { meets, nextStep } from '../../sessions/next-step.ts';
 import type { SignIn } from '../sign-in.ts';
 import type { Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';
@@ -48,7 +47,7 @@ export class NextPage {
   /** The sign-in form, saying why the flow could not go on. */
   async startOver(visit: Visit, refusal: Refusal): Promise<Page> {
     const { flows, accounts, screens } = this.deps;
-    const { registrationId } = visit.flow.facts;
+    const { registrationId } = visit.flow.evidence;
     await flows.restart(visit.flow.id);
     // The link was opened in another browser. Only someone who chose this attempt's password can be told so.
     if (registrationId && (await accounts.find(registrationId))) {
@@ -61,19 +60,25 @@ export class NextPage {
   /** Another tab may have signed in meanwhile. */
   async sessionSuffices(visit: Visit, flow: Flow): Promise<boolean> {
     const live = await this.#usableSession(visit, flow);
-    return live !== undefined && nextStep(live.session.facts, flow.policy).kind === 'done';
+    return live !== undefined && meets(live.session.evidence, flow.requirement);
   }
 
   /** The browser's session, if it is recent enough and the flow has not turned to someone else. */
-  async #usableSession({ ctx, authorization }: Visit, { address }: Flow): Promise<LiveSession | undefined> {
+  async #usableSession(
+    { ctx, authorization }: Visit,
+    { address, requirement }: Flow,
+  ): Promise<LiveSession | undefined> {
     const live = await this.deps.browser.session(ctx);
     const sameOrNobody =
       address === undefined ||
       (live && [mainAddress(live.account), ...addressesOf(live.account)].includes(address));
     if (!live || !sameOrNobody) return undefined;
-    const demanded = demandedBy(authorization, this.deps.clock.now()) !== undefined;
-    const at = demanded ? provedAt(live.session) : live.session.signedInAt;
-    return at > authorization.signedInAfter ? live : undefined;
+    const now = this.deps.clock.now();
+    const age = now - authorization.signedInAfter;
+    const limit = demandedBy(authorization, now) === undefined ? { sessionMax: age } : { maxAge: age };
+    return nextStep(live.session.evidence, { ...requirement, ...limit }, now).kind === 'identify'
+      ? undefined
+      : live;
   }
 
   async #leadOn(visit: Visit): Promise<void> {
@@ -84,14 +89,14 @@ export class NextPage {
       ? await flows.restart(visit.flow.id)
       : await signIn.advance(visit.flow, caller);
 
-    if (nextStep(flow.facts, flow.policy).kind === 'done') {
+    if (nextStep(flow.evidence, flow.requirement).kind === 'done') {
       const signedIn = await finisher.finishOnce(flow.id, await browser.held(ctx), caller);
       await browser.signIn(ctx, signedIn);
       return visits.leave(visit, { signedIn: signedIn.session.id });
     }
 
-    const newcomer = flow.facts.firstStep ? undefined : newcomerOf(flow, this.deps.clock.now());
-    if (newcomer) return seeOther(ctx, url(flow.policy.addsWayIn ? 'password' : 'new-account'));
+    const newcomer = flow.evidence.firstStep ? undefined : newcomerOf(flow, this.deps.clock.now());
+    if (newcomer) return seeOther(ctx, url(flow.requirement.linksProvider ? 'password' : 'new-account'));
 
     const live = await this.#usableSession(visit, flow);
     if (live && (await this.sessionSuffices(visit, flow)))
@@ -101,7 +106,7 @@ export class NextPage {
       await authorizations.extend(authorization, flow.expiresAt);
     }
 
-    if (nextStep(flow.facts, flow.policy).kind !== 'identify')
+    if (nextStep(flow.evidence, flow.requirement).kind !== 'identify')
       return seeOther(ctx, url(strongMethods(flow)[0] ?? 'code'));
     if (visit.flow.finished) throw flowExpired();
     if (authorization.opensRegistration && settings.registration.enabled)

@@ -113,7 +113,7 @@ export class ResetPasswordPages {
     await this.#request(ctx, flow.origin);
     const until = clock.now() + settings.codes.reset_link + settings.codes.flow;
     return flows.update(flow.id, (current) => ({
-      ...withProgress(current, { facts: {} }),
+      ...withProgress(current, { evidence: {} }),
       expiresAt: Math.max(current.expiresAt, until),
     }));
   }

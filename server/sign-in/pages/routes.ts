@@ -61,9 +61,9 @@ export function signInRoutes(router: Router, deps: Deps): void {
       act(ctx, flow).catch(async (error: unknown) => {
         const now = error instanceof Refusal && error.status < 500 ? await flows.find(flow.id) : undefined;
         const passed =
-          now?.facts.secondStep ??
-          now?.facts.addressProved ??
-          (name === 'code' && now?.facts.unverifiedEmail === 'proved');
+          now?.evidence.secondStep ??
+          now?.evidence.addressProved ??
+          (name === 'code' && now?.evidence.unverifiedEmail === 'proved');
         if (now && !now.challenge && passed) return now;
         throw error;
       });

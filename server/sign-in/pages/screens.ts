@@ -8,13 +8,15 @@ import type { Authorization } from '../../oidc/authorizations.ts';
 import { ACCOUNT_CLIENT } from '../../self-service/client.ts';
 import type { Upstreams } from '../../upstreams/upstreams.ts';
 import { strongMethods } from '../factor-steps.ts';
-import type { StrongMethod } from '../facts.ts';
-import { newcomerOf, type Newcomer } from '../flows.ts';
+import type { StrongMethod } from '../../sessions/evidence.ts';
+import { newcomerOf, type Flows, type Newcomer } from '../flows.ts';
 import type { OwedCodes } from '../owed-codes.ts';
+import { withItsCodes } from '../step-up.ts';
 import { codePage } from './code-page.ts';
 import type { Visit } from './visit.ts';
 
 interface Deps {
+  flows: Flows;
   owedCodes: OwedCodes;
   passkeys: Passkeys;
   upstreams: Upstreams;
@@ -35,7 +37,7 @@ export class Screens {
     const { passkeys, upstreams, settings } = this.deps;
     const { ctx, authorization, flow } = visit;
     const again = confirmsAgain(authorization);
-    const joining = flow.policy.addsWayIn ? this.#newcomer(visit) : undefined;
+    const joining = flow.requirement.linksProvider ? this.#newcomer(visit) : undefined;
     const values = {
       ...common(visit),
       ...(joining?.hasAccount && !flow.address && { email: joining.email }),
@@ -78,17 +80,22 @@ export class Screens {
 
   /** Undefined if the flow owes no code that is sent. */
   async code({ ctx, flow, url }: Visit): Promise<Page | undefined> {
-    const { owedCodes, settings, clock } = this.deps;
+    const { flows, owedCodes, settings, clock } = this.deps;
     const routes = await owedCodes.routes(flow);
     if (routes.length === 0) return undefined;
-    const purpose = flow.facts.account ? 'second-step' : 'verify-address';
-    const form = flow.facts.firstStep?.upstream ? 'new-account' : 'register';
+    const purpose = flow.evidence.account ? 'second-step' : 'verify-address';
+    const form = flow.evidence.firstStep?.upstream ? 'new-account' : 'register';
     const urls = {
       submit: url('code'),
       send: url('resend'),
-      other: url(flow.facts.account ? 'password' : form),
+      other: url(flow.evidence.account ? 'password' : form),
     };
-    return codePage(ctx, { purpose, flow, routes, urls }, settings, clock.now());
+    return codePage(
+      ctx,
+      { purpose, flow: await withItsCodes(flows, flow), routes, urls },
+      settings,
+      clock.now(),
+    );
   }
 
   /** Undefined if the flow cannot use this method. */
@@ -98,7 +105,7 @@ export class Screens {
     if (!methods.includes(method)) return undefined;
     const passkey =
       method === 'passkey'
-        ? await this.deps.passkeys.requestOptions(flow.id, flow.facts.account?.id)
+        ? await this.deps.passkeys.requestOptions(flow.id, flow.evidence.account?.id)
         : undefined;
     const values = {
       ...common(visit),

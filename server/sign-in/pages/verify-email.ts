@@ -95,7 +95,7 @@ export class VerifyEmailPages {
     const page = encodeURIComponent(link?.origin.page ?? '');
 
     // A second click follows the first.
-    if (link && flow?.facts.account?.id === link.accountId)
+    if (link && flow?.evidence.account?.id === link.accountId)
       return seeOther(ctx, pages.url(`/sign-in/${page}`));
     if (!link || !registration) return pages.show(ctx, await this.#screen(ctx, opened));
     if (flow && !flow.finished) {
@@ -111,8 +111,8 @@ export class VerifyEmailPages {
     }
     const own = await flows.begin({
       id: newSecret(),
-      policy: { mfa: 'new_device' },
-      facts: {},
+      requirement: { mfa: 'new_device' },
+      evidence: {},
       origin: { clientId: link.origin.clientId },
     });
     await signIn.addressProved(own, registration, caller);

@@ -37,13 +37,13 @@ export class Visits {
       const authorization = await authorizations.find(ctx, readPageRef(page, clients).uid);
       if (!authorization) return this.#showEnded(ctx, page);
 
-      const { uid: id, policy, client } = authorization;
+      const { uid: id, requirement, client } = authorization;
       Object.assign(ctx.state, { csrfSubject: id, leadsToApp: true });
       const locale = speak(ctx, authorization.uiLocales);
       const flow = await flows.begin({
         id,
-        policy,
-        facts: {},
+        requirement,
+        evidence: {},
         origin: { clientId: client.client_id, page, locale, pageEndsAt: authorization.endsAt },
       });
       const url = (name?: string): string => pages.url(`/sign-in/${page}${name ? `/${name}` : ''}`);

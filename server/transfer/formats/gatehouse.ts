@@ -1,5 +1,7 @@
+import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { kindOf } from '../../accounts/addresses.ts';
+import { NOTHING_PROVISIONAL, type Provisional } from '../../accounts/provisional.ts';
 import { kindsOf, type Factor } from '../../methods/factors.ts';
 import {
   checkedEmail,
@@ -33,6 +35,8 @@ const factor = {
 };
 const rules = z.object({ algorithm: z.enum(['sha1', 'sha256', 'sha512']), digits: z.int(), period: z.int() });
 
+const provisional = z.object({ email: z.string().nullable(), phone: z.string().nullable(), until: time });
+
 /** One line of an export. Nothing in it is sealed, so that it opens under any GATEHOUSE_SECRET. */
 const line = z.object({
   gatehouse: z.literal(VERSION),
@@ -41,6 +45,7 @@ const line = z.object({
   emailVerified: z.boolean(),
   phone: z.string().nullable(),
   unprovedAddress: z.string().nullable(),
+  provisional: provisional.optional(),
   givenName: name,
   familyName: name,
   type: z.string().nullable(),
@@ -91,7 +96,14 @@ export const gatehouse: Format = {
         throw new BadRecord('A newer Gatehouse wrote it. Upgrade this one.');
       throw new BadRecord(`${shown(issue?.path.join('.'))} is wrong: ${issue?.message}.`);
     }
-    const { factors: written, recoveryCodeHashes, consents, identities, ...account } = parsed.data;
+    const {
+      factors: written,
+      recoveryCodeHashes,
+      consents,
+      identities,
+      provisional,
+      ...account
+    } = parsed.data;
     const accountId = checkedId(account.id);
     const factors = written.map((one): Factor => {
       if (one.kind === 'passkey') return { ...one, accountId };
@@ -111,6 +123,7 @@ export const gatehouse: Format = {
     return {
       account: {
         ...account,
+        ...provisionalFrom(provisional),
         email: email === null ? null : checkedEmail(email),
         phone: phone === null ? null : checkedPhone(phone, undefined),
         unprovedAddress: unproved && kindOf(unproved) === 'email' ? checkedEmail(unproved) : unproved,
@@ -126,11 +139,23 @@ export const gatehouse: Format = {
   },
 };
 
+/** The change goes on waiting, though its undo links and its session are left behind. */
+function provisionalFrom(written: z.output<typeof provisional> | undefined): Provisional {
+  if (!written?.email && !written?.phone) return NOTHING_PROVISIONAL;
+  return {
+    provisionalEmail: written.email ? checkedEmail(written.email) : null,
+    provisionalPhone: written.phone ? checkedPhone(written.phone, undefined) : null,
+    provisionalEndsAt: written.until,
+    provisionalChange: { id: randomUUID(), sessionId: '' },
+  };
+}
+
 export function exportLine(
   holdings: Holdings,
   { totp, signerKeys }: Pick<Terms, 'totp' | 'signerKeys'>,
 ): string {
   const { account, factors, recoveryCodes, consents, identities } = holdings;
+  const { provisionalEmail: email, provisionalPhone: phone, provisionalEndsAt: until } = account;
   const opened = (secret: string | undefined): string => {
     if (secret !== undefined) return secret;
     throw new TransferError(
@@ -140,6 +165,7 @@ export function exportLine(
   const written = line.encode({
     gatehouse: VERSION,
     ...account,
+    provisional: until === null ? undefined : { email, phone, until },
     passwordHash: account.passwordHash && opened(signerKeys.openIn(account.passwordHash)),
     factors: factors.map((one) =>
       one.kind === 'totp' ? { ...one, secret: opened(totp.open(one.data)), rules: one.data.rules } : one,

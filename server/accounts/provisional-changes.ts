@@ -1,0 +1,173 @@
+import { randomUUID } from 'node:crypto';
+import type { Events } from '../audit/events.ts';
+import type { Caller } from '../kernel/caller.ts';
+import { DAY, type Clock } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import { hashSecret } from '../kernel/secrets.ts';
+import type { Transactions } from '../kernel/transactions.ts';
+import type { Devices } from '../methods/devices.ts';
+import type { Notifier } from '../notifications/notifier.ts';
+import type { CredentialRemoval } from '../sessions/credential-removal.ts';
+import { addressCredential } from '../sessions/credentials.ts';
+import type { LiveSession } from '../sessions/session.ts';
+import type { Sessions } from '../sessions/sessions.ts';
+import type { Account, AccountTable } from './account.ts';
+import { kindOf, provedAddressesOf, readable, toldOfChange, verified } from './addresses.ts';
+import type { Links } from './links.ts';
+import { dropProvisional, NOTHING_PROVISIONAL, PROVISIONAL, provisionalAddressesOf } from './provisional.ts';
+
+export const PROVISIONAL_FOR = 7 * DAY;
+
+interface Deps {
+  accounts: AccountTable;
+  links: Links;
+  sessions: Sessions;
+  devices: Devices;
+  removal: CredentialRemoval;
+  notifier: Notifier;
+  events: Events;
+  transactions: Transactions;
+  clock: Clock;
+}
+
+/** What an undo link is about. `address` is the one that its message named, unless another has taken its place. */
+export interface PendingChange {
+  account: Account;
+  address?: string;
+}
+
+/** An access token is also shown to its API. So a change of address made with a token alone waits, and can be undone. */
+export class ProvisionalChanges {
+  constructor(private readonly deps: Deps) {}
+
+  /** Call it with the account's row locked. A further change keeps the original address, and begins the wait again. */
+  async begin({ account, session }: LiveSession, address: string, caller: Caller): Promise<void> {
+    const { accounts, links, notifier, events, clock } = this.deps;
+    const { id: accountId, credentialVersion } = account;
+    const [kind, id] = [kindOf(address), account.provisionalChange?.id ?? randomUUID()];
+    const provisionalEndsAt = clock.now() + PROVISIONAL_FOR;
+    await accounts.update(account, {
+      [PROVISIONAL[kind]]: address,
+      provisionalEndsAt,
+      provisionalChange: { id, sessionId: session.id },
+      updatedAt: clock.now(),
+    });
+    const details = { change: kind, provisionalUntil: new Date(provisionalEndsAt).toISOString() };
+    await events.record('user.updated', { accountId, identifier: address, caller, details });
+
+    const origin = { change: { id, addressHash: hashSecret(address) } };
+    const link = await links.create(
+      { purpose: 'address-change', accountId, credentialVersion, origin },
+      PROVISIONAL_FOR,
+    );
+    const about = { change: kind, address: readable(address), linkLife: PROVISIONAL_FOR };
+    for (const to of toldOfChange(account, kind))
+      await notifier.tell(
+        account,
+        { kind: 'provisional-change', ...about, ...notifier.warning(caller), link },
+        [to],
+      );
+  }
+
+  /** Uses nothing up. A link works for as long as its change waits, whatever else changes on the account. */
+  async inspect(token: string): Promise<PendingChange | undefined> {
+    const { accounts, links } = this.deps;
+    const link = await links.find('address-change', token);
+    const account = link && (await this.#settled(await accounts.find(link.accountId)));
+    const change = link?.origin.change;
+    if (account?.status !== 'active' || !change || account.provisionalChange?.id !== change.id)
+      return undefined;
+    return {
+      account,
+      address: provisionalAddressesOf(account).find((one) => hashSecret(one) === change.addressHash),
+    };
+  }
+
+  /** Whoever made the change may hold any of the account's sessions or devices, so none is left. */
+  undo(token: string, caller: Caller): Promise<void> {
+    const { accounts, sessions, devices, clock } = this.deps;
+    return this.#byLink(token, async ({ account }) => {
+      await this.cancel(account, caller);
+      await accounts.changeCredentialsOnce(account, {}, clock.now());
+      await sessions.endAll(account.id, { reason: 'change_undone', caller });
+      await devices.forgetAll(account.id, caller);
+    });
+  }
+
+  confirm(token: string, caller: Caller): Promise<void> {
+    return this.#byLink(token, async ({ account, address }) => {
+      if (!address) throw changeIsOver();
+      await this.#makeFinal(account, address, caller);
+    });
+  }
+
+  /** Call it with the account's row locked. */
+  async cancel(account: Account, caller: Caller | undefined): Promise<void> {
+    const { accounts, events, clock } = this.deps;
+    const addresses = provisionalAddressesOf(account);
+    if (addresses.length > 0)
+      await accounts.update(account, { ...NOTHING_PROVISIONAL, updatedAt: clock.now() });
+    for (const identifier of addresses) {
+      const details = { change: `${kindOf(identifier)}_undone` };
+      await events.record('user.updated', { accountId: account.id, identifier, caller, details });
+    }
+  }
+
+  /** As the table's, and a change is final from the moment that it is due, not only from the next tidying. */
+  async findByAddress(address: string): Promise<Account | undefined> {
+    const { accounts } = this.deps;
+    const found = await accounts.findByAddress(address);
+    return (await this.#settled(found)) === found ? found : accounts.findByAddress(address);
+  }
+
+  async settleDue(): Promise<void> {
+    const { accounts, clock } = this.deps;
+    for (const account of await accounts.withProvisionalDue(clock.now())) await this.#settled(account);
+  }
+
+  async #settled(seen: Account | undefined): Promise<Account | undefined> {
+    const { accounts, transactions, clock } = this.deps;
+    const isDue = (account: Account | undefined): account is Account =>
+      account?.status === 'active' && (account.provisionalEndsAt ?? Infinity) <= clock.now();
+    if (!isDue(seen)) return seen;
+    return transactions.run(async () => {
+      let account = await accounts.lock(seen.id);
+      while (isDue(account)) {
+        await this.#makeFinal(account, provisionalAddressesOf(account)[0] ?? '', undefined);
+        account = await accounts.find(seen.id);
+      }
+      return account;
+    });
+  }
+
+  async #makeFinal(account: Account, address: string, caller: Caller | undefined): Promise<void> {
+    const { accounts, removal, events, clock } = this.deps;
+    // No index spans both columns, so a sign-up in the same instant as the change may have the address.
+    if ((await accounts.findByAddress(address))?.id !== account.id) return this.cancel(account, caller);
+    const kind = kindOf(address);
+    const changes = { ...verified(address), ...dropProvisional(account, kind), unprovedAddress: null };
+    await accounts.changeCredentialsOnce(account, changes, clock.now());
+    const removed = provedAddressesOf(account)
+      .filter((one) => kindOf(one) === kind)
+      .map(addressCredential);
+    await removal.withdraw({ account, removed, caller }, account.provisionalChange?.sessionId);
+    const details = { change: `${kind}_final` };
+    await events.record('user.updated', { accountId: account.id, identifier: address, caller, details });
+  }
+
+  async #byLink(token: string, work: (change: PendingChange) => Promise<void>): Promise<void> {
+    const { accounts, transactions } = this.deps;
+    const seen = await this.inspect(token);
+    if (!seen) throw changeIsOver();
+    await transactions.run(async () => {
+      await accounts.lock(seen.account.id);
+      const change = await this.inspect(token);
+      if (!change) throw changeIsOver();
+      await work(change);
+    });
+  }
+}
+
+function changeIsOver(): Refusal {
+  return new Refusal('FLOW_EXPIRED', { reason: 'changeSettled' });
+}

@@ -1,0 +1,112 @@
+import { refTo, type Account, type AccountRef, type FactorKind } from '../accounts/account.ts';
+import { isUnverified, provedAddressesOf, type AddressKind, type Channel } from '../accounts/addresses.ts';
+import type { IdentityRef } from '../upstreams/identity.ts';
+
+export const ACR_BASIC = 'urn:gatehouse:basic';
+export const ACR_MFA = 'urn:gatehouse:mfa';
+
+/** The second factors that show more than having an email address or phone. */
+export type StrongMethod = FactorKind | 'recovery_code';
+export type SecondMethod = Channel | StrongMethod;
+
+export interface Proof<Method> {
+  method: Method;
+  at: number;
+  /** The id of the credential that it was made with: see `credentials.ts`. Evidence stored before schema 004 has none. */
+  credential?: string;
+  /** For a passkey: whether it is one that its provider copies between devices. */
+  synced?: boolean;
+  /** For social login: which provider, who the user is there, and when it last checked that, if it says. */
+  upstream?: IdentityRef & { id: string; authenticatedAt?: number };
+}
+
+/** What a user has shown. A flow gathers it, and its session and grants keep it, so this is a stored format. */
+export interface Evidence {
+  account?: AccountRef;
+  /** The account's factors. They are read anew with a session, and again when a flow finishes. */
+  factors?: FactorKind[];
+  /** The user has no account yet, only this attempt at one. */
+  registrationId?: string;
+  /** A passkey counts here only if it verified its user. */
+  firstStep?: Proof<'password' | 'passkey' | 'upstream'>;
+  /** This sign-in is the sign-up, and has verified its email address or phone. */
+  addressProved?: boolean;
+  /** Which of them that was, once there is a session. */
+  signUp?: Proof<AddressKind>;
+  /** The account was named by an email address that it has never verified. A session does not keep this. */
+  unverifiedEmail?: 'owed' | 'proved';
+  deviceTrusted?: boolean;
+  /** Which device that is, once there is a session. */
+  deviceId?: string;
+  /** The risk hook, or the app, has demanded a second factor. */
+  challenged?: boolean;
+  secondStep?: Proof<SecondMethod>;
+  /** Read from the account for each decision, and never stored with a session. */
+  standing?: {
+    roles: string[];
+    /** No credential of the account has changed since the sign-in, other than by this session. */
+    current: boolean;
+    /** It has no verified email address or phone, so no code could be sent. */
+    unreachable: boolean;
+  };
+}
+
+/** What is known of an account as soon as a flow has found it, by this address. */
+export function evidenceOf(account: Account, address: string): Evidence {
+  return {
+    account: refTo(account),
+    factors: account.factors,
+    unverifiedEmail: isUnverified(account, address) ? 'owed' : undefined,
+  };
+}
+
+/** Stored evidence, beside the account as it is now. */
+export function withStanding(evidence: Evidence, account: Account): Evidence {
+  const standing = {
+    roles: account.roles,
+    current: evidence.account?.credentialVersion === account.credentialVersion,
+    unreachable: provedAddressesOf(account).length === 0,
+  };
+  return { ...evidence, factors: account.factors, standing };
+}
+
+export function toStore(evidence: Evidence): Evidence {
+  return { ...evidence, standing: undefined };
+}
+
+/** Adds a code that was sent to the account's email address or phone, and entered. */
+export function withSentCode(evidence: Evidence, code: Proof<Channel>): Evidence {
+  return {
+    ...evidence,
+    unverifiedEmail:
+      evidence.unverifiedEmail && (code.method === 'email' ? 'proved' : evidence.unverifiedEmail),
+    secondStep: hasFactor(evidence) ? evidence.secondStep : code,
+  };
+}
+
+export function hasFactor({ factors = [] }: Evidence): boolean {
+  return factors.length > 0;
+}
+
+/** The proof that goes beyond a password. Once an account has a factor, no mailed or texted code is one. */
+export function secondProof(evidence: Evidence): Proof<SecondMethod> | undefined {
+  const { firstStep, secondStep } = evidence;
+  const sentCode = secondStep && ['email', 'sms', 'whatsapp'].includes(secondStep.method);
+  if (secondStep && !(sentCode && hasFactor(evidence))) return secondStep;
+  return firstStep?.method === 'passkey' ? { ...firstStep, method: 'passkey' } : undefined;
+}
+
+export function acrOf(evidence: Evidence): string {
+  return secondProof(evidence) ? ACR_MFA : ACR_BASIC;
+}
+
+/** RFC 8176, which has no name for social login. */
+export function amrOf(evidence: Evidence): string[] {
+  const name = ({ method, synced }: Proof<string>): string =>
+    ({ password: 'pwd', sms: 'sms', passkey: synced ? 'swk' : 'hwk' })[method] ?? 'otp';
+  const proofs = [evidence.firstStep, evidence.secondStep].filter((proof) => proof !== undefined);
+  return [
+    ...new Set(proofs.filter(({ method }) => method !== 'upstream').map(name)),
+    ...(secondProof(evidence) ? ['mfa'] : []),
+  ];
+}

@@ -1,0 +1,91 @@
+import type { Client } from '../clients/client.ts';
+import { hasFactor, secondProof, type Evidence, type Proof } from './evidence.ts';
+
+/** What must have been shown. Times are in milliseconds. */
+export interface Requirement {
+  mfa: Client['mfa'];
+  /** A factor, or an address for codes, is being added, so the account's present second factor is needed. A trusted device is no excuse. */
+  addsCredential?: boolean;
+  /** The sign-in will link a social login, which then opens any device. So it must show what a change at /account would. */
+  linksProvider?: boolean;
+  /** The account must have TOTP or a passkey. */
+  enrolled?: boolean;
+  /** The account must have one of these. */
+  roles?: string[];
+  /** Since the sign-in at Gatehouse. */
+  sessionMax?: number;
+  /** Since the user last gave their first factor, which for social login may have been long before the sign-in. */
+  maxAge?: number;
+  /** Since the user gave the account's strongest factor: its TOTP or passkey, or else its password or social login. */
+  strongestFactorWithin?: number;
+  /** Since the user passed MFA. */
+  secondFactorWithin?: number;
+}
+
+export interface Step {
+  kind: 'identify' | 'verify-address' | 'denied' | 'enroll-factor' | 'second-step' | 'done';
+}
+
+/** The one rule for whether a user has shown enough. Without `now`, no limit on age is met. */
+export function nextStep(evidence: Evidence, required: Requirement, now = Infinity): Step {
+  if (!evidence.firstStep) return { kind: 'identify' };
+  if (!evidence.account) return { kind: evidence.registrationId ? 'verify-address' : 'identify' };
+  if (evidence.unverifiedEmail === 'owed') return { kind: 'verify-address' };
+  if (!isAdmitted(evidence, required)) return { kind: 'denied' };
+  if (required.enrolled && !hasFactor(evidence)) return { kind: 'enroll-factor' };
+  if (isTooOld(evidence, required, now)) return { kind: 'identify' };
+  if (needsSecondFactor(evidence, required)) return { kind: 'second-step' };
+  return { kind: 'done' };
+}
+
+export function meets(evidence: Evidence, required: Requirement, now?: number): boolean {
+  return nextStep(evidence, required, now).kind === 'done';
+}
+
+/** Whether a sign-in that is to meet the requirement must pass MFA, even on a trusted device. */
+export function demandsMfa(evidence: Evidence, required: Requirement): boolean {
+  if (required.mfa === 'always') return true;
+  const { addsCredential = false, linksProvider = false, strongestFactorWithin } = required;
+  if (hasFactor(evidence)) return addsCredential || linksProvider || strongestFactorWithin !== undefined;
+  return addsCredential && !evidence.standing?.unreachable;
+}
+
+function isAdmitted({ standing }: Evidence, { roles }: Requirement): boolean {
+  return !roles || roles.some((role) => standing?.roles.includes(role));
+}
+
+function isTooOld(evidence: Evidence, required: Requirement, now: number): boolean {
+  const { sessionMax, maxAge, strongestFactorWithin, secondFactorWithin } = required;
+  const olderThan = (limit: number | undefined, at = -Infinity): boolean =>
+    limit !== undefined && now - at >= limit;
+  const { firstStep, standing } = evidence;
+  const second = presentSecondFactor(evidence, required);
+  // A sign-in from before a change of credentials is not recent, however new it is.
+  if ((strongestFactorWithin ?? secondFactorWithin) !== undefined && !standing?.current) return true;
+  return (
+    olderThan(sessionMax, firstStep?.at) ||
+    olderThan(maxAge, givenAt(firstStep)) ||
+    olderThan(strongestFactorWithin, givenAt(hasFactor(evidence) ? second : firstStep)) ||
+    (second !== undefined && olderThan(secondFactorWithin, second.at))
+  );
+}
+
+function needsSecondFactor(evidence: Evidence, required: Requirement): boolean {
+  if (secondProof(evidence)) return false;
+  if (required.mfa === 'always' || evidence.challenged) return true;
+  if (demandsMfa(evidence, required)) return !presentSecondFactor(evidence, required);
+  if (evidence.deviceTrusted || evidence.addressProved) return false;
+  if (hasFactor(evidence) || required.linksProvider) return true;
+  // An identity provider has its own checks for a new device, and often keeps the very mailbox that a code would go to.
+  return required.mfa === 'new_device' && evidence.firstStep?.method !== 'upstream';
+}
+
+/** For adding a credential to an account that has no factor, the code of its sign-up counts. */
+function presentSecondFactor(evidence: Evidence, required: Requirement): Proof<string> | undefined {
+  const signedUp = required.addsCredential && evidence.addressProved && !hasFactor(evidence);
+  return secondProof(evidence) ?? (signedUp ? (evidence.signUp ?? evidence.firstStep) : undefined);
+}
+
+function givenAt(proof: Proof<string> | undefined): number | undefined {
+  return proof && Math.min(proof.at, proof.upstream?.authenticatedAt ?? Infinity);
+}

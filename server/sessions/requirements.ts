@@ -1,0 +1,34 @@
+import type { Client } from '../clients/client.ts';
+import { MINUTE } from '../kernel/clock.ts';
+import { ACR_MFA, hasFactor, type Evidence } from './evidence.ts';
+import type { Requirement } from './next-step.ts';
+
+export const RECENT = 10 * MINUTE;
+
+/** Seeing one's account, and ending what has access to it. That is done in a hurry, so no recent sign-in is asked for. */
+export const MANAGE_ACCOUNT: Requirement = { mfa: 'new_device' };
+
+/** Linking a social login, removing a sign-in method, downloading one's data and deleting the account. */
+export const SENSITIVE_CHANGE: Requirement = { ...MANAGE_ACCOUNT, strongestFactorWithin: RECENT };
+
+/** Adding a second factor, or changing where codes go. A credential is never stronger than the session that added it. */
+export const ADD_CREDENTIAL: Requirement = {
+  ...SENSITIVE_CHANGE,
+  addsCredential: true,
+  secondFactorWithin: RECENT,
+};
+
+/** The old password is itself a fresh first factor. */
+export function toChangePassword(evidence: Evidence, hasPassword: boolean): Requirement {
+  return hasPassword && !hasFactor(evidence) ? MANAGE_ACCOUNT : SENSITIVE_CHANGE;
+}
+
+export function requirementOf(client: Client, acrValues = ''): Requirement {
+  return { mfa: acrValues.split(' ').includes(ACR_MFA) ? 'always' : client.mfa };
+}
+
+const MFA_LEVELS = ['off', 'new_device', 'always'];
+
+export function isStricter(one: Client['mfa'], other: Client['mfa']): boolean {
+  return MFA_LEVELS.indexOf(one) > MFA_LEVELS.indexOf(other);
+}
