@@ -1,11 +1,9 @@
 // What needs the clock or one exact moment. Faults under load are in test/faults/.
-import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
 import { post } from '../support/app.js';
 import { clock, HOUR } from '../support/clock.js';
 import { useServer } from '../support/gatehouse.js';
 import { askForReset, registered } from '../support/people.js';
-import { freePort } from '../support/services.js';
+import { startRelay } from '../support/relay.js';
 import { eventually } from '../support/wait.js';
 
 const server = useServer({ store: 'Redis' });
@@ -17,31 +15,6 @@ const refresh = ({ refresh_token }) =>
     client_id: 'web',
     client_secret: 'web-secret',
   });
-
-/** Stands before a store. After `loseAnswerTo`, such a command reaches the store, and the connection breaks before its answer. */
-async function startRelay(target) {
-  const [url, sockets] = [new URL(target), []];
-  const storePort = url.port;
-  let doomed;
-  const relay = createServer((caller) => {
-    const store = connect(storePort, '127.0.0.1');
-    let lose = false;
-    caller.on('data', (chunk) => {
-      if (doomed?.test(chunk.toString())) [lose, doomed] = [true, undefined];
-      store.write(chunk);
-    });
-    store.on('data', (chunk) => (lose ? store.destroy() : caller.write(chunk)));
-    for (const socket of [caller, store])
-      sockets.push(socket.on('error', () => {}).on('close', () => (caller.destroy(), store.destroy())));
-  }).listen(await freePort(), '127.0.0.1');
-  await once(relay, 'listening');
-  url.port = relay.address().port;
-  return {
-    url: url.href,
-    loseAnswerTo: (command) => (doomed = command),
-    stop: () => (relay.close(), sockets.forEach((socket) => socket.destroy())),
-  };
-}
 
 test('a reset while Redis is away is refused, and its link still works afterwards', async () => {
   const { browser, link } = await askForReset(server, await registered(server));
