@@ -45,6 +45,7 @@ export async function startGatehouse(
     const signer = lifecycle.own(new Signer(availableParallelism() / workerCount(config.environment)));
     const web = await createWeb(features, feed, listener, signer);
     await followOtherProcesses(features, feed);
+    void lifecycle.own(features.passwords.delay).survey();
     await startWorkers(features);
     await prepareForOutages(features, lifecycle);
     lifecycle.repeat('Tidying', MINUTE, () => tidy(features));
@@ -66,7 +67,7 @@ export async function startGatehouse(
 }
 
 async function followOtherProcesses(
-  { broadcast, revocations, keys, clients, backChannel, log }: Features,
+  { broadcast, revocations, keys, clients, backChannel, passwords, log }: Features,
   feed: RevocationFeed,
 ): Promise<void> {
   const reloadKeys = (): void => {
@@ -77,6 +78,7 @@ async function followOtherProcesses(
   };
   broadcast.subscribe('keys', reloadKeys);
   broadcast.onGap(reloadKeys);
+  broadcast.subscribe('imported', () => void passwords.delay.survey());
   clients.follow(() => {
     backChannel
       .startWorkers()
@@ -100,6 +102,7 @@ async function tidy({
   sessions,
   provisionalChanges,
   revocations,
+  passwords,
   database,
   settings,
   metrics,
@@ -115,4 +118,5 @@ async function tidy({
   await provisionalChanges.settleDue();
   await sweep(database, settings, clock.now());
   await revocations.replayRecent();
+  await passwords.delay.surveyIfDue();
 }

@@ -1,4 +1,4 @@
-export type Topic = 'revocations' | 'keys' | 'clients';
+export type Topic = 'revocations' | 'keys' | 'clients' | 'imported';
 
 /** Tells every process, this one too, at once. Nothing is kept: a process that was not listening must read the tables. */
 export interface Broadcast {

@@ -1,9 +1,12 @@
+import { setTimeout as wait } from 'node:timers/promises';
+
 /** Times are milliseconds since 1970, and durations are milliseconds, unless a name says otherwise. */
 export interface Clock {
   now(): number;
+  wait(milliseconds: number): Promise<void>;
 }
 
-export const systemClock: Clock = { now: () => Date.now() };
+export const systemClock: Clock = { now: () => Date.now(), wait };
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;

@@ -2,10 +2,17 @@ import { createCipheriv, hash as digestOf, pbkdf2, scrypt, timingSafeEqual } fro
 import { promisify } from 'node:util';
 import argon2 from 'argon2';
 
+/** Of two hashes with one algorithm, the one with the greater amount takes longer to check. */
+export interface Work {
+  algorithm: string;
+  amount: number;
+}
+
 /** A password hash that has been read. Each check runs off the event loop. */
 export interface Hash {
   /** Its cost, if that is more than a sign-in may take: about two seconds of one core, or 256 MiB. */
   excess?: string;
+  work: Work;
   matches(password: string): Promise<boolean>;
 }
 
@@ -57,6 +64,7 @@ function readBcrypt(body: string, cost: number, prehashed: boolean): Hash | unde
   return {
     excess:
       cost > MOST_BCRYPT_COST ? `bcrypt's cost is ${cost}; the limit is ${MOST_BCRYPT_COST}` : undefined,
+    work: { algorithm: 'bcrypt', amount: 2 ** cost },
     async matches(password) {
       const { compare } = await import('bcrypt');
       // The three versions are one algorithm, which reads 72 bytes. The library knows no 2y, and its 2a wraps at 255 bytes.
@@ -74,6 +82,8 @@ function readArgon2({ parameters, salt, value }: Parts, type: 0 | 1 | 2): Hash |
   const options = { type, version, memoryCost, timeCost, parallelism, salt, hashLength: value.length };
   return {
     excess: memoryExcess('argon2', memoryCost * 1024, timeCost, parallelism),
+    // Lanes run side by side on as many cores as there are, so only hashes with as many lanes compare.
+    work: { algorithm: `argon2 p=${parallelism}`, amount: memoryCost * timeCost },
     matches: async (password) =>
       timingSafeEqual(await argon2.hash(password, { ...options, raw: true }), value),
   };
@@ -83,9 +93,11 @@ function readPbkdf2({ parameters, salt, value }: Parts, digest: string, block: n
   const [rounds] = counts(parameters, 'i');
   if (!rounds) return undefined;
   // Each block of the key takes every round again, and a round of SHA-512 costs about two of the others.
-  const most = Math.floor(MOST_PBKDF2_ROUNDS / Math.ceil(value.length / block) / Math.ceil(block / 32));
+  const blocks = Math.ceil(value.length / block);
+  const most = Math.floor(MOST_PBKDF2_ROUNDS / blocks / Math.ceil(block / 32));
   return {
     excess: rounds > most ? `pbkdf2 takes ${rounds} rounds; the limit is ${most}` : undefined,
+    work: { algorithm: `pbkdf2-${digest}`, amount: rounds * blocks },
     matches: async (password) =>
       timingSafeEqual(await promisify(pbkdf2)(password, salt, rounds, value.length, digest), value),
   };
@@ -117,6 +129,7 @@ function scryptWith(
   const options = { N: 2 ** logN, r, p, maxmem: 2 * MOST_MEMORY };
   return {
     excess: memoryExcess('scrypt', 128 * r * Math.max(options.N, 4 * p), p, p),
+    work: { algorithm: 'scrypt', amount: options.N * r * p },
     matches: (password) =>
       new Promise<Buffer>((resolve, reject) =>
         scrypt(password, salt, length, options, (error, key) => (error ? reject(error) : resolve(key))),

@@ -1,11 +1,14 @@
 import { availableParallelism } from 'node:os';
 import argon2 from 'argon2';
 import pLimit from 'p-limit';
+import type { Clock } from '../kernel/clock.ts';
 import type { Keyring } from '../kernel/keyring.ts';
+import type { Log } from '../kernel/log.ts';
 import { unavailable } from '../kernel/refusal.ts';
 import { newSecret } from '../kernel/secrets.ts';
-import { readHash } from './foreign-hashes.ts';
+import { readHash, type Hash } from './foreign-hashes.ts';
 import { SignerKeys } from './foreign-signer-keys.ts';
+import { WrongPasswordDelay } from './wrong-password-delay.ts';
 
 const COST = { type: argon2.argon2id, memoryCost: 19456, timeCost: 2, parallelism: 1 } as const;
 const OWN_START = `$argon2id$v=19$m=${COST.memoryCost},t=${COST.timeCost},p=${COST.parallelism}$`;
@@ -17,6 +20,24 @@ const MOST_WAITING = 100;
 /** With no hash it does the same work, and answers false. */
 export type Matcher = (hash: string | null | undefined, password: string) => Promise<boolean>;
 
+export interface PasswordHashTable {
+  /** One account's hash for each algorithm and cost, among the hashes that do not begin with `exceptStart`. */
+  oneOfEachCost(exceptStart: string): Promise<string[]>;
+}
+
+interface Comparison {
+  matched: boolean;
+  forms: number;
+  spent: number;
+}
+
+interface Deps {
+  table: PasswordHashTable;
+  keyring: Keyring;
+  clock: Clock;
+  log: Log;
+}
+
 /** Whether a hash that has just matched should be replaced: it is an imported one, or of an earlier cost. */
 export function isOutdated(hash: string): boolean {
   return !hash.startsWith(OWN_START);
@@ -24,33 +45,74 @@ export function isOutdated(hash: string): boolean {
 
 /** Hashes and compares passwords, a few at a time, so that a burst of sign-ins cannot starve other requests. */
 export class Passwords {
+  readonly delay: WrongPasswordDelay;
+
   readonly #turns = pLimit(TURNS);
   /** A turn also waits for the store. With fewer cores than turns, one can do that while the others hash. */
   readonly #cores = pLimit(availableParallelism());
-  readonly #standIn = argon2.hash(newSecret(), COST);
+  readonly #standIn = argon2.hash(newSecret(), COST).then((text) => readHash(text) as Hash);
   readonly #signerKeys: SignerKeys;
 
-  constructor({ keyring }: { keyring: Keyring }) {
+  constructor({ table, keyring, clock, log }: Deps) {
     this.#signerKeys = new SignerKeys(keyring);
+    this.delay = new WrongPasswordDelay({
+      importedHashes: async () =>
+        (await table.oneOfEachCost(OWN_START)).flatMap((one) => this.#read(one) ?? []),
+      ownHash: () => this.#standIn,
+      time: (hash) => this.#cores(async () => (await timedCheck(hash, newSecret())).duration),
+      clock,
+      log,
+    });
   }
 
   hash(password: string): Promise<string> {
     return this.inTurn(() => this.#cores(() => argon2.hash(password.normalize('NFC'), COST)));
   }
 
+  /**
+   * The first hash that `work` compares is the account's. If that one does not match, the outcome is delayed,
+   * whatever matches later: anyone can choose the password of a pending registration.
+   */
   async inTurn<T>(work: (matches: Matcher) => Promise<T>): Promise<T> {
     if (this.#turns.pendingCount >= MOST_WAITING) throw unavailable();
-    return this.#turns(() => work((hash, password) => this.#cores(() => this.#matches(hash, password))));
+    const comparisons: Comparison[] = [];
+    const matches: Matcher = async (hash, password) => {
+      const comparison = await this.#cores(() => this.#compare(hash, password));
+      comparisons.push(comparison);
+      return comparison.matched;
+    };
+    try {
+      return await this.#turns(() => work(matches));
+    } finally {
+      const [first] = comparisons;
+      const spent = comparisons.reduce((sum, comparison) => sum + comparison.spent, 0);
+      if (first && !first.matched) await this.delay.waitOut(first.forms, spent);
+    }
   }
 
-  async #matches(stored: string | null | undefined, password: string): Promise<boolean> {
-    const read = readHash((stored && this.#signerKeys.openIn(stored)) ?? '');
-    const hash = read?.excess ? undefined : read;
+  async #compare(stored: string | null | undefined, password: string): Promise<Comparison> {
+    const hash = stored ? this.#read(stored) : undefined;
     // Another provider hashed the password as it was typed, and its argon2id may look just like ours.
-    for (const form of new Set([password, password.normalize('NFC')])) {
-      if (!hash) await argon2.verify(await this.#standIn, form);
-      else if (await hash.matches(form)) return true;
+    const forms = new Set([password, password.normalize('NFC')]);
+    let spent = 0;
+    for (const form of forms) {
+      const { matched, duration } = await timedCheck(hash ?? (await this.#standIn), form);
+      spent += duration;
+      if (hash && matched) return { matched, forms: forms.size, spent };
+      if (hash && stored && isOutdated(stored)) this.delay.noteImported(hash.work, duration);
+      else this.delay.noteOwn(duration);
     }
-    return false;
+    return { matched: false, forms: forms.size, spent };
   }
+
+  #read(stored: string): Hash | undefined {
+    const hash = readHash(this.#signerKeys.openIn(stored) ?? '');
+    return hash?.excess ? undefined : hash;
+  }
+}
+
+async function timedCheck(hash: Hash, password: string): Promise<{ matched: boolean; duration: number }> {
+  const start = performance.now();
+  const matched = await hash.matches(password);
+  return { matched, duration: performance.now() - start };
 }

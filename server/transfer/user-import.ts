@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { mainAddress, type Addresses } from '../accounts/addresses.ts';
 import type { Events } from '../audit/events.ts';
 import type { Settings } from '../config/settings-schema.ts';
+import type { Broadcast } from '../kernel/broadcast.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import type { SignerKeys } from '../methods/foreign-signer-keys.ts';
@@ -51,6 +52,7 @@ interface Deps {
   totp: Totp;
   signerKeys: SignerKeys;
   events: Events;
+  broadcast: Broadcast;
   settings: Settings;
   clock: Clock;
 }
@@ -91,7 +93,7 @@ export class UserImport {
     signal: AbortSignal,
     caller: Caller,
   ): Promise<boolean> {
-    const { tables, events } = this.deps;
+    const { tables, events, broadcast } = this.deps;
     const { tally } = watcher;
     let finished = false;
     try {
@@ -120,6 +122,7 @@ export class UserImport {
         adminRoles: options.allowAdminRoles,
       };
       if (!options.dryRun) await events.record('users.imported', { caller, details });
+      if (!options.dryRun && imported > 0) await broadcast.publish('imported');
     }
   }
 

@@ -4,6 +4,7 @@ import { consentTable } from '../../adapters/postgres/consent-table.ts';
 import { recoveryCodeTable } from '../../adapters/postgres/factor-tables.ts';
 import { identityTable } from '../../adapters/postgres/identity-table.ts';
 import { keyTable } from '../../adapters/postgres/key-table.ts';
+import { passwordHashTable } from '../../adapters/postgres/password-hash-table.ts';
 import { Links } from '../accounts/links.ts';
 import { PasswordReset } from '../accounts/password-reset.ts';
 import { ProvisionalChanges } from '../accounts/provisional-changes.ts';
@@ -68,7 +69,7 @@ export function createFeatures(surroundings: Surroundings) {
     grants,
     links,
     provisionalChanges,
-    passwords: new Passwords(core),
+    passwords: new Passwords({ ...core, table: passwordHashTable(db) }),
     totp: new Totp(core),
     passkeys: new Passkeys(core),
     recoveryCodes: new RecoveryCodes(recoveryCodeTable(db)),

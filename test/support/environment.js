@@ -1,3 +1,4 @@
+import { setTimeout as wait } from 'node:timers/promises';
 import { TestEnvironment } from 'jest-environment-node';
 
 const realNow = Date.now;
@@ -15,7 +16,7 @@ export default class Environment extends TestEnvironment {
     // oidc-provider and openid-client take no clock.
     Date.now = this.global.Date.now = now;
     this.global.outside = {
-      clock: { now, advance: (milliseconds) => void (offset += milliseconds) },
+      clock: { now, wait, advance: (milliseconds) => void (offset += milliseconds) },
       load: (path) => import(`../../dist/${path}`),
       loadPackage: (name) => import(name),
     };
