@@ -5,6 +5,8 @@ import type { SigningKeys } from '../keys/signing-keys.ts';
 import { REVOCATION_MARGIN, type MadeRevocation, type Revocations } from '../sessions/revocations.ts';
 
 export interface Follower {
+  /** Whether its credentials would still open the feed. */
+  isAllowed(): boolean;
   /** Resolves when it can take more. */
   send(events: string): Promise<void>;
   end(): void;
@@ -42,9 +44,9 @@ export class RevocationFeed {
     for await (const batch of revocations.since(
       clock.now() - keys.current.longestTokenLife - REVOCATION_MARGIN,
     )) {
-      await follower.send(this.#eventsFor(batch));
+      await this.#send(follower, this.#eventsFor(batch));
     }
-    await follower.send(event('ready'));
+    await this.#send(follower, event('ready'));
     if (this.#followers.has(follower)) this.#followers.set(follower, 'ready');
     this.#heartbeat ??= setTimeout(() => void this.#beat(), HEARTBEAT_EVERY);
   }
@@ -68,7 +70,7 @@ export class RevocationFeed {
     try {
       await this.deps.broadcast.catchUp();
       for (const [follower, state] of this.#followers)
-        if (state === 'ready') void follower.send(event('heartbeat'));
+        if (state === 'ready') void this.#send(follower, event('heartbeat'));
     } catch {
       this.#dropAll();
     }
@@ -87,7 +89,14 @@ export class RevocationFeed {
   }
 
   #tell(events: string): void {
-    for (const follower of this.#followers.keys()) void follower.send(events);
+    for (const follower of this.#followers.keys()) void this.#send(follower, events);
+  }
+
+  /** Asking before every event also catches a secret whose overlap runs out, which no process announces. */
+  async #send(follower: Follower, events: string): Promise<void> {
+    if (follower.isAllowed()) return follower.send(events);
+    this.leave(follower);
+    follower.end();
   }
 
   #dropAll(): void {

@@ -13,10 +13,12 @@ export function gatewayRoutes(
   router: Router,
   { clients, sessions, feed }: { clients: Clients; sessions: Sessions; feed: RevocationFeed },
 ): void {
-  const requireApiClient = (ctx: Context): void => {
+  const isApiClient = (credentials: ReturnType<typeof basicCredentials>): boolean => {
     const isApi = (id: string): boolean => clients.apis().some(({ client_id }) => client_id === id);
-    if (basicCredentials(ctx).some(({ id, secret }) => clients.secretMatches(id, secret) && isApi(id)))
-      return;
+    return credentials.some(({ id, secret }) => clients.secretMatches(id, secret) && isApi(id));
+  };
+  const requireApiClient = (ctx: Context): void => {
+    if (isApiClient(basicCredentials(ctx))) return;
     ctx.set('WWW-Authenticate', 'Basic realm="gatehouse"');
     throw new Refusal('INVALID_CLIENT', { reason: 'notAnApi' });
   };
@@ -33,7 +35,8 @@ export function gatewayRoutes(
     ctx.set({ 'Content-Type': 'text/event-stream', 'X-Accel-Buffering': 'no' });
     ctx.status = 200;
     if (ctx.method === 'HEAD') return;
-    const follower = followerOn(ctx.res);
+    const credentials = basicCredentials(ctx);
+    const follower = followerOn(ctx.res, () => isApiClient(credentials));
     ctx.res.once('close', () => feed.leave(follower));
     try {
       await feed.follow(follower);
@@ -47,8 +50,9 @@ export function gatewayRoutes(
   });
 }
 
-function followerOn(response: ServerResponse): Follower {
+function followerOn(response: ServerResponse, isAllowed: () => boolean): Follower {
   return {
+    isAllowed,
     send: (events) =>
       new Promise((resolve) => {
         if (response.writableLength > MOST_UNSENT_BYTES) response.destroy();
