@@ -3,6 +3,7 @@ import * as core from './001-core.ts';
 import * as identities from './002-identities.ts';
 import * as administration from './003-administration.ts';
 import * as grants from './004-grants.ts';
+import * as removedClients from './005-removed-clients.ts';
 
 /** In order. A migration that has been released is never edited or renamed. */
 const migrations: Record<string, Pick<Knex.Migration, 'up'>> = {
@@ -10,6 +11,7 @@ const migrations: Record<string, Pick<Knex.Migration, 'up'>> = {
   '002-identities': identities,
   '003-administration': administration,
   '004-grants': grants,
+  '005-removed-clients': removedClients,
 };
 
 /** Names carry no file extension, so the source and the build agree on what has been run. */

@@ -40,6 +40,7 @@ export async function startGatehouse(
     await features.keyRotation.atStart();
     await features.keys.reload();
     await moveToNewSecret(features);
+    await features.fileClients.atStart();
 
     const feed = new RevocationFeed(features);
     const signer = lifecycle.own(new Signer(availableParallelism() / workerCount(config.environment)));
@@ -96,6 +97,7 @@ async function startWorkers({ outbox, passwordReset, backChannel, webhooks }: Fe
 }
 
 async function tidy({
+  fileClients,
   storedClients,
   keyRotation,
   keys,
@@ -108,6 +110,7 @@ async function tidy({
   metrics,
   clock,
 }: Features): Promise<void> {
+  await fileClients.onSchedule();
   await storedClients.tidy();
   await keyRotation.onSchedule().catch((error: unknown) => {
     metrics.rotationFailures.inc({ of: 'signing_key' });

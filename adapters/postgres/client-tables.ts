@@ -1,6 +1,9 @@
+import type { FileClient, FileClientTable } from '../../server/clients/file-clients.ts';
 import type { ClientTable, StoredClient } from '../../server/clients/stored-client.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
+
+const BATCH = 100;
 
 export function clientTable(db: Database): ClientTable {
   return {
@@ -16,14 +19,12 @@ export function clientTable(db: Database): ClientTable {
         .where({ id, state: 'dynamic' })
         .where('expiresAt', '<', new Date(expiresAt))
         .update(toRow({ expiresAt })),
-    deleteExpired: async (now) =>
-      (
-        await db
-          .sql('clients')
-          .where('expiresAt', '<=', new Date(now))
-          .delete()
-          .returning<{ id: string }[]>('id')
-      ).map(({ id }) => id),
+    deleteExpired: (now) =>
+      db
+        .sql('clients')
+        .whereIn('id', db.sql('clients').select('id').where('expiresAt', '<=', new Date(now)).limit(BATCH))
+        .delete()
+        .returning<Pick<StoredClient, 'id' | 'state'>[]>(['id', 'state']),
     async deleteConsents(clientIds) {
       await db.sql('consents').whereRaw('client_id = any(?)', [clientIds]).delete();
     },
@@ -46,5 +47,14 @@ export function clientTable(db: Database): ClientTable {
         .merge(['scopes', 'clientId']);
     },
     deleteApi: (audience) => db.sql('apis').where({ audience }).delete(),
+  };
+}
+
+export function fileClientTable(db: Database): FileClientTable {
+  return {
+    all: () => db.sql<FileClient>('fileClients').orderBy('id'),
+    async save(client) {
+      await db.sql('fileClients').insert(toRow(client)).onConflict('id').merge();
+    },
   };
 }

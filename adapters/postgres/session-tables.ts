@@ -110,21 +110,44 @@ export function sessionTable(db: Database): SessionTable {
 
 export function revocationTable(db: Database): RevocationTable {
   return {
-    async insertOnce(revocations, now) {
-      const added: MadeRevocation[] = [];
-      for (let start = 0; start < revocations.length; start += BATCH) {
-        const rows = revocations.slice(start, start + BATCH).map((one) => toRow({ ...one, revokedAt: now }));
-        added.push(
+    async saveNeverShorter(revocations, now) {
+      // Once each, as `on conflict` demands, and in one order, so that two transactions cannot deadlock.
+      const sorted = revocations.toSorted((a, b) => a.expiresAt - b.expiresAt);
+      const rows = [...new Map(sorted.map((one) => [`${one.kind} ${one.id}`, one]))]
+        .sort(([a], [b]) => (a < b ? -1 : 1))
+        .map(([, one]) => toRow({ ...one, revokedAt: now }));
+      const results: (MadeRevocation & { isNew: boolean })[] = [];
+      for (let start = 0; start < rows.length; start += BATCH) {
+        results.push(
           ...(await db
             .sql('revocations')
-            .insert(rows)
+            .insert(rows.slice(start, start + BATCH))
             .onConflict(['kind', 'id'])
-            .ignore()
-            .returning<MadeRevocation[]>('*')),
+            .merge({
+              revokedAt: db.sql.raw('greatest(revocations.revoked_at, excluded.revoked_at)'),
+              expiresAt: db.sql.raw('greatest(revocations.expires_at, excluded.expires_at)'),
+              readmittedAt: null,
+            })
+            // A row that was updated has this transaction's lock in `xmax`.
+            .returning<typeof results>(['*', db.sql.raw('xmax = 0 as is_new')])),
         );
       }
-      return added;
+      return results.map(({ isNew, ...saved }) => ({ saved, isNew }));
     },
+
+    readmitClients: (ids, now, within) =>
+      db
+        .sql('revocations')
+        .where({ kind: 'client', readmittedAt: null })
+        .whereRaw('id = any(?)', [ids])
+        .update({
+          readmittedAt: db.sql.raw("least(?, revoked_at + ? * interval '1 millisecond')", [
+            new Date(now),
+            within,
+          ]),
+          revokedAt: new Date(now),
+        })
+        .returning<MadeRevocation[]>('*'),
 
     async *live(since, now) {
       for (let after: string | undefined = '0'; after;) {

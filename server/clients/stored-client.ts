@@ -26,8 +26,8 @@ export interface ClientTable {
   save(client: StoredClient): Promise<void>;
   /** Puts off a dynamic client's expiry. */
   keepUntil(id: string, expiresAt: number): Promise<void>;
-  /** Gives their ids. */
-  deleteExpired(now: number): Promise<string[]>;
+  /** Takes one batch, and gives it. */
+  deleteExpired(now: number): Promise<Pick<StoredClient, 'id' | 'state'>[]>;
   deleteConsents(clientIds: string[]): Promise<void>;
   apis(): Promise<Api[]>;
   saveApi(api: Api, now: number): Promise<void>;

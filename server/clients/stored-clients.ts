@@ -9,6 +9,7 @@ import { Refusal } from '../kernel/refusal.ts';
 import { hashSecret, newSecret } from '../kernel/secrets.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { Revocations } from '../sessions/revocations.ts';
+import type { ClientRemoval } from './client-removal.ts';
 import type { Clients } from './clients.ts';
 import { issuesOf, refuseSettings } from './stored-problems.ts';
 import { readStored, type ClientTable, type RawSettings, type StoredClient } from './stored-client.ts';
@@ -16,6 +17,7 @@ import { readStored, type ClientTable, type RawSettings, type StoredClient } fro
 interface Deps {
   table: ClientTable;
   clients: Clients;
+  clientRemoval: ClientRemoval;
   revocations: Revocations;
   events: Events;
   broadcast: Broadcast;
@@ -40,7 +42,7 @@ export class StoredClients {
     { withSecret, expiresAt }: { withSecret: boolean; expiresAt?: number },
     caller: Caller,
   ): Promise<Made> {
-    const { table, clients, events, clock } = this.deps;
+    const { table, clients, revocations, events, clock } = this.deps;
     const [id, now] = [typeof given === 'string' ? given.trim() : randomUUID(), clock.now()];
     const secret = withSecret ? newSecret() : undefined;
     return this.#change(id, async () => {
@@ -61,6 +63,7 @@ export class StoredClients {
         updatedAt: now,
         expiresAt: expiresAt ?? null,
       });
+      await revocations.readmitClients([id]);
       await events.record('client.created', { clientId: id, caller, details: { dynamic: !!expiresAt } });
       return { id, secret };
     });
@@ -101,7 +104,7 @@ export class StoredClients {
 
   /** Its tokens end with it, at verifiers too. */
   delete(id: string, caller: Caller): Promise<void> {
-    const { table, clients, revocations, events, config, clock } = this.deps;
+    const { table, clients, clientRemoval, config, clock } = this.deps;
     return this.#change(id, async () => {
       const row = await this.#found(id);
       if ((await table.apis()).some(({ client_id }) => client_id === id))
@@ -116,11 +119,7 @@ export class StoredClients {
         previousSecretHash: null,
         expiresAt,
       });
-      await table.deleteConsents([id]);
-      await revocations.add([
-        { kind: 'client', id, expiresAt: clock.now() + Math.max(access, config.settings.tokens.access) },
-      ]);
-      await events.record('client.deleted', { clientId: id, caller });
+      await clientRemoval.endAccess(id, { reason: 'deleted', caller });
     });
   }
 
@@ -131,9 +130,23 @@ export class StoredClients {
 
   /** Also mends a copy in memory that has missed a change. */
   async tidy(): Promise<void> {
-    const { table, clients, clock } = this.deps;
-    await table.exclusively(async () => table.deleteConsents(await table.deleteExpired(clock.now())));
-    await clients.reload();
+    while ((await this.#deleteExpired()) > 0);
+    await this.deps.clients.reload();
+  }
+
+  /** Gives how many went. */
+  #deleteExpired(): Promise<number> {
+    const { table, clientRemoval, config, clock } = this.deps;
+    const inFile = (id: string): boolean => config.settings.clients.some(({ client_id }) => client_id === id);
+    return table.exclusively(async () => {
+      const expired = await table.deleteExpired(clock.now());
+      // An id that is now in the settings file is that client's, and so are the consents and tokens.
+      for (const { id, state } of expired.filter(({ id }) => !inFile(id))) {
+        if (state === 'dynamic') await clientRemoval.endAccess(id, { reason: 'expired' });
+        else await table.deleteConsents([id]);
+      }
+      return expired.length;
+    });
   }
 
   #change<T>(id: string, work: () => Promise<T>): Promise<T> {

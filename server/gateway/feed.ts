@@ -2,7 +2,7 @@ import type { Broadcast } from '../kernel/broadcast.ts';
 import { SECOND, type Clock } from '../kernel/clock.ts';
 import { unavailable } from '../kernel/refusal.ts';
 import type { SigningKeys } from '../keys/signing-keys.ts';
-import { REVOCATION_MARGIN, type MadeRevocation, type Revocations } from '../sessions/revocations.ts';
+import { keyOf, REVOCATION_MARGIN, type MadeRevocation, type Revocations } from '../sessions/revocations.ts';
 
 export interface Follower {
   /** Whether its credentials would still open the feed. */
@@ -19,7 +19,8 @@ const HEARTBEAT_EVERY = 250;
  * A heartbeat promises that nothing has been missed, so followers are dropped when that is in doubt.
  */
 export class RevocationFeed {
-  readonly #followers = new Map<Follower, 'catching-up' | 'ready'>();
+  /** While a follower catches up: the revocations that it has been sent as they were made. */
+  readonly #followers = new Map<Follower, Set<string> | 'ready'>();
   #heartbeat?: NodeJS.Timeout;
   #closed = false;
 
@@ -31,7 +32,11 @@ export class RevocationFeed {
       clock: Clock;
     },
   ) {
-    deps.broadcast.subscribe<MadeRevocation[]>('revocations', (batch) => this.#tell(this.#eventsFor(batch)));
+    deps.broadcast.subscribe<MadeRevocation[]>('revocations', (batch) => {
+      for (const state of this.#followers.values())
+        if (state !== 'ready') for (const revocation of batch) state.add(keyOf(revocation));
+      this.#tell(this.#eventsFor(batch));
+    });
     deps.broadcast.onGap(() => this.#dropAll());
   }
 
@@ -39,12 +44,14 @@ export class RevocationFeed {
   async follow(follower: Follower): Promise<void> {
     const { revocations, keys, broadcast, clock } = this.deps;
     if (this.#closed) throw unavailable();
-    this.#followers.set(follower, 'catching-up');
+    const sent = new Set<string>();
+    this.#followers.set(follower, sent);
     await broadcast.catchUp();
     for await (const batch of revocations.since(
       clock.now() - keys.current.longestTokenLife - REVOCATION_MARGIN,
     )) {
-      await this.#send(follower, this.#eventsFor(batch));
+      // A later event replaces an earlier one, and the backlog's copy may be the older of the two.
+      await this.#send(follower, this.#eventsFor(batch.filter((one) => !sent.has(keyOf(one)))));
     }
     await this.#send(follower, event('ready'));
     if (this.#followers.has(follower)) this.#followers.set(follower, 'ready');
@@ -82,9 +89,11 @@ export class RevocationFeed {
   #eventsFor(batch: MadeRevocation[]): string {
     const longest = this.deps.keys.current.longestTokenLife + REVOCATION_MARGIN;
     return batch
-      .map(({ kind, id, revokedAt, expiresAt }) =>
-        event('revoked', { kind, id, until: Math.ceil(Math.min(expiresAt, revokedAt + longest) / SECOND) }),
-      )
+      .map(({ kind, id, revokedAt, expiresAt, readmittedAt }) => {
+        const until = kind === 'grant' ? Math.min(expiresAt, revokedAt + longest) : expiresAt;
+        const issuedBefore = readmittedAt ? Math.ceil(readmittedAt / SECOND) : undefined;
+        return event('revoked', { kind, id, until: Math.ceil(until / SECOND), issuedBefore });
+      })
       .join('');
   }
 

@@ -9,6 +9,7 @@ import type { Keyring } from '../kernel/keyring.ts';
 import type { Revocations } from '../sessions/revocations.ts';
 import {
   expiresAt,
+  longestTokenLife,
   PUBLISHED_AHEAD,
   stateOf,
   stopsAt,
@@ -92,7 +93,8 @@ export class KeyRotation {
         })),
       );
       await events.record('key.withdrawn', { caller, details: { kids: all.map(({ kid }) => kid) } });
-      await this.#fill(this.#algorithms(all));
+      // The servers sign with the new keys at once, and their settings may allow longer tokens than this command's.
+      await this.#fill(this.#algorithms(all), longestTokenLife(all, clock.now()));
     });
   }
 
@@ -142,13 +144,13 @@ export class KeyRotation {
     }
   }
 
-  async #fill(algorithms: Algorithm[]): Promise<void> {
+  async #fill(algorithms: Algorithm[], leastTokenLife = 0): Promise<void> {
     const { table, clients, settings, clock } = this.deps;
     const [all, now] = [await table.all(), clock.now()];
     const longest = clients
       .all()
       .reduce((most, { tokens }) => Math.max(most, tokens.access), settings.tokens.access);
-    const tokenSeconds = inSeconds(longest);
+    const tokenSeconds = inSeconds(Math.max(longest, leastTokenLife));
     // No cache can be older than the first set of keys.
     const knownAt = all.length === 0 ? now : now + Math.min(PUBLISHED_AHEAD, settings.keys.rotate_every);
 

@@ -46,6 +46,12 @@ export function stateOf(key: StoredKey, all: StoredKey[], now: number): KeyState
   return expiresAt(key, all) > now ? 'retired' : 'expired';
 }
 
+/** No token that is still good was issued longer ago than this, whatever the settings are now. */
+export function longestTokenLife(all: StoredKey[], now: number): number {
+  const published = all.filter((key) => stateOf(key, all, now) !== 'expired');
+  return Math.max(0, ...published.map(({ tokenSeconds }) => tokenSeconds)) * 1000;
+}
+
 /** The next time at which any key's state changes by itself. */
 export function nextChange(all: StoredKey[], now: number): number {
   return Math.min(

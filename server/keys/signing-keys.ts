@@ -2,7 +2,7 @@ import { createLocalJWKSet, type JWK, type JWTVerifyGetKey } from 'jose';
 import type { Clock } from '../kernel/clock.ts';
 import type { Keyring } from '../kernel/keyring.ts';
 import { StartError } from '../kernel/start-error.ts';
-import { nextChange, stateOf, type Algorithm, type StoredKey } from './schedule.ts';
+import { longestTokenLife, nextChange, stateOf, type Algorithm, type StoredKey } from './schedule.ts';
 
 export interface KeyTable {
   /** Runs `work` in a transaction, while no other process changes the keys. */
@@ -48,6 +48,11 @@ export class SigningKeys {
     return this.#view.set;
   }
 
+  /** From the table, since a command has no view of the keys and a server's may be behind. */
+  async readLongestTokenLife(): Promise<number> {
+    return longestTokenLife(await this.deps.table.all(), this.deps.clock.now());
+  }
+
   /** Reads are taken in turn, so that an older answer cannot replace a newer. */
   reload(): Promise<void> {
     const reading = this.#reading.then(async () => {
@@ -71,7 +76,7 @@ export class SigningKeys {
       // After a change of algorithm, RS256 goes on until the new key has been published for long enough.
       accessAlgorithm: signing.some((key) => key.algorithm === algorithm) ? algorithm : 'RS256',
       verifier: createLocalJWKSet({ keys: published.map(({ publicJwk }) => publicJwk) }),
-      longestTokenLife: Math.max(...published.map(({ tokenSeconds }) => tokenSeconds)) * 1000,
+      longestTokenLife: longestTokenLife(all, now),
     };
     return { set, until: nextChange(all, now) };
   }

@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as pause } from 'node:timers/promises';
 import type { Broadcast } from '../kernel/broadcast.ts';
-import { DAY, MINUTE, type Clock } from '../kernel/clock.ts';
+import { DAY, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
 import { unavailable } from '../kernel/refusal.ts';
 import type { Store } from '../kernel/store.ts';
 import type { Transactions } from '../kernel/transactions.ts';
+import type { SigningKeys } from '../keys/signing-keys.ts';
 
 /** `session` is a session's ordinary tokens, and `offline` those of its offline grants. `key` and `client` are all of theirs. */
 export interface Target {
@@ -17,12 +19,20 @@ export interface Revocation extends Target {
 }
 
 export interface MadeRevocation extends Revocation {
+  /** When it was last made or changed. */
   revokedAt: number;
+  /** Set once a revoked client's id is in use again. Tokens issued from then on are not concerned. */
+  readmittedAt?: number | null;
 }
 
 export interface RevocationTable {
-  /** Gives those that were not there already. */
-  insertOnce(revocations: Revocation[], now: number): Promise<MadeRevocation[]>;
+  /** A target that was revoked before is revoked as of `now`, until the later of the two ends. */
+  saveNeverShorter(
+    revocations: Revocation[],
+    now: number,
+  ): Promise<{ saved: MadeRevocation; isNew: boolean }[]>;
+  /** Gives those that it changed. Their `readmittedAt` is `now`, but at most `within` after they were made. */
+  readmitClients(ids: string[], now: number, within: number): Promise<MadeRevocation[]>;
   /** In batches, those made since `since` that have not expired. */
   live(since: number, now: number): AsyncIterable<MadeRevocation[]>;
 }
@@ -32,6 +42,9 @@ export const REVOCATION_MARGIN = MINUTE;
 
 /** As many as fit in one broadcast. */
 const BROADCAST_BATCH = 40;
+
+/** A client's id can be 200 characters long, and twice that in JSON. */
+const BROADCAST_BATCH_OF_CLIENTS = 10;
 
 /** A random value that is written before the marks are, so a flush at any moment afterwards takes it too. */
 const EPOCH = 'revoked:epoch';
@@ -49,6 +62,7 @@ export class Revocations {
   constructor(
     private readonly deps: {
       table: RevocationTable;
+      keys: SigningKeys;
       store: Store;
       broadcast: Broadcast;
       transactions: Transactions;
@@ -59,29 +73,46 @@ export class Revocations {
   /** Gives those that are new. All are in force once the transaction has returned. */
   async add(revocations: Revocation[]): Promise<Revocation[]> {
     if (revocations.length === 0) return [];
-    const { table, broadcast, transactions, clock } = this.deps;
-    const padded = revocations.map((revocation) => ({
-      ...revocation,
-      expiresAt: revocation.expiresAt + REVOCATION_MARGIN,
-    }));
+    const { table, keys, transactions, clock } = this.deps;
     return transactions.run(async () => {
-      transactions.afterCommit(() => this.#mark(padded));
-      const added = await table.insertOnce(padded, clock.now());
-      for (let start = 0; start < added.length; start += BROADCAST_BATCH) {
-        await broadcast.publish('revocations', added.slice(start, start + BROADCAST_BATCH));
-      }
-      return added;
+      // A grant keeps no record of how long its access tokens were, and the settings may have changed since.
+      const hasGrants = revocations.some(({ kind }) => kind === 'grant');
+      const grantsEndAt = hasGrants ? clock.now() + (await keys.readLongestTokenLife()) : 0;
+      const padded = revocations.map(({ kind, id, expiresAt }) => ({
+        kind,
+        id,
+        expiresAt: Math.max(expiresAt, kind === 'grant' ? grantsEndAt : 0) + REVOCATION_MARGIN,
+      }));
+      const results = await table.saveNeverShorter(padded, clock.now());
+      await this.#announce(results.map(({ saved }) => saved));
+      return results.filter(({ isNew }) => isNew).map(({ saved }) => saved);
     });
   }
 
-  /** The first of these that is revoked. A store that may have lost marks is not believed until it has them again. */
-  async find(targets: Target[]): Promise<Target | undefined> {
+  /** These ids are in use. Any of them that is revoked gets good tokens again, while its earlier ones stay revoked. */
+  readmitClients(ids: string[]): Promise<void> {
+    const { table, transactions, clock } = this.deps;
+    return transactions.run(async () => {
+      const changed = await table.readmitClients(ids, clock.now(), REVOCATION_MARGIN);
+      if (changed.length === 0) return;
+      await this.#announce(changed);
+      // `iat` has whole seconds, so a token issued in what is left of this one would pass for an earlier token.
+      const latest = Math.max(...changed.map(({ readmittedAt }) => readmittedAt ?? 0));
+      await pause(Math.max(0, Math.ceil(latest / SECOND) * SECOND + 1 - clock.now()));
+    });
+  }
+
+  /**
+   * The first of these that is revoked, for a token that was issued at `issuedAt`.
+   * A store that may have lost marks is not believed until it has them again.
+   */
+  async find(targets: Target[], issuedAt = 0): Promise<Target | undefined> {
     const { store } = this.deps;
     for (let round = 0; round < 3; round++) {
       const replayedInto = this.#replayedInto;
       const [epoch, ...marks] = await store.getMany([EPOCH, ...targets.map(keyOf)]);
       if (epoch && replayedInto?.epoch === epoch && replayedInto.generation === store.generation)
-        return targets.find((_, index) => marks[index]);
+        return targets.find((_, index) => covers(marks[index], issuedAt));
       await (this.#replay ??= this.#replayAll().finally(() => (this.#replay = undefined)));
     }
     throw unavailable(new Error('The store keeps losing its revocations'));
@@ -99,7 +130,7 @@ export class Revocations {
 
   /** Every process marks what it hears of, in case the one that revoked could not. One that cannot either stops believing the store. */
   markWhatIsBroadcast(): void {
-    this.deps.broadcast.subscribe<Revocation[]>(
+    this.deps.broadcast.subscribe<MadeRevocation[]>(
       'revocations',
       (batch) => void this.#mark(batch).catch(() => undefined),
     );
@@ -115,6 +146,16 @@ export class Revocations {
     for await (const batch of this.since(since)) await this.#mark(batch);
   }
 
+  async #announce(revocations: MadeRevocation[]): Promise<void> {
+    const { broadcast, transactions } = this.deps;
+    transactions.afterCommit(() => this.#mark(revocations));
+    const size = revocations.some(({ kind }) => kind === 'client')
+      ? BROADCAST_BATCH_OF_CLIENTS
+      : BROADCAST_BATCH;
+    for (let start = 0; start < revocations.length; start += size)
+      await broadcast.publish('revocations', revocations.slice(start, start + size));
+  }
+
   async #replayAll(): Promise<void> {
     const { store, clock } = this.deps;
     const [{ generation }, failedMarks] = [store, this.#failedMarks];
@@ -124,10 +165,14 @@ export class Revocations {
     if (failedMarks === this.#failedMarks) this.#replayedInto = { generation, epoch };
   }
 
-  async #mark(revocations: Revocation[]): Promise<void> {
+  async #mark(revocations: MadeRevocation[]): Promise<void> {
     try {
       await this.deps.store.putMany(
-        revocations.map((mark) => ({ key: keyOf(mark), value: true, expiresAt: mark.expiresAt })),
+        revocations.map((mark) => ({
+          key: keyOf(mark),
+          value: mark.readmittedAt ?? true,
+          expiresAt: mark.expiresAt,
+        })),
       );
     } catch (error) {
       this.#replayedInto = undefined;
@@ -137,6 +182,11 @@ export class Revocations {
   }
 }
 
-function keyOf({ kind, id }: Target): string {
+/** A mark is `true`, or the time from which a client's tokens are good again. Older nodes take both as `true`. */
+function covers(mark: unknown, issuedAt: number): boolean {
+  return typeof mark === 'number' ? !(issuedAt >= mark) : Boolean(mark);
+}
+
+export function keyOf({ kind, id }: Target): string {
   return `revoked:${kind}:${id}`;
 }

@@ -85,11 +85,10 @@ export class AccessTokens {
     if ((audience ?? claims.aud) !== claims.aud || !clients.find(claims.client_id))
       throw new Refusal('INVALID_TOKEN');
     if (claims.exp * SECOND <= clock.now()) throw new Refusal('TOKEN_EXPIRED');
-    const revoked = await revocations.find([
-      { kind: 'key', id: keyId },
-      { kind: 'client', id: claims.client_id },
-      ...targetsOf(claims),
-    ]);
+    const revoked = await revocations.find(
+      [{ kind: 'key', id: keyId }, { kind: 'client', id: claims.client_id }, ...targetsOf(claims)],
+      claims.iat * SECOND,
+    );
     if (revoked) throw new Refusal(refusalFor[revoked.kind]);
     return claims;
   }

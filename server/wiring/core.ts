@@ -1,7 +1,7 @@
 import { accountTable } from '../../adapters/postgres/account-tables.ts';
 import { administratorTable } from '../../adapters/postgres/admin-tables.ts';
 import { auditTable } from '../../adapters/postgres/audit-table.ts';
-import { clientTable } from '../../adapters/postgres/client-tables.ts';
+import { clientTable, fileClientTable } from '../../adapters/postgres/client-tables.ts';
 import { deviceTable } from '../../adapters/postgres/device-table.ts';
 import { factorTable } from '../../adapters/postgres/factor-tables.ts';
 import { grantTable } from '../../adapters/postgres/grant-table.ts';
@@ -14,7 +14,9 @@ import { consoleClient } from '../admin/client.ts';
 import { Events } from '../audit/events.ts';
 import type { Branding } from '../branding/branding.ts';
 import { Templates } from '../branding/templates.ts';
+import { ClientRemoval } from '../clients/client-removal.ts';
 import { Clients } from '../clients/clients.ts';
+import { FileClients } from '../clients/file-clients.ts';
 import { StoredApis } from '../clients/stored-apis.ts';
 import { StoredClients } from '../clients/stored-clients.ts';
 import type { Config } from '../config/config.ts';
@@ -80,14 +82,21 @@ export function createCore(surroundings: Surroundings) {
     outbox,
     keys,
     notifier: new Notifier({ ...base, outbox }),
-    revocations: new Revocations({ ...base, table: revocationTable(db) }),
+    revocations: new Revocations({ ...base, keys, table: revocationTable(db) }),
     backChannel: new BackChannel({ ...base, keys }),
     devices: new Devices({ ...base, table: deviceTable(db), trustFor: settings.devices.trust }),
   };
+  const clientRemoval = new ClientRemoval({ ...parts, table: clientTable(db) });
   return {
     ...parts,
     sessions: new Sessions({ ...parts, table: base.sessionTable, tokens: settings.tokens }),
-    storedClients: new StoredClients({ ...parts, table: clientTable(db) }),
+    storedClients: new StoredClients({ ...parts, clientRemoval, table: clientTable(db) }),
+    fileClients: new FileClients({
+      ...parts,
+      clientRemoval,
+      table: fileClientTable(db),
+      clientTable: clientTable(db),
+    }),
     storedApis: new StoredApis({ ...parts, table: clientTable(db) }),
     tokenRevocation: new TokenRevocation(parts),
   };

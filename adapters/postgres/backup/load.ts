@@ -17,7 +17,7 @@ export interface Loaded {
 }
 
 /** What a server writes by itself, when nobody has used it. */
-const MADE_BY_STARTING = ['signing_keys', 'store', 'audit_log', 'admin_invitations'];
+const MADE_BY_STARTING = ['signing_keys', 'store', 'audit_log', 'admin_invitations', 'file_clients'];
 
 export async function tablesWithData(db: Database): Promise<string[]> {
   const filled = [];

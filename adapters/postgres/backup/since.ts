@@ -2,6 +2,7 @@
 import { REVOCATION_MARGIN } from '../../../server/sessions/revocations.ts';
 import type { Database } from '../database.ts';
 import { hasTable } from './catalog.ts';
+import { keepClientsRevoked, setAsideRemovals } from './removed-clients.ts';
 
 /** Sets it aside in temporary tables, before the real ones are dropped. */
 export async function setAsideRevocations(db: Database): Promise<void> {
@@ -20,6 +21,7 @@ export async function setAsideRevocations(db: Database): Promise<void> {
     create temporary table later_devices on commit drop as
       select accounts.id as account_id, devices.id from accounts left join devices on account_id = accounts.id;
     create temporary table later_store on commit drop as select key, value, expires_at from store`);
+  await setAsideRemovals(db);
   if (!(await hasTable(db, 'clients'))) return;
   await db.sql.raw(`
     create temporary table later_clients on commit drop as
@@ -34,7 +36,12 @@ export async function revokeAgain(db: Database, now: number): Promise<void> {
       access_seconds = greatest(sessions.access_seconds, later.access_seconds)
     from later_sessions as later
     where later.id = sessions.id and (later.ended_at is not null or later.access_seconds > sessions.access_seconds);
-    insert into revocations (kind, id, revoked_at, expires_at) select * from later_revocations on conflict do nothing;
+    insert into revocations (kind, id, revoked_at, expires_at) select * from later_revocations
+      on conflict (kind, id) do update set
+        revoked_at = greatest(revocations.revoked_at, excluded.revoked_at),
+        expires_at = greatest(revocations.expires_at, excluded.expires_at);
+    update signing_keys set token_seconds = greatest(token_seconds, cast(key ->> 'token_seconds' as integer))
+      from later_keys where key ->> 'kid' = kid;
     delete from devices
       where account_id in (select account_id from later_devices)
         and not exists (select from later_devices as later where later.id = devices.id);
@@ -48,6 +55,7 @@ export async function revokeAgain(db: Database, now: number): Promise<void> {
   await revokeTokensOf(db, begunSince, now);
   await keepKeysWithdrawn(db);
   if (await hasTable(db, 'later_clients')) await keepClientsOut(db);
+  await keepClientsRevoked(db, now);
 }
 
 export async function endEverySession(db: Database, now: number): Promise<void> {

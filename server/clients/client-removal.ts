@@ -1,0 +1,44 @@
+import type { Events } from '../audit/events.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+import type { SigningKeys } from '../keys/signing-keys.ts';
+import type { Revocations } from '../sessions/revocations.ts';
+import type { Clients } from './clients.ts';
+import type { ClientTable } from './stored-client.ts';
+
+export interface Removal {
+  reason: 'deleted' | 'expired' | 'removed_from_settings' | 'registration_disabled';
+  caller?: Caller;
+  /** The longest life of any access token that it was issued, where that is known. By default, any client's. */
+  tokenLife?: number;
+}
+
+interface Deps {
+  table: ClientTable;
+  clients: Clients;
+  keys: SigningKeys;
+  revocations: Revocations;
+  events: Events;
+  clock: Clock;
+}
+
+export class ClientRemoval {
+  constructor(private readonly deps: Deps) {}
+
+  /** Every way in which a client goes away comes through here. It joins the caller's transaction. */
+  endAccess(id: string, { reason, caller, tokenLife }: Removal): Promise<void> {
+    const { table, revocations, events, clock } = this.deps;
+    return table.exclusively(async () => {
+      await table.deleteConsents([id]);
+      const expiresAt = clock.now() + (tokenLife ?? (await this.#longestTokenLife(id)));
+      await revocations.add([{ kind: 'client', id, expiresAt }]);
+      await events.record('client.deleted', { clientId: id, caller, details: { reason } });
+    });
+  }
+
+  /** The keys remember what the settings were, but learn of a client's longer tokens only just after the change. */
+  async #longestTokenLife(id: string): Promise<number> {
+    const { keys, clients } = this.deps;
+    return Math.max(await keys.readLongestTokenLife(), clients.find(id)?.tokens.access ?? 0);
+  }
+}
