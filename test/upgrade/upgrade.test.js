@@ -1,38 +1,26 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import knex from 'knex';
-import knexfile from '../../knexfile.ts';
 import { EVERYTHING } from '../support/app.js';
 import { Browser } from '../support/browser.js';
 import { clock } from '../support/clock.js';
 import { nextTotp } from '../support/factors.js';
 import { withServer } from '../support/gatehouse.js';
 import { typePassword } from '../support/people.js';
+import { loadRows } from './rows.js';
 
 // Each file is the rows that a release wrote, under the tests' secret, and what its people and apps held then.
 const releases = readdirSync('test/upgrade').filter((name) => name.endsWith('.json'));
 
-async function load(connection, { migrations, tables }) {
-  const sql = knex({ ...knexfile, connection });
-  try {
-    for (const name of migrations) await sql.migrate.up({ name });
-    for (const [table, rows] of Object.entries(tables))
-      await sql.raw('insert into ?? select * from json_populate_recordset(null::??, ?)', [
-        table,
-        table,
-        JSON.stringify(rows),
-      ]);
-    await sql.raw("select setval('audit_log_id_seq', 1000), setval('revocations_position_seq', 1000)");
-  } finally {
-    await sql.destroy();
-  }
-}
+const sequences = { audit_log_id_seq: 1000, revocations_position_seq: 1000 };
 
 test.each(releases)('what is in %s opens whole', async (name) => {
   const stored = JSON.parse(readFileSync(`test/upgrade/${name}`, 'utf8'));
   const { held: ana } = stored;
   clock.advance(stored.at - clock.now());
   await withServer(
-    { env: { GATEHOUSE_ISSUER: 'https://id.example' }, prepare: (url) => load(url, stored) },
+    {
+      env: { GATEHOUSE_ISSUER: 'https://id.example' },
+      prepare: (url) => loadRows(url, { ...stored, sequences }),
+    },
     async (server) => {
       expect(await server.web.stillWorks(ana.tokens)).toEqual(EVERYTHING);
       expect(await (await server.app('partner')).stillWorks(ana.offline)).toEqual(EVERYTHING);
