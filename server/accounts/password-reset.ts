@@ -135,7 +135,7 @@ export class PasswordReset {
     refuseProblems({
       newPassword: passwordProblem(password, mainAddress(account), this.deps.settings.passwords),
     });
-    const passwordHash = await passwords.hash(password);
+    const passwordHash = await passwords.hashNew(password, 'newPassword');
     const accountId = account.id;
     // With the store away, the link would be spent and its lockout not lifted. Refusing now keeps it.
     await this.deps.store.ping();

@@ -104,7 +104,7 @@ export class Registrations {
     if (decoy && settings.registration.reveal_accounts) {
       throw new Refusal('EMAIL_ALREADY_EXISTS', { fields: { email: { id: 'emailTaken' } } });
     }
-    const passwordHash = form.password === null ? null : await passwords.hash(form.password);
+    const passwordHash = form.password === null ? null : await passwords.hashNew(form.password, 'password');
     const createdAt = clock.now();
     const expiresAt = createdAt + settings.registration.pending;
     const registration = {

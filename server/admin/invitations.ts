@@ -133,7 +133,8 @@ export class Invitations {
     const { address: email, problem } = addresses.read(invitation.email ?? typed.email, 'email');
     const password = passwordProblem(typed.password, email, this.deps.config.settings.passwords);
     refuseProblems({ email: problem, password });
-    const proved = { email, emailVerified: true, passwordHash: await passwords.hash(typed.password) };
+    const passwordHash = await passwords.hashNew(typed.password, 'password');
+    const proved = { email, emailVerified: true, passwordHash };
     const [{ role, actor }, now] = [invitation, clock.now()];
     const caller = { ...visitor, actor };
 

@@ -64,7 +64,7 @@ export class Users {
       password:
         password === undefined ? undefined : passwordProblem(password, identifier, settings.passwords),
     });
-    if (password) account.passwordHash = await passwords.hash(password);
+    if (password) account.passwordHash = await passwords.hashNew(password, 'password');
 
     return transactions.run(async () => {
       await this.#refuseTaken(account);

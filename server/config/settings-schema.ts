@@ -104,6 +104,15 @@ export const settingsSchema = section({
       .describe(
         'Such as the names of your company and products. A new password is refused if its letters spell only these.',
       ),
+    breach_check: section({
+      url: receiverUrl.describe(
+        'A Pwned Passwords range API. A new password that it lists is refused. By default none is asked.',
+      ),
+      timeout: duration.prefault('3s').describe('How long a new password waits for its answer.'),
+      on_error: oneOf('deny', 'allow')
+        .prefault('deny')
+        .describe('Whether a new password is accepted when the service gives no answer.'),
+    }).optional(),
   }).prefault({}),
   devices: section({
     trust: duration.prefault('30d').describe('How long a device stays trusted after it was last used.'),

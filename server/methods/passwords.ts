@@ -6,6 +6,7 @@ import type { Keyring } from '../kernel/keyring.ts';
 import type { Log } from '../kernel/log.ts';
 import { unavailable } from '../kernel/refusal.ts';
 import { newSecret } from '../kernel/secrets.ts';
+import { BreachedPasswords, type Deps as BreachDeps, type PasswordField } from './breached-passwords.ts';
 import { readHash, type Hash } from './foreign-hashes.ts';
 import { SignerKeys } from './foreign-signer-keys.ts';
 import { WrongPasswordDelay } from './wrong-password-delay.ts';
@@ -52,8 +53,10 @@ export class Passwords {
   readonly #cores = pLimit(availableParallelism());
   readonly #standIn = argon2.hash(newSecret(), COST).then((text) => readHash(text) as Hash);
   readonly #signerKeys: SignerKeys;
+  readonly breached: BreachedPasswords;
 
-  constructor({ table, keyring, clock, log }: Deps) {
+  constructor(deps: Deps & BreachDeps) {
+    const { table, keyring, clock, log } = deps;
     this.#signerKeys = new SignerKeys(keyring);
     this.delay = new WrongPasswordDelay({
       importedHashes: async () =>
@@ -63,6 +66,13 @@ export class Passwords {
       clock,
       log,
     });
+    this.breached = new BreachedPasswords(deps);
+  }
+
+  /** For a password that someone has just chosen, in the field of this name. */
+  async hashNew(password: string, field: PasswordField): Promise<string> {
+    await this.breached.refuse(password, field);
+    return this.hash(password);
   }
 
   hash(password: string): Promise<string> {

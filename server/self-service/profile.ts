@@ -64,7 +64,7 @@ export class OwnProfile {
       newPassword: passwordProblem(typed.newPassword, mainAddress(account), this.deps.settings.passwords),
     });
     if (!first) await passwordCheck.ofAccount(account, session.deviceId, typed.oldPassword, caller);
-    const passwordHash = await passwords.hash(typed.newPassword);
+    const passwordHash = await passwords.hashNew(typed.newPassword, 'newPassword');
 
     await transactions.run(async () => {
       const changed = await accounts.changeCredentialsOnce(account, { passwordHash }, clock.now());

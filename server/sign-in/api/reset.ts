@@ -6,6 +6,7 @@ import type { Settings } from '../../config/settings-schema.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { newSecret } from '../../kernel/secrets.ts';
 import { passwordProblem } from '../../methods/password-rules.ts';
+import type { Passwords } from '../../methods/passwords.ts';
 import type { PhoneReset } from '../phone-reset.ts';
 import type { ApiFlows } from './api-flows.ts';
 import { endpoint, required, said, type Call, type Endpoint } from './endpoint.ts';
@@ -25,6 +26,7 @@ export function resetEndpoints(deps: {
   transport: Transport;
   passwordReset: PasswordReset;
   phoneReset: PhoneReset;
+  passwords: Passwords;
   settings: Settings;
 }): Endpoint[] {
   const { apiFlows, transport, passwordReset, phoneReset, settings } = deps;
@@ -36,6 +38,7 @@ export function resetEndpoints(deps: {
     const flow = await apiFlows.open(call, 'reset', required(flowToken, 'token'));
     // Before the code is spent.
     refuseProblems({ newPassword: passwordProblem(newPassword, flow.address ?? '', settings.passwords) });
+    await deps.passwords.breached.refuseEarly(flow.id, newPassword, 'newPassword');
     return (
       new URL(await phoneReset.confirm(flow, required(otp, 'otp'), call.caller)).searchParams.get('token') ??
       ''
