@@ -104,6 +104,11 @@ export const settingsSchema = section({
       .describe(
         'Such as the names of your company and products. A new password is refused if its letters spell only these.',
       ),
+    exact: flag
+      .prefault('false')
+      .describe(
+        "Compare passwords byte for byte: no Unicode normalization, and no cut at bcrypt's 72 bytes.",
+      ),
     breach_check: section({
       url: receiverUrl.describe(
         'A Pwned Passwords range API. A new password that it lists is refused. By default none is asked.',

@@ -14,6 +14,8 @@ export interface Hash {
   excess?: string;
   work: Work;
   matches(password: string): Promise<boolean>;
+  /** Whether `matches` ignores the end of this password. */
+  truncates?(password: string): boolean;
 }
 
 interface Parts {
@@ -27,6 +29,7 @@ const MOST_MEMORY = 256 * MIB;
 const MOST_MEMORY_PASSED_OVER = 1024 * MIB;
 const MOST_LANES = 16;
 const MOST_BCRYPT_COST = 15;
+const BCRYPT_BYTES = 72;
 /** Keycloak's pbkdf2 with SHA-1 takes 1,300,000 rounds for each of four blocks. */
 const MOST_PBKDF2_ROUNDS = 6_000_000;
 /** Wrong passwords would match a shorter one by chance. */
@@ -65,6 +68,7 @@ function readBcrypt(body: string, cost: number, prehashed: boolean): Hash | unde
     excess:
       cost > MOST_BCRYPT_COST ? `bcrypt's cost is ${cost}; the limit is ${MOST_BCRYPT_COST}` : undefined,
     work: { algorithm: 'bcrypt', amount: 2 ** cost },
+    truncates: (password) => !prehashed && Buffer.byteLength(password) > BCRYPT_BYTES,
     async matches(password) {
       const { compare } = await import('bcrypt');
       // The three versions are one algorithm, which reads 72 bytes. The library knows no 2y, and its 2a wraps at 255 bytes.

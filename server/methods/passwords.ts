@@ -55,7 +55,7 @@ export class Passwords {
   readonly #signerKeys: SignerKeys;
   readonly breached: BreachedPasswords;
 
-  constructor(deps: Deps & BreachDeps) {
+  constructor(private readonly deps: Deps & BreachDeps) {
     const { table, keyring, clock, log } = deps;
     this.#signerKeys = new SignerKeys(keyring);
     this.delay = new WrongPasswordDelay({
@@ -76,7 +76,7 @@ export class Passwords {
   }
 
   hash(password: string): Promise<string> {
-    return this.inTurn(() => this.#cores(() => argon2.hash(password.normalize('NFC'), COST)));
+    return this.inTurn(() => this.#cores(() => argon2.hash(this.#formToHash(password), COST)));
   }
 
   /**
@@ -103,12 +103,13 @@ export class Passwords {
   async #compare(stored: string | null | undefined, password: string): Promise<Comparison> {
     const hash = stored ? this.#read(stored) : undefined;
     // Another provider hashed the password as it was typed, and its argon2id may look just like ours.
-    const forms = new Set([password, password.normalize('NFC')]);
+    const forms = new Set([password, this.#formToHash(password)]);
     let spent = 0;
     for (const form of forms) {
       const { matched, duration } = await timedCheck(hash ?? (await this.#standIn), form);
       spent += duration;
-      if (hash && matched) return { matched, forms: forms.size, spent };
+      const cutShort = this.deps.settings.passwords.exact && hash?.truncates?.(form);
+      if (hash && matched && !cutShort) return { matched, forms: forms.size, spent };
       if (hash && stored && isOutdated(stored)) this.delay.noteImported(hash.work, duration);
       else this.delay.noteOwn(duration);
     }
@@ -118,6 +119,10 @@ export class Passwords {
   #read(stored: string): Hash | undefined {
     const hash = readHash(this.#signerKeys.openIn(stored) ?? '');
     return hash?.excess ? undefined : hash;
+  }
+
+  #formToHash(password: string): string {
+    return this.deps.settings.passwords.exact ? password : password.normalize('NFC');
   }
 }
 

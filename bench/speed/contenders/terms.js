@@ -16,5 +16,6 @@ export function basicHeader(id, secret) {
 export async function passwordHash() {
   const { Passwords } = await import('../../../dist/server/methods/passwords.js');
   const { Keyring } = await import('../../../dist/server/kernel/keyring.js');
-  return new Passwords({ keyring: new Keyring(crypto.randomUUID()) }).hash(PASSWORD);
+  const settings = { passwords: { exact: false } };
+  return new Passwords({ keyring: new Keyring(crypto.randomUUID()), settings }).hash(PASSWORD);
 }
