@@ -94,6 +94,7 @@ export const settingsSchema = section({
   codes: section({
     email: duration.prefault('10m').describe('How long a mailed code works.'),
     phone: duration.prefault('5m').describe('How long a code sent by SMS or WhatsApp works.'),
+    totp_drift: flag.prefault('true').describe('Also accept the previous and the next TOTP code.'),
     verify_link: duration.prefault('24h').describe('How long the link that confirms an address works.'),
     reset_link: duration.prefault('1h').describe('How long the link that resets a password works.'),
     flow: duration.prefault('15m').describe('How long a sign-in page may wait for its next step.'),

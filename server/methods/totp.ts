@@ -1,4 +1,5 @@
 import { createGuardrails, generateSecret, generateURI, verify } from 'otplib';
+import type { Settings } from '../config/settings-schema.ts';
 import { inSeconds, type Clock } from '../kernel/clock.ts';
 import type { Keyring } from '../kernel/keyring.ts';
 import type { FactorTable, TotpFactor, TotpRules } from './factors.ts';
@@ -12,9 +13,11 @@ export const LONGEST_SECRET = 128;
 
 const guardrails = createGuardrails({ MIN_SECRET_BYTES: SHORTEST_SECRET, MAX_SECRET_BYTES: LONGEST_SECRET });
 
-/** RFC 6238. One step either way is allowed. */
+/** RFC 6238. `codes.totp_drift` says whether one step either way is allowed. */
 export class Totp {
-  constructor(private readonly deps: { factorTable: FactorTable; keyring: Keyring; clock: Clock }) {}
+  constructor(
+    private readonly deps: { factorTable: FactorTable; keyring: Keyring; settings: Settings; clock: Clock },
+  ) {}
 
   newSecret(): string {
     return generateSecret();
@@ -29,7 +32,8 @@ export class Totp {
   async stepOf(secret: string, token: string, rules = USUAL_RULES): Promise<number | undefined> {
     if (token.length !== rules.digits) return undefined;
     const epoch = inSeconds(this.deps.clock.now());
-    const result = await verify({ ...rules, secret, token, epoch, epochTolerance: rules.period, guardrails });
+    const epochTolerance = this.deps.settings.codes.totp_drift ? rules.period : 0;
+    const result = await verify({ ...rules, secret, token, epoch, epochTolerance, guardrails });
     return result.valid ? Math.floor(epoch / rules.period) + result.delta : undefined;
   }
 

@@ -1,7 +1,10 @@
 // The settings that docs/asvs.md names, where no feature's own tests show them.
 import bcrypt from 'bcrypt';
-import { withServer } from '../support/gatehouse.js';
-import { registered, typePassword } from '../support/people.js';
+import { Browser } from '../support/browser.js';
+import { clock, MINUTE, SECOND } from '../support/clock.js';
+import { totpCode, withTotp } from '../support/factors.js';
+import { useServer, withServer } from '../support/gatehouse.js';
+import { askForReset, beginRegistration, registered, typePassword } from '../support/people.js';
 
 test.each([
   [false, true],
@@ -34,3 +37,38 @@ test.each([
       expect(await signsIn(person, `${longest}!`)).toBe(passes);
     }),
 );
+
+describe('with the shortest lifetimes', () => {
+  const server = useServer({
+    settings: { codes: { totp_drift: false, reset_link: '10m', verify_link: '10m' } },
+  });
+  const STEP = 30 * SECOND;
+  const toNextStep = () => clock.advance(STEP - (clock.now() % STEP));
+
+  test('a TOTP code works only in its own 30 seconds', async () => {
+    const account = await registered(server);
+    toNextStep();
+    const person = await withTotp(account);
+    const page = await typePassword(server, person);
+    const codes = [];
+    for (let steps = 0; steps < 3; steps++) {
+      toNextStep();
+      codes.push(await totpCode(person.totp));
+    }
+    const [previous, current, next] = codes;
+    clock.advance(-STEP);
+    for (const code of [previous, next]) expect((await page.submit({ code })).alert).toContain('not right');
+    expect((await page.submit({ code: current })).left).toBe(true);
+  });
+
+  test('reset and verification links stop working after ten minutes', async () => {
+    const { link: reset } = await askForReset(server, await registered(server));
+    const { link: verify } = await server.mail.next((await beginRegistration(server)).person.email, /verify/);
+    const statuses = () =>
+      Promise.all([reset, verify].map(async (link) => (await new Browser(server).open(link)).status));
+    clock.advance(9 * MINUTE);
+    expect(await statuses()).toEqual([200, 200]);
+    clock.advance(MINUTE);
+    expect(await statuses()).toEqual([410, 410]);
+  });
+});
