@@ -8,7 +8,7 @@ import { Browser } from '../support/browser.js';
 import { clock, DAY } from '../support/clock.js';
 import { gatehouse, run } from '../support/command.js';
 import { withTotp } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
+import { useServer, withServer } from '../support/gatehouse.js';
 import { gatewaySays, newVerifier } from '../support/gateway.js';
 import { apiClient, jsonApi, refusal } from '../support/json-api.js';
 import {
@@ -17,6 +17,7 @@ import {
   newPerson,
   registered,
   resetPassword,
+  typeCode,
   typePassword,
 } from '../support/people.js';
 import { usePhones } from '../support/phones.js';
@@ -106,6 +107,35 @@ test('someone with a phone and no factor is told the risk of texted codes', asyn
   await withTotp(person);
   expect((await person.browser.open('/account')).text).not.toContain(risk);
 });
+
+test('a lost factor is replaced only after an admin removes it, with the password and an emailed code', async () => {
+  const [person, admin] = [await withTotp(await registered(server)), adminApi(server)];
+  const { person: afterReset, browser } = await resetPassword(server, person);
+  const enroll = async () => await (await browser.open('/account/totp')).submit(credentials(afterReset));
+  expect((await enroll()).text).toContain('your authenticator app shows');
+
+  const [{ id }] = (await admin(`GET users/${person.id}/factors`)).items;
+  await admin(`DELETE users/${person.id}/factors/${id}`);
+  const asked = await enroll();
+  expect(asked.text).toContain('the code that we sent');
+  expect((await typeCode(server, person, asked)).dom.querySelector('#totp-key')).not.toBeNull();
+});
+
+test('a client has only the grants that it was given, and by default none takes a password', () =>
+  withServer({ env: { GATEHOUSE_ISSUER: 'https://id.example' } }, async (deployed) => {
+    const person = await registered(deployed);
+    for (const [client_id, path, form] of [
+      ['web', 'token', { grant_type: 'client_credentials' }],
+      ['web', 'device', { scope: 'openid' }],
+      ['machine', 'token', { grant_type: 'refresh_token', refresh_token: person.tokens.refresh_token }],
+    ]) {
+      const client = { client_id, client_secret: `${client_id}-secret` };
+      const { body } = await post(deployed, `/oauth/${path}`, { ...client, ...form });
+      expect(body.error).toBe('unauthorized_client');
+    }
+    for (const clientId of ['web', 'spa', 'gatehouse-local', ''])
+      expect(refusal(await jsonApi(deployed, clientId).login(person))).toBe('401 INVALID_CLIENT');
+  }));
 
 test('each sign-in gives a new cookie of 256 bits, and the one before it stops working', async () => {
   const person = await registered(server);
