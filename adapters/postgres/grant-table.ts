@@ -75,6 +75,18 @@ export function grantTable(db: Database): GrantTable {
         .update({ endedAt: db.sql.raw('?', [new Date(now)]) })
         .returning<GrantRef[]>(['id', 'accountId', 'clientId', 'expiresAt']),
 
+    async endAllTo(clientId, now) {
+      await db.sql.raw(
+        `update sessions set withdrawals = withdrawals || jsonb_build_object('client ' || :clientId,
+           greatest(:now, (select max(cast(value as bigint)) + 1 from jsonb_each_text(withdrawals))))
+         where :clientId = any(client_ids) and offline_ended_at is null`,
+        { clientId, now },
+      );
+      await live(now)
+        .where({ clientId })
+        .update({ endedAt: db.sql.raw('?', [new Date(now)]) });
+    },
+
     async endWithSessions(ids, now) {
       await db.sql.raw(
         `update grants set ended_at = :now from sessions

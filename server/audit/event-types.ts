@@ -21,6 +21,7 @@ export const eventTypes = [
   'device.trusted',
   'device.removed',
   'consent.granted',
+  'consent.narrowed',
   'consent.withdrawn',
   'session.revoked',
   'token.revoked',

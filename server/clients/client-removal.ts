@@ -2,6 +2,7 @@ import type { Events } from '../audit/events.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import type { SigningKeys } from '../keys/signing-keys.ts';
+import type { GrantTable } from '../sessions/grant.ts';
 import type { Revocations } from '../sessions/revocations.ts';
 import type { Clients } from './clients.ts';
 import type { ClientTable } from './stored-client.ts';
@@ -15,6 +16,7 @@ export interface Removal {
 
 interface Deps {
   table: ClientTable;
+  grantTable: GrantTable;
   clients: Clients;
   keys: SigningKeys;
   revocations: Revocations;
@@ -27,9 +29,11 @@ export class ClientRemoval {
 
   /** Every way in which a client goes away comes through here. It joins the caller's transaction. */
   endAccess(id: string, { reason, caller, tokenLife }: Removal): Promise<void> {
-    const { table, revocations, events, clock } = this.deps;
+    const { table, grantTable, revocations, events, clock } = this.deps;
     return table.exclusively(async () => {
       await table.deleteConsents([id]);
+      // The id of a client that registered itself and lapsed never comes back.
+      if (reason !== 'expired') await grantTable.endAllTo(id, clock.now());
       const expiresAt = clock.now() + (tokenLife ?? (await this.#longestTokenLife(id)));
       await revocations.add([{ kind: 'client', id, expiresAt }]);
       await events.record('client.deleted', { clientId: id, caller, details: { reason } });

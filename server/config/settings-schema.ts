@@ -123,6 +123,13 @@ export const settingsSchema = section({
   devices: section({
     trust: duration.prefault('30d').describe('How long a device stays trusted after it was last used.'),
   }).prefault({}),
+  sessions: section({
+    reauthenticate_to_end: flag
+      .prefault('false')
+      .describe(
+        'Require a sign-in from the last 10 minutes before a user ends their other sessions or forgets a device.',
+      ),
+  }).prefault({}),
   registration: section({
     enabled: flag.prefault('true').describe('Whether people may create accounts.'),
     reveal_accounts: flag

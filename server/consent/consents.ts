@@ -2,6 +2,7 @@ import type { AccountTable } from '../accounts/account.ts';
 import type { Events } from '../audit/events.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { GrantRef } from '../sessions/grant.ts';
 import type { Grants } from '../sessions/grants.ts';
@@ -71,17 +72,46 @@ export class Consents {
 
   /** Ends the app's grants too, and its codes that are out. False if it had neither consent nor a grant. */
   withdraw(accountId: string, clientId: string, caller: Caller): Promise<boolean> {
-    const { table, accounts, sessions, grants, tokenRevocation, events, transactions } = this.deps;
+    const { accounts, events, transactions } = this.deps;
     return transactions.run(async () => {
       await accounts.lock(accountId);
-      const noted = await table.withdraw(accountId, clientId);
-      if (!noted && !(await grants.liveOf(accountId)).some((one) => one.clientId === clientId)) return false;
-      await sessions.disconnect(accountId, clientId);
-      await tokenRevocation.grantsTo(clientId, accountId, caller);
-      for (const grant of noted ?? []) await tokenRevocation.grant(grant, 'consent_withdrawn', caller);
+      if (!(await this.#endAccess(accountId, clientId, caller))) return false;
       await events.record('consent.withdrawn', { accountId, clientId, caller });
       return true;
     });
+  }
+
+  /** Takes back some of what an app was allowed. Its grants end, and it gets new ones for the rest without asking. */
+  narrow(
+    accountId: string,
+    clientId: string,
+    keeps: (scope: string) => boolean,
+    caller: Caller,
+  ): Promise<void> {
+    const { table, accounts, events, transactions } = this.deps;
+    return transactions.run(async () => {
+      await accounts.lock(accountId);
+      const given = (await table.allOf(accountId)).filter((one) => one.clientId === clientId);
+      if (given.length === 0) throw new Refusal('NOT_FOUND');
+      const scopes = [...new Set(given.flatMap((one) => one.scopes))].filter((scope) => !keeps(scope));
+      if (scopes.length === 0) return;
+      await this.#endAccess(accountId, clientId, caller);
+      for (const { audience, grantedAt, ...one } of given) {
+        const kept = one.scopes.filter(keeps);
+        if (kept.length > 0) await table.add(accountId, clientId, { audience, scopes: kept }, grantedAt);
+      }
+      await events.record('consent.narrowed', { accountId, clientId, caller, details: { scopes } });
+    });
+  }
+
+  async #endAccess(accountId: string, clientId: string, caller: Caller): Promise<boolean> {
+    const { table, sessions, grants, tokenRevocation } = this.deps;
+    const noted = await table.withdraw(accountId, clientId);
+    if (!noted && !(await grants.liveOf(accountId)).some((one) => one.clientId === clientId)) return false;
+    await sessions.disconnect(accountId, clientId);
+    await tokenRevocation.grantsTo(clientId, accountId, caller);
+    for (const grant of noted ?? []) await tokenRevocation.grant(grant, 'consent_withdrawn', caller);
+    return true;
   }
 
   async give(accountId: string, clientId: string, asked: Access[], caller: Caller): Promise<void> {

@@ -82,7 +82,7 @@ export class AddressChange {
     demand(live, SENSITIVE_CHANGE, clock.now());
     if (password) {
       refuseProblems({ password: typedPasswordProblem(password) });
-      await passwordCheck.ofAccount(live.account, live.session.deviceId, password, caller);
+      await passwordCheck.ofAccount(live, password, caller);
     }
     const byOwner =
       (!!password || tokenIsPrivate) && meets(live.session.evidence, ADD_CREDENTIAL, clock.now());

@@ -2,6 +2,7 @@ import type { AccountTable } from '../accounts/account.ts';
 import { asShown } from '../accounts/provisional.ts';
 import type { AuditEntry, AuditTable } from '../audit/events.ts';
 import type { Clients } from '../clients/clients.ts';
+import type { Settings } from '../config/settings-schema.ts';
 import type { Consent, Consents } from '../consent/consents.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
@@ -12,7 +13,7 @@ import type { Factor, FactorTable } from '../methods/factors.ts';
 import type { RecoveryCodes } from '../methods/recovery-codes.ts';
 import type { CredentialRemoval } from '../sessions/credential-removal.ts';
 import type { Grants } from '../sessions/grants.ts';
-import { SENSITIVE_CHANGE } from '../sessions/requirements.ts';
+import { SENSITIVE_CHANGE, toEndSessions } from '../sessions/requirements.ts';
 import type { LiveSession, Session } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import type { Identity, IdentityTable } from '../upstreams/identity.ts';
@@ -43,10 +44,11 @@ interface Deps {
   clients: Clients;
   audit: AuditTable;
   transactions: Transactions;
+  settings: Settings;
   clock: Clock;
 }
 
-/** Seeing, and ending, what has access to one's account. Ending asks for no fresh sign-in: it is what someone does in a hurry. */
+/** Seeing, and ending, what has access to one's account. */
 export class OwnAccess {
   constructor(private readonly deps: Deps) {}
 
@@ -76,14 +78,16 @@ export class OwnAccess {
     return [...given, ...unasked];
   }
 
-  async endSession({ account }: LiveSession, id: string, caller: Caller): Promise<void> {
-    const { sessions } = this.deps;
-    if ((await sessions.findLive(id))?.account.id !== account.id) throw new Refusal('NOT_FOUND');
+  async endSession(live: LiveSession, id: string, caller: Caller): Promise<void> {
+    const { sessions, settings, clock } = this.deps;
+    if (id !== live.session.id) demand(live, toEndSessions(settings), clock.now());
+    if ((await sessions.findLive(id))?.account.id !== live.account.id) throw new Refusal('NOT_FOUND');
     await sessions.end(id, { reason: 'signed_out', caller });
   }
 
   async forgetDevice(live: LiveSession, id: string, caller: Caller): Promise<void> {
-    const { accounts, devices, removal, transactions } = this.deps;
+    const { accounts, devices, removal, transactions, settings, clock } = this.deps;
+    demand(live, toEndSessions(settings), clock.now());
     await transactions.run(async () => {
       const account = await accounts.lock(live.account.id);
       if (!account || !(await devices.forget(account.id, id, caller))) throw new Refusal('NOT_FOUND');
@@ -95,8 +99,10 @@ export class OwnAccess {
     if (!(await this.deps.consents.withdraw(account.id, clientId, caller))) throw new Refusal('NOT_FOUND');
   }
 
-  async signOutEverywhere({ account, session }: LiveSession, caller: Caller): Promise<void> {
-    const { accounts, sessions, devices, transactions, clock } = this.deps;
+  async signOutEverywhere(live: LiveSession, caller: Caller): Promise<void> {
+    const { accounts, sessions, devices, transactions, settings, clock } = this.deps;
+    const { account, session } = live;
+    demand(live, toEndSessions(settings), clock.now());
     await transactions.run(async () => {
       // This also ends sign-ins that are half done.
       if (!(await accounts.changeCredentialsOnce(account, {}, clock.now()))) throw accountChanged();

@@ -63,7 +63,7 @@ export class OwnProfile {
       oldPassword: first ? undefined : typedPasswordProblem(typed.oldPassword),
       newPassword: passwordProblem(typed.newPassword, mainAddress(account), this.deps.settings.passwords),
     });
-    if (!first) await passwordCheck.ofAccount(account, session.deviceId, typed.oldPassword, caller);
+    if (!first) await passwordCheck.ofAccount(live, typed.oldPassword, caller);
     const passwordHash = await passwords.hashNew(typed.newPassword, 'newPassword');
 
     await transactions.run(async () => {

@@ -40,7 +40,9 @@ export interface GrantTable {
   liveOf(accountId: string, now: number): Promise<Grant[]>;
   replaceEvidence(id: string, evidence: Evidence): Promise<void>;
   /** Gives the grants that this call ended. */
-  end(which: { id: string } | { accountId?: string; clientId: string }, now: number): Promise<GrantRef[]>;
+  end(which: { id: string } | { accountId: string; clientId: string }, now: number): Promise<GrantRef[]>;
+  /** For a client that is gone. Its sessions also note a withdrawal, for the grants that have no row. */
+  endAllTo(clientId: string, now: number): Promise<void>;
   /** Those that cannot outlast what has ended of these sessions. */
   endWithSessions(sessionIds: string[], now: number): Promise<void>;
 }

@@ -83,7 +83,7 @@ export class Grants {
   async behind(grantId: string, { session, account }: LiveSession): Promise<LiveSession> {
     const { evidence } = (await this.deps.table.find(grantId))?.grant ?? session;
     const own = withStanding({ ...evidence, account: session.evidence.account }, account);
-    return { account, session: { ...session, evidence: own } };
+    return { account, session: { ...session, evidence: own }, byToken: true };
   }
 
   liveOf(accountId: string): Promise<Grant[]> {

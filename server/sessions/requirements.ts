@@ -1,11 +1,12 @@
 import type { Client } from '../clients/client.ts';
+import type { Settings } from '../config/settings-schema.ts';
 import { MINUTE } from '../kernel/clock.ts';
 import { ACR_MFA, hasFactor, type Evidence } from './evidence.ts';
 import type { Requirement } from './next-step.ts';
 
 export const RECENT = 10 * MINUTE;
 
-/** Seeing one's account, and ending what has access to it. That is done in a hurry, so no recent sign-in is asked for. */
+/** Seeing one's account, and disconnecting an app. */
 export const MANAGE_ACCOUNT: Requirement = { mfa: 'new_device' };
 
 /** Linking a social login, removing a sign-in method, downloading one's data and deleting the account. */
@@ -17,6 +18,11 @@ export const ADD_CREDENTIAL: Requirement = {
   addsCredential: true,
   secondFactorWithin: RECENT,
 };
+
+/** Ending other sessions and forgetting devices is done in a hurry, so by default no recent sign-in is asked for. */
+export function toEndSessions({ sessions }: Settings): Requirement {
+  return sessions.reauthenticate_to_end ? SENSITIVE_CHANGE : MANAGE_ACCOUNT;
+}
 
 /** The old password is itself a fresh first factor. */
 export function toChangePassword(evidence: Evidence, hasPassword: boolean): Requirement {

@@ -39,6 +39,8 @@ export type SessionState = Pick<
 export interface LiveSession {
   session: Session;
   account: Account;
+  /** The request has only one of its access tokens, which an API may hold too. */
+  byToken?: true;
 }
 
 export type Renewal = Pick<

@@ -11,6 +11,7 @@ import type { Device, Devices } from '../methods/devices.ts';
 import { isOutdated, type Matcher, type Passwords } from '../methods/passwords.ts';
 import type { Notifier } from '../notifications/notifier.ts';
 import type { Outbox } from '../notifications/outbox.ts';
+import type { LiveSession } from '../sessions/session.ts';
 import type { Limits } from '../throttle/limits.ts';
 import { addressLock, deviceLock, locked, type Lock, type Lockout } from '../throttle/lockout.ts';
 import type { Risk } from '../throttle/risk.ts';
@@ -33,6 +34,8 @@ interface Candidates {
   registrations: Registration[];
   /** For whoever has opened this registration's link. No stranger's guesses count against them. */
   chosenAtSignUp?: Registration;
+  /** In place of the address's or the device's. */
+  lock?: Lock;
 }
 
 interface Deps {
@@ -72,17 +75,19 @@ export class PasswordCheck {
     return { ...owner, challenged };
   }
 
-  /** The old password at a change of password. A wrong one counts as it would at sign-in. */
+  /**
+   * The password of someone who is signed in. A wrong one counts as it would at sign-in. One that came with an access
+   * token counts for that session alone, or any API could lock the owner out.
+   */
   async ofAccount(
-    account: Account,
-    deviceId: string | null,
+    { account, session, byToken }: LiveSession,
     password: string,
     caller: Caller,
   ): Promise<void> {
-    const device = deviceId ? { id: deviceId } : undefined;
+    const device = session.deviceId ? { id: session.deviceId } : undefined;
     await this.#check(
       { address: mainAddress(account), password, caller },
-      { account, device, registrations: [] },
+      { account, device, registrations: [], lock: byToken ? `session ${session.id}` : undefined },
     ).catch((error: unknown) => {
       const wrong = error instanceof Refusal && error.code === 'INVALID_CREDENTIALS';
       throw wrong ? new Refusal(error.code, { ...error.details, reason: 'oldPassword' }) : error;
@@ -114,7 +119,7 @@ export class PasswordCheck {
 
   async #check(attempt: PasswordAttempt, candidates: Candidates): Promise<Owner> {
     const { passwords, lockout } = this.deps;
-    const lock = lockFor(attempt, candidates);
+    const lock = candidates.lock ?? lockFor(attempt, candidates);
     try {
       // Counting within the turn means that only the few attempts being hashed are ever counted on credit.
       // Otherwise a crowd of right passwords, all waiting, would look like a crowd of wrong ones.

@@ -4,8 +4,8 @@ import type { Keyring } from '../kernel/keyring.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import { change, type Entry, type Store } from '../kernel/store.ts';
 
-/** Wrong passwords are counted for an address, known or not, and apart for each trusted device. */
-export type Lock = `${'address' | 'device' | 'registration'} ${string}`;
+/** Wrong passwords are counted for an address, known or not, and apart for each trusted device, and for each session's tokens. */
+export type Lock = `${'address' | 'device' | 'session' | 'registration'} ${string}`;
 
 export const addressLock = (address: string): Lock => `address ${address}`;
 export const deviceLock = (deviceId: string): Lock => `device ${deviceId}`;

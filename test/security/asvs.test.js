@@ -5,7 +5,7 @@ import { decodeJwt, decodeProtectedHeader, exportJWK, generateKeyPair, SignJWT }
 import { accept, adminApi, adminClient } from '../admin/support.js';
 import { post } from '../support/app.js';
 import { Browser } from '../support/browser.js';
-import { clock, DAY } from '../support/clock.js';
+import { clock, DAY, MINUTE } from '../support/clock.js';
 import { gatehouse, run } from '../support/command.js';
 import { withTotp } from '../support/factors.js';
 import { useServer, withServer } from '../support/gatehouse.js';
@@ -203,6 +203,28 @@ test('a password still signs in years later', async () => {
   clock.advance(1000 * DAY);
   expect((await typePassword(server, person, { app: await server.app('lax') })).left).toBe(true);
 });
+
+test('with sessions.reauthenticate_to_end, ending another session needs a recent sign-in', () =>
+  withServer(
+    { settings: { sessions: { reauthenticate_to_end: true }, clients: [apiClient('mobile', 'body')] } },
+    async (server) => {
+      const [api, person] = [jsonApi(server), await registered(server)];
+      const mobile = api.as(await api.loginElsewhere(person));
+      const [[own], [device]] = [(await mobile.get('sessions')).items, (await mobile.get('devices')).items];
+      clock.advance(10 * MINUTE);
+      const refused = [
+        await mobile.delete(`sessions/${person.tokens.claims().sid}`),
+        await mobile.delete(`devices/${device.id}`),
+        await mobile.post('logout-all'),
+      ];
+      expect(refused.map(({ code }) => code)).toEqual(Array(3).fill('FORBIDDEN'));
+      expect((await mobile.delete(`sessions/${own.id}`)).status).toBe(200);
+
+      const again = await (await person.browser.open('/account')).press('Sign out everywhere');
+      const account = await again.submit({ password: person.password });
+      expect((await account.press('Sign out everywhere')).heading).toBe('You are signed out');
+    },
+  ));
 
 describe('docs/asvs.md', () => {
   const rows = readFileSync('docs/asvs.md', 'utf8')

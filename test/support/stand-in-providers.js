@@ -1,5 +1,6 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
+import { clock, HOUR } from './clock.js';
 import { startReceiver } from './receiver.js';
 
 export const CLIENT = { client_id: 'our-app', client_secret: 'the secret at the provider' };
@@ -74,8 +75,8 @@ export async function startStandIns() {
     const iss = claims.tid ? `${base}/${claims.tid}/v2.0` : base;
     const id_token = await new SignJWT({ iss, aud: CLIENT.client_id, nonce: asked.get('nonce'), ...claims })
       .setProtectedHeader({ alg: 'RS256' })
-      .setIssuedAt()
-      .setExpirationTime('1h')
+      .setIssuedAt(new Date(clock.now()))
+      .setExpirationTime(new Date(clock.now() + HOUR))
       .sign((otherKey ? otherKeys : keys).privateKey);
     const unsigned = `${Buffer.from('{"alg":"none"}').toString('base64url')}.${id_token.split('.')[1]}.`;
     return json({ ...answer, id_token: grant.unsigned ? unsigned : id_token });

@@ -18,7 +18,7 @@ export interface AccountPage {
   /** Under /account. */
   path: string;
   /** What to ask for before showing it, beyond `MANAGE_ACCOUNT`. The change itself asks again when the form is sent. */
-  requires?: Requirement | ((live: LiveSession) => Requirement);
+  requires?: Requirement | ((live: LiveSession, ctx: RouteContext) => Requirement);
   /** With nothing to show, the overview is. */
   show?: Handler<Page | undefined>;
   /** Gives the path under /account to go on to, unless it has answered by itself. */
@@ -90,7 +90,7 @@ export class AccountGuard {
   }
 
   async #signedIn(
-    ctx: Context,
+    ctx: RouteContext,
     page: AccountPage,
     work: (live: LiveSession) => Promise<void>,
   ): Promise<void> {
@@ -105,7 +105,7 @@ export class AccountGuard {
     }
     const { evidence } = live.session;
     const { requires = MANAGE_ACCOUNT } = page;
-    const required = typeof requires === 'function' ? requires(live) : requires;
+    const required = typeof requires === 'function' ? requires(live, ctx) : requires;
     const { kind } = nextStep(evidence, required, clock.now());
     if (kind !== 'done') {
       return this.#sendToSignIn(ctx, {

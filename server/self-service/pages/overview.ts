@@ -1,20 +1,22 @@
 import { readable, type AddressKind } from '../../accounts/addresses.ts';
 import { asShown, PROVISIONAL } from '../../accounts/provisional.ts';
 import type { AuditEntry } from '../../audit/events.ts';
-import { BUILT_IN_PREFIX, IDENTITY_SCOPES } from '../../clients/client.ts';
+import { BUILT_IN_PREFIX } from '../../clients/client.ts';
 import type { Clients } from '../../clients/clients.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Browser } from '../../http/browser.ts';
-import { field, queryValue, seeOther, type Context } from '../../http/context.ts';
+import { queryValue, seeOther, type Context } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import type { Words } from '../../i18n/words.ts';
 import type { Passkeys } from '../../methods/passkeys.ts';
 import { deviceNames } from '../../notifications/notice.ts';
+import { MANAGE_ACCOUNT, toEndSessions } from '../../sessions/requirements.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import { handleOf } from '../../upstreams/identity.ts';
 import type { Upstreams } from '../../upstreams/upstreams.ts';
 import { ACCOUNT_CLIENT } from '../client.ts';
 import type { OwnAccess } from '../own-access.ts';
+import { permissionsPath, scopesIn } from './apps.ts';
 import type { AccountPage } from './guard.ts';
 
 const ACTIVITY_READ = 60;
@@ -31,7 +33,8 @@ interface Deps {
 }
 
 export function overviewPages(deps: Deps): AccountPage[] {
-  const { ownAccess, browser, pages } = deps;
+  const { ownAccess, browser, pages, settings } = deps;
+  const requires = toEndSessions(settings);
   const signedOut = async (ctx: Context): Promise<undefined> => {
     await browser.signOut(ctx);
     seeOther(ctx, pages.url(`/oauth/logout/success?client_id=${ACCOUNT_CLIENT}`));
@@ -41,6 +44,7 @@ export function overviewPages(deps: Deps): AccountPage[] {
     { path: '', show: (ctx, live) => overview(ctx, live, deps) },
     {
       path: '/sessions/:id/end',
+      requires: ({ session }, ctx) => (ctx.params.id === session.id ? MANAGE_ACCOUNT : requires),
       async submit(ctx, live) {
         await ownAccess.endSession(live, ctx.params.id ?? '', ctx.state.caller);
         return ctx.params.id === live.session.id ? signedOut(ctx) : '?done=session';
@@ -48,17 +52,14 @@ export function overviewPages(deps: Deps): AccountPage[] {
     },
     {
       path: '/sign-out-everywhere',
+      requires,
       submit: (ctx, live) => ownAccess.signOutEverywhere(live, ctx.state.caller).then(() => signedOut(ctx)),
     },
     {
       path: '/devices/:id/forget',
+      requires,
       submit: (ctx, live) =>
         ownAccess.forgetDevice(live, ctx.params.id ?? '', ctx.state.caller).then(() => '?done=device'),
-    },
-    {
-      path: '/apps/disconnect',
-      submit: (ctx, live) =>
-        ownAccess.disconnectApp(live, field(ctx, 'client'), ctx.state.caller).then(() => '?done=app'),
     },
   ];
 }
@@ -91,8 +92,6 @@ async function overview(
     name: words.device(deviceNames(userAgent)),
     detail: `${ip} · ${words.t('account.lastUsed', { time: words.time(lastUsedAt) })}`,
   });
-  const scopeName = (scope: string): string =>
-    IDENTITY_SCOPES.includes(scope) ? words.t(`consent.scope.${scope}`) : scope;
   const done = `account.done.${/^\w+$/.exec(queryValue(ctx, 'done'))?.[0]}`;
 
   const values = {
@@ -119,7 +118,10 @@ async function overview(
     apps: [...Map.groupBy(consents, ({ clientId }) => clientId)].map(([id, given]) => ({
       id,
       name: appName(id),
-      detail: [...new Set(given.flatMap(({ scopes }) => scopes))].map(scopeName).join(' · '),
+      detail: scopesIn(given, words)
+        .map(({ name }) => name)
+        .join(' · '),
+      permissions: given.some(({ audience }) => audience) ? permissionsPath(id) : undefined,
     })),
     activity: activity.flatMap((entry) => describe(entry, words) ?? []).slice(0, ACTIVITY_SHOWN),
   };

@@ -1,6 +1,7 @@
 import type { Router } from '../../http/context.ts';
 import { messagePage } from '../../http/pages.ts';
 import { backToApp } from '../../oidc/error-pages.ts';
+import { appPages } from './apps.ts';
 import { factorPages } from './factors.ts';
 import { AccountGuard } from './guard.ts';
 import { overviewPages } from './overview.ts';
@@ -10,6 +11,7 @@ import { undoChangeRoutes } from './undo-change.ts';
 
 type Deps = ConstructorParameters<typeof AccountGuard>[0] &
   Parameters<typeof overviewPages>[0] &
+  Parameters<typeof appPages>[0] &
   Parameters<typeof profilePages>[0] &
   Parameters<typeof factorPages>[0] &
   Parameters<typeof providerPages>[0] &
@@ -18,6 +20,7 @@ type Deps = ConstructorParameters<typeof AccountGuard>[0] &
 export function accountRoutes(router: Router, deps: Deps): void {
   new AccountGuard(deps).routes(router, [
     ...overviewPages(deps),
+    ...appPages(deps),
     ...profilePages(deps),
     ...factorPages(deps),
     ...providerPages(deps),
