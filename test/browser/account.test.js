@@ -1,11 +1,14 @@
 import { fill, follow, heading, press, tour, useChromium } from '../support/chromium.js';
 import { totpCode } from '../support/factors.js';
 import { useServer } from '../support/gatehouse.js';
-import { newPhone, registered } from '../support/people.js';
+import { apiClient, jsonApi } from '../support/json-api.js';
+import { newPerson, newPhone, registered } from '../support/people.js';
 import { usePhones } from '../support/phones.js';
 
 const [chromium, phones] = [useChromium(), await usePhones()];
-const server = useServer({ settings: { phone: phones.settings({ whatsapp: phones.provider }) } });
+const server = useServer({
+  settings: { clients: [apiClient('mobile', 'body')], phone: phones.settings({ whatsapp: phones.provider }) },
+});
 
 /** Chromium in a person's session, with a virtual authenticator that says yes only while `touch` is on. */
 async function signedIn(person) {
@@ -119,3 +122,31 @@ test('every page of the account, and of its second steps, is accessible and fits
   }
   expect(faults).toEqual([]);
 }, 180_000);
+
+test('the pages of a provisional change and of an app’s permissions are accessible and fit 320 px', async () => {
+  const [api, person, { email }] = [jsonApi(server), await registered(server), newPerson()];
+  const asked = { scope: 'openid email offline_access orders:read' };
+  await (await (await server.app('partner')).open(person.browser, asked)).press('Allow');
+  const mobile = api.as(await api.loginElsewhere(person));
+  await mobile.post('address/send', { email });
+  await mobile.post('address/confirm', { otp: (await server.mail.next(email, /code/)).code });
+
+  const { page } = await signedIn(person);
+  const { see, faults } = tour(page);
+  await see('account-provisional', 'Your account');
+  await follow(page, 'Change permissions: Partner <b>App</b>');
+  await see('permissions', 'What Partner');
+  await page.getByLabel('See your email address').uncheck();
+  await press(page, 'Save');
+  await page.getByText('Permissions saved').waitFor();
+  expect(await page.getByText('See your email address').count()).toBe(0);
+
+  const { link } = await server.mail.next(person.email, /changed/);
+  await page.goto(link);
+  await see('undo', 'Was this change yours?');
+  await press(page, 'Undo the change');
+  await see('undone', 'The change is undone');
+  await page.goto(link);
+  await see('undo-over', 'This link no longer works');
+  expect(faults).toEqual([]);
+});
