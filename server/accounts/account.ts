@@ -1,5 +1,3 @@
-import type { Provisional } from './provisional.ts';
-
 export interface Profile {
   givenName: string | null;
   familyName: string | null;
@@ -8,6 +6,18 @@ export interface Profile {
   fields: Record<string, string>;
   /** A second address given at registration. It counts for nothing, and is only offered when one is to be added. */
   unprovedAddress: string | null;
+}
+
+/**
+ * A new email address or phone that the user has verified, without showing that the account is theirs. Apps are shown
+ * it and it signs in, but it gets no code, link or notice: `email` and `phone` keep those jobs until it is final.
+ */
+export interface Provisional {
+  provisionalEmail: string | null;
+  provisionalPhone: string | null;
+  provisionalEndsAt: number | null;
+  /** The id ties undo links to the change. The session that made it stays signed in when it becomes final. */
+  provisionalChange: { id: string; sessionId: string } | null;
 }
 
 export type FactorKind = 'passkey' | 'totp';

@@ -1,17 +1,4 @@
-import type { Account } from './account.ts';
-import type { AddressKind } from './addresses.ts';
-
-/**
- * A new email address or phone that the user has verified, without showing that the account is theirs. Apps are shown
- * it and it signs in, but it gets no code, link or notice: `email` and `phone` keep those jobs until it is final.
- */
-export interface Provisional {
-  provisionalEmail: string | null;
-  provisionalPhone: string | null;
-  provisionalEndsAt: number | null;
-  /** The id ties undo links to the change. The session that made it stays signed in when it becomes final. */
-  provisionalChange: { id: string; sessionId: string } | null;
-}
+import type { Account, Provisional } from './account.ts';
 
 export const NOTHING_PROVISIONAL: Provisional = {
   provisionalEmail: null,
@@ -27,7 +14,10 @@ export function provisionalAddressesOf({ provisionalEmail, provisionalPhone }: P
 }
 
 /** The changes that drop the provisional addresses of these kinds. */
-export function dropProvisional(account: Provisional, ...kinds: AddressKind[]): Partial<Provisional> {
+export function dropProvisional(
+  account: Provisional,
+  ...kinds: (keyof typeof PROVISIONAL)[]
+): Partial<Provisional> {
   const dropped = Object.fromEntries(kinds.map((kind) => [PROVISIONAL[kind], null]));
   return provisionalAddressesOf({ ...account, ...dropped }).length > 0 ? dropped : NOTHING_PROVISIONAL;
 }

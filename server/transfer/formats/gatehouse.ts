@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
+import type { Provisional } from '../../accounts/account.ts';
 import { kindOf } from '../../accounts/addresses.ts';
-import { NOTHING_PROVISIONAL, type Provisional } from '../../accounts/provisional.ts';
+import { NOTHING_PROVISIONAL } from '../../accounts/provisional.ts';
 import { kindsOf, type Factor } from '../../methods/factors.ts';
 import {
   checkedEmail,
