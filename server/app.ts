@@ -34,7 +34,7 @@ export async function startGatehouse(
 ): Promise<Gatehouse> {
   const lifecycle = new Lifecycle(log);
   try {
-    const listener = lifecycle.own(new Listener(config));
+    const listener = lifecycle.own(new Listener(config, clock));
     if (!joining) await listener.open();
     const features = await openFeatures(config, lifecycle, clock, log);
     await features.keyRotation.atStart();

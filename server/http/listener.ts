@@ -6,15 +6,17 @@ import {
   type Server,
   type ServerResponse,
 } from 'node:http';
-import { isIP } from 'node:net';
+import { isIP, Server as Port } from 'node:net';
 import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises';
 import type { Config } from '../config/config.ts';
-import { SECOND } from '../kernel/clock.ts';
+import { SECOND, type Clock } from '../kernel/clock.ts';
 import { causeOf, codeOf, StartError } from '../kernel/start-error.ts';
 
 /** As much as gateways pass on, so that an oversized token gets its 401 rather than a 431 that they would turn into a 500. */
 const MOST_HEADER_BYTES = 64 * 1024;
 const FINISH_WITHIN = 10 * SECOND;
+/** With no request for this long, a proxy is taken to have stopped using its keep-alive connections. */
+const UNUSED_AFTER = SECOND;
 const LULL_WITHIN = SECOND;
 /** In ms. A turn of the event loop that took longer did some work, during which more may have arrived. */
 const IDLE_TURN = 0.1;
@@ -28,11 +30,15 @@ export class Listener {
   #inFlight = { count: 0 };
   #accepted = 0;
   #stopping = false;
+  #askedWhileStoppingAt = -Infinity;
   readonly #host: string;
   /** Where this process can reach itself. */
   readonly origin: string;
 
-  constructor(private readonly config: Config) {
+  constructor(
+    private readonly config: Config,
+    private readonly clock: Clock,
+  ) {
     const { HOST, PORT } = config.environment;
     const issuerHost = new URL(config.issuer).hostname;
     this.#host = HOST ?? (isIP(issuerHost) && issuerHost.startsWith('127.') ? issuerHost : '127.0.0.1');
@@ -76,18 +82,26 @@ export class Listener {
     this.#inFlight = { count: 0 };
     while (awaited.count > 0 && performance.now() < deadline) await pause(20);
     await this.#lull();
-    await Promise.all(
-      this.#servers.splice(0).map(async (server) => {
-        const idle = setInterval(() => server.closeIdleConnections(), 20);
-        const late = setTimeout(
-          () => server.closeAllConnections(),
-          Math.max(0, deadline - performance.now()),
-        );
-        await once(server.close(), 'close');
-        clearInterval(idle);
-        clearTimeout(late);
-      }),
-    );
+    await Promise.all(this.#servers.splice(0).map((server) => this.#drain(server, deadline)));
+  }
+
+  /**
+   * A proxy may send into a keep-alive connection in the instant that it is closed, and does not send a POST twice.
+   * So while requests keep coming, each connection stays open until it has carried a `Connection: close`.
+   */
+  async #drain(server: Server, deadline: number): Promise<void> {
+    // An HTTP server's own `close` would close the idle connections along with the port.
+    Port.prototype.close.call(server);
+    const closeUnused = (): void => {
+      if (performance.now() >= deadline) server.closeAllConnections();
+      else if (this.clock.now() - this.#askedWhileStoppingAt >= UNUSED_AFTER) server.closeIdleConnections();
+    };
+    // Timers run before input is read, and a request that is still unread leaves its connection looking idle.
+    const timer = setInterval(() => setImmediate(closeUnused), 20);
+    await once(server, 'close');
+    clearInterval(timer);
+    // Stops its timer for `requestTimeout`.
+    server.close();
   }
 
   /**
@@ -112,7 +126,10 @@ export class Listener {
         const inFlight = this.#inFlight;
         inFlight.count++;
         response.on('close', () => inFlight.count--);
-        if (this.#stopping) response.setHeader('Connection', 'close');
+        if (this.#stopping) {
+          response.setHeader('Connection', 'close');
+          this.#askedWhileStoppingAt = this.clock.now();
+        }
         if (this.#handler) this.#handler(request, response);
         else this.#waiting.push([request, response]);
       },
