@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { stringify } from 'yaml';
 import { openEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
@@ -90,12 +90,28 @@ export function useCluster() {
     return node;
   }
 
-  /** The example's file, without TLS. */
+  /**
+   * The example's file, without TLS. Open-source nginx does not ask `/readyz`, and a reload would close its clients'
+   * connections, so a file says that a node is out of the pool.
+   */
   async function startNginx() {
     const [folder, port] = [scratchFolder(), await freePort()];
+    const outFile = (node) => join(folder, `without-${node.port}`);
+    const [pools, choices] = [[], []];
+    for (const node of cluster.nodes) {
+      const other = cluster.nodes.find((one) => one !== node);
+      pools.push(`upstream without-${node.port} { server 127.0.0.1:${other.port}; }`);
+      choices.push(`if (-f ${outFile(node)}) { set $pool without-${node.port}; }`);
+    }
+    cluster.takeOut = (node) => writeFileSync(outFile(node), '');
+    cluster.putBack = (node) => rmSync(outFile(node));
     const site = readFileSync('examples/deploy/nginx.conf', 'utf8')
       .replace(/10\.0\.0\.(\d):3000/g, (_, number) => `127.0.0.1:${cluster.nodes[number - 1].port}`)
       .replace('443 ssl', `127.0.0.1:${port}`)
+      .replace(
+        'proxy_pass http://gatehouse;',
+        `set $pool gatehouse; ${choices.join(' ')} proxy_pass http://$pool;`,
+      )
       .replace(/(ssl_certificate|error_log).*/g, '');
     const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
       (kind) => `${kind}_temp_path ${folder};`,
@@ -103,7 +119,7 @@ export function useCluster() {
     const file = join(folder, 'nginx.conf');
     writeFileSync(
       file,
-      `daemon off; master_process off; pid ${folder}/pid; events {} http { ${temporary.join(' ')} ${site} }`,
+      `daemon off; master_process off; pid ${folder}/pid; events {} http { ${[...temporary, ...pools].join(' ')} ${site} }`,
     );
     follow(spawn(findProgram('nginx'), ['-e', join(folder, 'log'), '-c', file]));
     cluster.origin = `http://127.0.0.1:${port}`;

@@ -213,6 +213,8 @@ test('on SIGTERM /readyz turns and a request in flight finishes, so a rolling re
       await once(inFlight, 'continue');
       const exit = node.stop('SIGTERM');
       await eventually(async () => (await node.readiness()) === 'stopping', '/readyz to turn');
+      // As a load balancer does. Otherwise the system resets a connection that arrives just as the port closes.
+      cluster.takeOut(node);
       await eventually(
         () => node.process.output.includes('Waiting for the requests in flight'),
         'the end of the delay',
@@ -222,7 +224,7 @@ test('on SIGTERM /readyz turns and a request in flight finishes, so a rolling re
       expect(await exit).toBe(0);
 
       await node.start(throughSentinel);
-      // nginx leaves a node alone for a while after it has refused a connection.
+      cluster.putBack(node);
       const asked = () =>
         node.metric('gatehouse_request_duration_seconds_count{route="/oauth/token",status="200"}');
       await eventually(asked, 'nginx to use the node again');
