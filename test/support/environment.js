@@ -1,4 +1,5 @@
 import { setTimeout as wait } from 'node:timers/promises';
+import { join } from 'node:path';
 import { TestEnvironment } from 'jest-environment-node';
 
 const realNow = Date.now;
@@ -12,6 +13,8 @@ const now = () => realNow() + offset;
 export default class Environment extends TestEnvironment {
   async setup() {
     await super.setup();
+    // Only for the commands that tests run. A worker would write its cache as it exits, which takes longer than Jest waits.
+    this.global.process.env.NODE_COMPILE_CACHE = join(process.env.TEST_FOLDER, 'compiled');
     offset = 0;
     // oidc-provider and openid-client take no clock.
     Date.now = this.global.Date.now = now;

@@ -27,7 +27,6 @@ export default async function globalSetup() {
     TEST_POSTGRES_URL: postgres.url,
     TEST_FOLDER: folder,
     TEST_SECRET: 'a secret that is for the tests alone',
-    NODE_COMPILE_CACHE: join(folder, 'compiled'),
   });
   await makeTemplate(postgres.url, folder);
 }
