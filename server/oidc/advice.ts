@@ -37,6 +37,16 @@ const advice: Record<RefusalCause, (grantType?: string) => Partial<ErrorOut>> = 
     error_description:
       'this client has require_pushed_authorization_requests, so push the request to /oauth/par first',
   }),
+  requestObject: () => ({
+    error_description: 'request objects are not supported: send plain parameters instead of request',
+  }),
+  requestUri: () => ({
+    error_description:
+      'request_uri is accepted only at /oauth/authorize, and only if it came from /oauth/par',
+  }),
+  registration: () => ({
+    error_description: 'the registration parameter is not supported: register the client first',
+  }),
   noProof: () => ({
     error: 'invalid_dpop_proof',
     error_description: 'this client has dpop_bound_access_tokens, so send a DPoP header',

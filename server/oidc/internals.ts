@@ -186,13 +186,17 @@ const causes = {
   'code_challenge_method must be provided': 'pkceMethod',
   'not supported value of code_challenge_method': 'pkceMethod',
   'Pushed Authorization Request must be used': 'notPushed',
+  // These have no description, and go by their codes.
+  request_not_supported: 'requestObject',
+  request_uri_not_supported: 'requestUri',
+  registration_not_supported: 'registration',
 } as const;
 
 export type RefusalCause = (typeof causes)[keyof typeof causes] | 'noProof';
 
 /** Many of the provider's refusals differ only in their wording, and some only in a detail that it does not send. */
 export function causeOfRefusal(
-  { error_description = '' }: Partial<ErrorOut>,
+  { error = '', error_description = error }: Partial<ErrorOut>,
   thrown?: unknown,
 ): RefusalCause | undefined {
   if ((thrown as { error_detail?: string } | undefined)?.error_detail === 'DPoP proof JWT not provided')
