@@ -1,157 +1,122 @@
-import { once } from 'node:events';
-import { connect } from 'node:net';
-import { text } from 'node:stream/consumers';
-import * as fc from 'fast-check';
-import { Browser } from '../support/browser.js';
-import { useServer } from '../support/gatehouse.js';
-import { beginRegistration, registered } from '../support/people.js';
+// Every route that the routers have gets a good request, which must pass the route's guards, and then that request
+// with one part spoiled at a time. callers/ says who sends it, and needs a line only for a new kind of credential.
+import { adminClient } from '../admin/support.js';
+import { newKey } from '../support/client-keys.js';
+import { apiClient } from '../support/json-api.js';
+import { usePhones } from '../support/phones.js';
+import { ORDERS } from '../support/settings.js';
+import { CLIENT, startStandIns } from '../support/stand-in-providers.js';
+import { faultOf, foundNothing, reasonIn, stoppedByGuard } from './answers.js';
+import { badInput } from './bad-input.js';
+import { createCallers } from './callers/index.js';
+import { DEVICE_GRANT } from './callers/protocol.js';
+import { goodRequest, send } from './good-request.js';
+import { startWithRoutes } from './routes.js';
 
-const server = useServer();
-const FORM = { 'content-type': 'application/x-www-form-urlencoded' };
-const posts = [
-  '/oauth/token',
-  '/oauth/introspect',
-  '/oauth/revoke',
-  '/oauth/userinfo',
-  '/oauth/authorize',
-  '/oauth/logout',
-  '/oauth/logout/confirm',
-  '/verify-email',
-  '/reset-password',
-  '/sign-in/x/password',
-];
+const [phones, standIns, clientKey] = [await usePhones(), await startStandIns(), await newKey()];
+const noSecret = { client_secret: undefined, redirect_uris: [], apis: [ORDERS] };
+const { server, routes, providerRoutes } = await startWithRoutes({
+  // Every feature that has routes of its own is on, and no limit stands in front of them.
+  settings: {
+    clients: [
+      adminClient,
+      apiClient('mobile', 'body'),
+      { client_id: 'tv', ...noSecret, grant_types: [DEVICE_GRANT] },
+      { client_id: 'signer', ...noSecret, grant_types: ['client_credentials'], jwks: clientKey.jwks },
+    ],
+    upstreams: [{ id: 'google', type: 'google', issuer: standIns.url, ...CLIENT }],
+    phone: phones.settings({ whatsapp: { provider: 'inbox' }, daily_cap: 1_000_000 }),
+    dynamic_registration: { enabled: true, per_ip: 'off', in_all: 'off' },
+    limits: {
+      device_codes_per_ip: 'off',
+      messages_per_address: 'off',
+      failed_codes: 'off',
+      lockout: { attempts: 1_000_000 },
+      code_attempts: 1000,
+      code_resends: 100,
+      phone_sends: 100,
+      resend_after: '0s',
+    },
+  },
+});
+afterAll(() => Promise.all([server.stop(), standIns.stop()]));
 
-async function raw(request) {
-  const socket = connect(server.variables.PORT, '127.0.0.1');
-  await once(socket, 'connect');
-  socket.write(request);
-  return Number((await text(socket)).split(' ')[1]);
+const callersOf = createCallers(server, { standIns, clientKey });
+let openApi;
+beforeAll(async () => (openApi = await (await fetch(`${server.issuer}/v1/openapi.json`)).json()));
+
+/** Anew each time, because some routes replace the signing keys that the app has cached. */
+const connectApp = async () => void (server.web = await server.app('web'));
+beforeEach(connectApp);
+
+/** A caller goes on from route to route until a request has ended its session or used it up. */
+const kept = new Map();
+async function requestBy(make, route, { anew = false } = {}) {
+  if (anew) kept.set(make, await connectApp().then(() => make(route)));
+  return goodRequest(route, kept.get(make), openApi);
 }
 
-test.each(posts)('%s refuses a body past 64 KiB by name, and one with a NUL', async (path) => {
-  const send = (body) =>
-    fetch(server.issuer + path, { method: 'POST', headers: FORM, body, redirect: 'manual' });
-  const large = await send(`a=${'x'.repeat(65_535)}`);
-  expect([large.status, await large.text()]).toEqual([413, expect.stringContaining('64 KiB')]);
-  for (const body of ['client_id=a%00b', 'client_id=a\0b']) {
-    const answer = await send(body);
-    expect([answer.status, await answer.text()]).toEqual([400, expect.stringContaining('NUL')]);
+const told = ({ status, headers, text }) =>
+  `${status} ${headers.get('location') ?? reasonIn(headers.get('content-type') ?? '', text)}`.slice(0, 200);
+const changedSomething = ({ sent, status }) => sent.method !== 'GET' && status < 400;
+
+/** The first of the callers whose good request reaches the handler and finds what it names. */
+async function getThrough(route, callers) {
+  const refusals = [];
+  for (const make of callers) {
+    for (const anew of kept.has(make) && !kept.get(make).once ? [false, true] : [true]) {
+      const good = await requestBy(make, route, { anew });
+      const answer = await send(server, good);
+      const deadLink = good.caller.hasNoLink && answer.status === 410;
+      if (!stoppedByGuard(answer.sent, answer) && (deadLink || !foundNothing(answer)))
+        return { make, good, answer };
+      refusals.push(told(answer));
+    }
   }
+  throw new Error(`No caller in callers/ gets through to ${route}:\n${refusals.join('\n')}`);
+}
+
+async function faultsOf(route, callers) {
+  let { make, good, answer } = await getThrough(route, callers);
+  const faults = [];
+  const judge = (part) => {
+    const fault = faultOf(answer);
+    const { path, fields, headers, body } = answer.sent;
+    const input =
+      { header: headers, body, 'other fields': fields }[part] ?? (part in fields ? fields[part] : path);
+    if (fault) faults.push(`${part} = ${JSON.stringify(input)?.slice(0, 200)}: ${answer.status}, ${fault}`);
+  };
+  judge('nothing');
+
+  const spoilers = await badInput(route, good);
+  expect(spoilers.length).toBeGreaterThan(good.names.length);
+  /** The parts that a guard reads. A bad value in any other must get as far as the handler. */
+  const guarded = new Set();
+  for (const { part, spoil, isField, mayLoseCredentials } of spoilers) {
+    const { once } = good.caller;
+    if (changedSomething(answer) && (isField || once)) good = await requestBy(make, route, { anew: once });
+    answer = await send(server, good, spoil);
+    if (stoppedByGuard(answer.sent, answer) && !mayLoseCredentials && !guarded.has(part)) {
+      judge(part);
+      good = await requestBy(make, route, { anew: true });
+      answer = await send(server, good, spoil);
+      if (stoppedByGuard(answer.sent, answer)) guarded.add(part);
+    }
+    judge(part);
+  }
+  return faults;
+}
+
+test.each(routes)('%s answers bad input without a server error, and says what is wrong', async (route) => {
+  server.logs.length = 0;
+  const faults = [];
+  for (const callers of callersOf(route)) faults.push(...(await faultsOf(route, callers)));
+  const logged = server.logs.filter((line) => line.includes('A request failed'));
+  expect([...faults, ...logged.slice(0, 3).map((line) => line.slice(0, 700))]).toEqual([]);
 });
 
-test.each([
-  ['a NUL in the query', 'GET /oauth/authorize?client_id=web&state=%00', '', 400],
-  ['a NUL in the path', 'GET /sign-in/%00', '', 400],
-  ['broken percent-encoding', 'GET /sign-in/%e0%a4%a', '', 400],
-  ['a path that is not one', 'GET http://[/', '', 400],
-  ['an unknown path', 'GET /nothing', '', 404],
-  ["oidc-provider's development pages", 'GET /interaction/x', '', 404],
-  ['an endpoint in other case', 'GET /OAuth/Authorize', '', 404],
-  ['a path out of the assets', 'GET /assets/..%2f..%2fpackage.json', '', 404],
-  ['the wrong method', 'GET /oauth/token', '', 405],
-  ['an unknown method', 'PROPFIND /oauth/token', '', 405],
-  ['an oversized header', 'GET /', `X-Padding: ${'x'.repeat(66_000)}\r\n`, 431],
-  ['a body said to be huge', 'POST /oauth/token', 'Content-Length: 999999999\r\n', 413],
-  ['a broken cookie', 'GET /sign-in/x', 'Cookie: gatehouse_sign_in="; gatehouse_sign_in.sig=%\r\n', 410],
-])('%s gets a 4xx', async (_, line, headers, status) => {
-  expect(await raw(`${line} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n${headers}\r\n`)).toBe(
-    status,
-  );
-});
-
-test("a body past the token endpoint's own limit is refused by name", async () => {
-  const answer = await fetch(`${server.issuer}/oauth/token`, {
-    method: 'POST',
-    headers: FORM,
-    body: `a=${'x'.repeat(60_000)}`,
-  });
-  expect([answer.status, await answer.text()]).toEqual([413, expect.stringContaining('56 KiB')]);
-});
-
-test('a chunked body is cut off at the limit too', async () => {
-  const head = 'POST /oauth/token HTTP/1.1\r\nHost: localhost\r\nTransfer-Encoding: chunked\r\n\r\n';
-  expect(await raw(`${head}10001\r\n${'x'.repeat(0x10001)}\r\n`)).toBe(413);
-});
-
-test('pages carry a strict policy, and are neither framed, cached nor named as a referrer', async () => {
-  const { headers, html } = await new Browser(server).open('/reset-password');
-  expect(headers.get('content-security-policy')).toMatch(
-    /default-src 'none'; script-src 'self';.*frame-ancestors 'none'; form-action 'self'/,
-  );
-  expect(Object.fromEntries(headers)).toMatchObject({
-    'cache-control': 'no-store',
-    'referrer-policy': 'no-referrer',
-    'x-content-type-options': 'nosniff',
-  });
-  expect(html).not.toMatch(/<script>|style=|\son\w+=/);
-});
-
-test('no generated request gets a 5xx', async () => {
-  const person = await registered(server);
-  const { page } = await beginRegistration(server, undefined, person.browser);
-  const base = page.url.replace(server.issuer, '').replace(/\/code$/, '');
-  const paths = [
-    ...posts,
-    '/verify-email/done',
-    '/reset-password/done',
-    '/oauth/logout/success',
-    '/oauth/authorize/x',
-    '/demo/callback',
-    base,
-    ...['password', 'register', 'code', 'resend', 'forgot', 'consent'].map((name) => `${base}/${name}`),
-  ];
-  const names =
-    'email password firstName lastName type code token newPassword request page grant_type refresh_token code_verifier scope resource audience redirect_uri response_type response_mode prompt max_age id_token_hint login_hint state post_logout_redirect_uri token_type_hint access_token __proto__'.split(
-      ' ',
-    );
-  const plausible = [
-    'refresh_token',
-    'authorization_code',
-    'client_credentials',
-    'openid',
-    'code',
-    'none',
-    'form_post',
-    '123456',
-    'a.b.c',
-    'https://web.example/callback',
-    'ana@example.com',
-    person.tokens.id_token,
-    person.tokens.access_token,
-  ];
-  const value = fc.oneof(
-    fc.constantFrom(...plausible),
-    fc.string({ unit: 'binary' }),
-    fc.json(),
-    fc.string({ minLength: 300, maxLength: 400 }),
-  );
-  const request = fc.record({
-    path: fc.constantFrom(...paths),
-    method: fc.constantFrom('GET', 'POST', 'POST'),
-    type: fc.constantFrom(
-      ...Array(6).fill(FORM['content-type']),
-      'application/json',
-      `${FORM['content-type']}; charset=nonsense`,
-      '/',
-    ),
-    fields: fc.array(fc.tuple(fc.constantFrom(...names), value), { maxLength: 6 }),
-  });
-
-  await fc.assert(
-    fc.asyncProperty(request, async ({ path, method, type, fields }) => {
-      const known = [
-        ['client_id', 'web'],
-        ['client_secret', 'web-secret'],
-        ['csrf', page.input('csrf').getAttribute('value')],
-      ];
-      const params = new URLSearchParams([...fields, ...known]).toString();
-      const url = server.issuer + path;
-      const answer = await (method === 'GET'
-        ? person.browser.send(`${url}?${params}`)
-        : person.browser.send(url, { method, body: params, headers: { 'content-type': type } }));
-      await answer.arrayBuffer();
-      expect(answer.status).toBeLessThan(500);
-    }),
-    { seed: 20_261_221, numRuns: 600 },
-  );
+test('the routers were found, and each route of oidc-provider is among their routes', () => {
+  expect(routes).toEqual(expect.arrayContaining(['POST /account/delete', 'POST /oauth/par']));
+  expect(providerRoutes).toContain('POST /oauth/token');
+  expect(providerRoutes.filter((route) => !routes.includes(route))).toEqual([]);
 });

@@ -1,0 +1,62 @@
+import { randomUUID } from 'node:crypto';
+import { ADMIN, inConsole, machineToken } from '../../admin/support.js';
+import { newPerson } from '../../support/people.js';
+import { at, bearer } from './parts.js';
+
+/** An admin at the console, and a client of the admin API. Each request gets a record of its own to act on. */
+export function adminCallers({ server, one, standIns, mobile, person, equipped, linked, clientFields }) {
+  /** Not `adminApi`, whose check of each answer against its schema takes longer than the call. */
+  async function api(route, body) {
+    const [method, path] = route.split(' ');
+    const headers = { ...(await adminClient()).headers, 'content-type': 'application/json' };
+    return (
+      await fetch(`${server.issuer}/v1/admin/${path}`, { method, headers, body: JSON.stringify(body) })
+    ).json();
+  }
+  const newClient = async () =>
+    (await api('POST clients', { kind: 'web', redirect_uris: [standIns.url] })).client_id;
+  const records = {
+    users: async () => (await api('POST users', { email: newPerson().email, firstName: 'Ana' })).id,
+    registrations: async () => (await mobile.post('register', newPerson())).userId,
+    clients: newClient,
+    apps: newClient,
+    apis: async () => (await api('POST apis', { audience: `urn:api:${randomUUID()}` })).audience,
+  };
+  async function recordIds(pattern, method) {
+    const [, kind, part] = /(\w+)\/:id(?:\/(\w+)\/:)?/.exec(pattern) ?? [];
+    if (!part) return records[kind] && [await records[kind]()];
+    const { id } = await (method === 'GET'
+      ? one(equipped)
+      : ['factors', 'identities'].includes(part)
+        ? equipped()
+        : person());
+    return [id, (await api(`GET ${kind}/${id}/${part}`)).items?.[0]?.id];
+  }
+  async function consoleAdmin() {
+    const page = await (await inConsole(server, api)).browser.open('/admin/keys');
+    const values = { redirect_uris: standIns.url };
+    return { ...at(page), ids: recordIds, values, query: '?kind=web', hasFilters: true };
+  }
+  const adminClient = async () => ({
+    headers: bearer(await machineToken(server, 'ops', 'ops-secret', { scope: ADMIN })),
+    ids: recordIds,
+    values: { kind: 'web' },
+  });
+
+  return [
+    [
+      / \/admin\/invite$/,
+      async () => {
+        // The first admin's link is the only one that needs no command, and there is one only while there is no admin.
+        await server.sql("update accounts set roles = '{user}' where $1 = any(roles)", [ADMIN]);
+        return linked(await server.firstAdminLink());
+      },
+    ],
+    [/ \/admin\b/, consoleAdmin],
+    [
+      /^(POST|PATCH) \/v1\/admin\/clients(\/:id)?$/,
+      async () => ({ ...(await adminClient()), fields: clientFields }),
+    ],
+    [/ \/v1\/admin\//, adminClient],
+  ];
+}
