@@ -16,8 +16,14 @@ export interface Provisional {
   provisionalEmail: string | null;
   provisionalPhone: string | null;
   provisionalEndsAt: number | null;
-  /** The id ties undo links to the change. The session that made it stays signed in when it becomes final. */
-  provisionalChange: { id: string; sessionId: string } | null;
+  provisionalChange: {
+    /** Ties undo links to the change. */
+    id: string;
+    /** The session that made it stays signed in when it becomes final. */
+    sessionId: string;
+    /** No undo link could be sent, so at its end it is dropped. */
+    lapses?: boolean;
+  } | null;
 }
 
 export type FactorKind = 'passkey' | 'totp';

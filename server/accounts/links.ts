@@ -17,8 +17,8 @@ export interface LinkOrigin {
   locale?: string;
   /** For a reset link that an operator sent: whether it is their invitation. */
   invited?: boolean;
-  /** For an undo link: the provisional change, and the address that its message named. */
-  change?: { id: string; addressHash: string };
+  /** For an undo link: the provisional change, the address that its message named, and where that went. */
+  change?: { id: string; addressHash: string; recipientHash: string };
 }
 
 export interface Link {

@@ -30,7 +30,7 @@ interface Deps {
   clock: Clock;
 }
 
-/** What an undo link is about. `address` is the one that its message named, unless another has taken its place. */
+/** What an undo link is about. It can confirm only the `address` that its message named, and only while its recipient is the account's. */
 export interface PendingChange {
   account: Account;
   address?: string;
@@ -42,31 +42,45 @@ export class ProvisionalChanges {
 
   /** Call it with the account's row locked. A further change keeps the original address, and begins the wait again. */
   async begin({ account, session }: LiveSession, address: string, caller: Caller): Promise<void> {
-    const { accounts, links, notifier, events, clock } = this.deps;
-    const { id: accountId, credentialVersion } = account;
+    const { accounts, events, clock } = this.deps;
     const [kind, id] = [kindOf(address), account.provisionalChange?.id ?? randomUUID()];
+    const told: boolean[] = [];
+    for (const to of toldOfChange(account, kind))
+      told.push(await this.#sendLink(account, id, address, to, caller));
+    const otherWaits = provisionalAddressesOf(account).some((one) => kindOf(one) !== kind);
+    const lapses = !told.includes(true) || (otherWaits && account.provisionalChange?.lapses);
+
     const provisionalEndsAt = clock.now() + PROVISIONAL_FOR;
     await accounts.update(account, {
       [PROVISIONAL[kind]]: address,
       provisionalEndsAt,
-      provisionalChange: { id, sessionId: session.id },
+      provisionalChange: { id, sessionId: session.id, lapses },
       updatedAt: clock.now(),
     });
-    const details = { change: kind, provisionalUntil: new Date(provisionalEndsAt).toISOString() };
-    await events.record('user.updated', { accountId, identifier: address, caller, details });
+    const details = { change: kind, provisionalUntil: new Date(provisionalEndsAt).toISOString(), lapses };
+    await events.record('user.updated', { accountId: account.id, identifier: address, caller, details });
+  }
 
-    const origin = { change: { id, addressHash: hashSecret(address) } };
+  async #sendLink(
+    account: Account,
+    id: string,
+    address: string,
+    to: string,
+    caller: Caller,
+  ): Promise<boolean> {
+    const { links, notifier } = this.deps;
+    const { id: accountId, credentialVersion } = account;
+    const origin = { change: { id, addressHash: hashSecret(address), recipientHash: hashSecret(to) } };
     const link = await links.create(
       { purpose: 'address-change', accountId, credentialVersion, origin },
       PROVISIONAL_FOR,
     );
-    const about = { change: kind, address: readable(address), linkLife: PROVISIONAL_FOR };
-    for (const to of toldOfChange(account, kind))
-      await notifier.tell(
-        account,
-        { kind: 'provisional-change', ...about, ...notifier.warning(caller), link },
-        [to],
-      );
+    const about = { change: kindOf(address), address: readable(address), linkLife: PROVISIONAL_FOR };
+    return notifier.tell(
+      account,
+      { kind: 'provisional-change', ...about, ...notifier.warning(caller), link },
+      [to],
+    );
   }
 
   /** Uses nothing up. A link works for as long as its change waits, whatever else changes on the account. */
@@ -77,10 +91,9 @@ export class ProvisionalChanges {
     const change = link?.origin.change;
     if (account?.status !== 'active' || !change || account.provisionalChange?.id !== change.id)
       return undefined;
-    return {
-      account,
-      address: provisionalAddressesOf(account).find((one) => hashSecret(one) === change.addressHash),
-    };
+    const address = provisionalAddressesOf(account).find((one) => hashSecret(one) === change.addressHash);
+    const stillItsOwn = provedAddressesOf(account).map(hashSecret).includes(change.recipientHash);
+    return { account, address: stillItsOwn ? address : undefined };
   }
 
   /** Whoever made the change may hold any of the account's sessions or devices, so none is left. */
@@ -133,7 +146,8 @@ export class ProvisionalChanges {
     return transactions.run(async () => {
       let account = await accounts.lock(seen.id);
       while (isDue(account)) {
-        await this.#makeFinal(account, provisionalAddressesOf(account)[0] ?? '', undefined);
+        if (account.provisionalChange?.lapses) await this.cancel(account, undefined);
+        else await this.#makeFinal(account, provisionalAddressesOf(account)[0] ?? '', undefined);
         account = await accounts.find(seen.id);
       }
       return account;

@@ -91,15 +91,23 @@ export function changesIn(form: UserForm, before: Account, addresses: Addresses)
 
 /**
  * Operators are shown a provisional address as the account's, so a form that sends it back leaves it provisional.
- * Any other value, the previous one too, takes the place of both.
+ * Any other address takes the place of both. The previous one, or taking "verified" off the new one, cancels the change.
  */
 export function changesTo(account: Account, form: UserForm, addresses: Addresses): Partial<Account> {
   const shown = asShown(account);
   const changes = changesIn(form, shown, addresses);
-  if (!account.provisionalEmail || !('email' in changes || 'emailVerified' in changes)) return changes;
-  const { email, emailVerified } = { ...shown, ...changes };
-  const back = email === account.email && form.emailVerified === undefined;
-  return { ...changes, email, emailVerified: back ? account.emailVerified : emailVerified };
+  if (account.provisionalEmail && ('email' in changes || 'emailVerified' in changes)) {
+    const { email, emailVerified } = { ...shown, ...changes };
+    const back = email === shown.email || (email === account.email && form.emailVerified === undefined);
+    Object.assign(
+      changes,
+      back ? { email: account.email, emailVerified: account.emailVerified } : { email, emailVerified },
+    );
+  }
+  const { email, phone } = { ...account, ...changes };
+  if (!email && !phone && (account.email ?? account.phone))
+    refuseProblems({ email: { id: 'addressNeeded' } });
+  return changes;
 }
 
 function rolesProblem(roles: string[]): FieldProblem | undefined {

@@ -24,22 +24,23 @@ export class Notifier {
     return { ...occasion(caller, this.deps.clock), link: `${this.deps.issuer}/reset-password` };
   }
 
-  changed(account: Account, change: Change, caller: Caller, to?: string[]): Promise<void> {
+  changed(account: Account, change: Change, caller: Caller, to?: string[]): Promise<boolean> {
     return this.tell(account, { kind: 'account-changed', change, ...this.warning(caller) }, to);
   }
 
-  /** To the first of the addresses that can take it. */
-  async tell(account: Account, notice: Notice, to = provedAddressesOf(account)): Promise<void> {
+  /** To the first of the addresses that can take it. False if none can. */
+  async tell(account: Account, notice: Notice, to = provedAddressesOf(account)): Promise<boolean> {
     const { outbox, addresses, limits } = this.deps;
     const route = addresses.routesTo(...to).find(({ channel }) => outbox.sendsNotices(channel));
-    if (!route) return;
+    if (!route) return false;
     try {
       if (route.channel !== 'email') await limits.message('notice', route.to);
     } catch (error) {
       // A text costs money, and what it reports must not fail for want of it.
-      if (error instanceof Refusal && error.code === 'RATE_LIMIT_EXCEEDED') return;
+      if (error instanceof Refusal && error.code === 'RATE_LIMIT_EXCEEDED') return false;
       throw error;
     }
     await outbox.send(route, notice, { accountId: account.id, locale: account.locale });
+    return true;
   }
 }

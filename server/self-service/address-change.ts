@@ -60,8 +60,6 @@ interface TokenRequest {
   address: string;
   channel?: string;
   password?: string;
-  /** No API is ever shown this token: Gatehouse is its only audience. */
-  tokenIsPrivate: boolean;
 }
 
 /** The new address is verified by a code, in a flow that belongs to one session, and then the old one is told. */
@@ -78,14 +76,14 @@ export class AddressChange {
   /** From the JSON API. Unless the request shows that it is the owner's, the change will be provisional. */
   async beginWithToken(live: LiveSession, request: TokenRequest, caller: Caller): Promise<void> {
     const { passwordCheck, clock } = this.deps;
-    const { address, channel, password, tokenIsPrivate } = request;
+    const { address, channel, password } = request;
     demand(live, SENSITIVE_CHANGE, clock.now());
     if (password) {
       refuseProblems({ password: typedPasswordProblem(password) });
       await passwordCheck.ofAccount(live, password, caller);
     }
     const byOwner =
-      (!!password || tokenIsPrivate) && meets(live.session.evidence, ADD_CREDENTIAL, clock.now());
+      (!!password || live.byToken === 'private') && meets(live.session.evidence, ADD_CREDENTIAL, clock.now());
     await this.#send(live, await this.#turnTo(live, kindOf(address), address, byOwner), channel, caller);
   }
 

@@ -5,6 +5,7 @@ import type { Events } from '../audit/events.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
+import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
 import type { Devices } from '../methods/devices.ts';
 import { passwordProblem, typedPasswordProblem } from '../methods/password-rules.ts';
@@ -58,6 +59,8 @@ export class OwnProfile {
       this.deps;
     const { account, session } = live;
     const first = account.passwordHash === null;
+    // With no old password to give, any API that holds the token could choose one.
+    if (first && live.byToken === 'shared') throw new Refusal('FORBIDDEN', { reason: 'firstPassword' });
     demand(live, toChangePassword(session.evidence, !first), clock.now());
     refuseProblems({
       oldPassword: first ? undefined : typedPasswordProblem(typed.oldPassword),

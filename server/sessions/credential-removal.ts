@@ -72,7 +72,13 @@ export class CredentialRemoval {
         ? sessions.end(session.id, ending)
         : sessions.endWithOffline(session.id, ending);
     }
-    const clientIds = [...clientsOf(grants)].filter((id) => !clientsOf(surviving).has(id));
+    // An app that has no refresh token keeps a session of its own, long after its grant has expired.
+    const enough = (evidence: Evidence, id: string): boolean =>
+      stillSuffices(evidence, removal.account, ...this.#levelsOf([id]));
+    const unmet = session.clientIds.filter((id) => enough(session.evidence, id) && !enough(left, id));
+    const clientIds = [...clientsOf(grants), ...unmet].filter(
+      (id, index, all) => all.indexOf(id) === index && !clientsOf(surviving).has(id),
+    );
     if (session.endedAt === null) await backChannel.announceEnd({ ...session, clientIds });
   }
 

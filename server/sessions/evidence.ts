@@ -1,5 +1,5 @@
 import { refTo, type Account, type AccountRef, type FactorKind } from '../accounts/account.ts';
-import { isUnverified, provedAddressesOf, type AddressKind, type Channel } from '../accounts/addresses.ts';
+import { isUnverified, type AddressKind, type Channel } from '../accounts/addresses.ts';
 import type { IdentityRef } from '../upstreams/identity.ts';
 
 export const ACR_BASIC = 'urn:gatehouse:basic';
@@ -46,7 +46,7 @@ export interface Evidence {
     roles: string[];
     /** No credential of the account has changed since the sign-in, other than by this session. */
     current: boolean;
-    /** It has no verified email address or phone, so no code could be sent. */
+    /** It has no email address or phone, so no code could be sent. */
     unreachable: boolean;
   };
 }
@@ -65,7 +65,7 @@ export function withStanding(evidence: Evidence, account: Account): Evidence {
   const standing = {
     roles: account.roles,
     current: evidence.account?.credentialVersion === account.credentialVersion,
-    unreachable: provedAddressesOf(account).length === 0,
+    unreachable: account.email === null && account.phone === null,
   };
   return { ...evidence, factors: account.factors, standing };
 }

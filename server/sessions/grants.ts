@@ -4,7 +4,7 @@ import { inSeconds, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
 import { unavailable } from '../kernel/refusal.ts';
 import { withoutKinds } from './credentials.ts';
 import { evidenceOfToken } from './evidence-of-token.ts';
-import { toStore, withStanding, type Evidence } from './evidence.ts';
+import { hasFactor, toStore, withStanding, type Evidence } from './evidence.ts';
 import { stillSuffices, type Grant, type GrantInUse, type GrantTable } from './grant.ts';
 import type { Requirement } from './next-step.ts';
 import { isStricter } from './requirements.ts';
@@ -82,8 +82,12 @@ export class Grants {
   /** The session as one of its tokens may act on it: with its grant's evidence, and none that came later. */
   async behind(grantId: string, { session, account }: LiveSession): Promise<LiveSession> {
     const { evidence } = (await this.deps.table.find(grantId))?.grant ?? session;
-    const own = withStanding({ ...evidence, account: session.evidence.account }, account);
-    return { account, session: { ...session, evidence: own }, byToken: true };
+    // The code that it passed counts no more once there is a factor. What has replaced it in the same sign-in does.
+    const replaced = evidence.secondStep && !hasFactor(evidence) && account.factors.length > 0;
+    const { secondStep } =
+      replaced && evidence.firstStep?.at === session.signedInAt ? session.evidence : evidence;
+    const own = withStanding({ ...evidence, secondStep, account: session.evidence.account }, account);
+    return { account, session: { ...session, evidence: own } };
   }
 
   liveOf(accountId: string): Promise<Grant[]> {

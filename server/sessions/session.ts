@@ -39,8 +39,8 @@ export type SessionState = Pick<
 export interface LiveSession {
   session: Session;
   account: Account;
-  /** The request has only one of its access tokens, which an API may hold too. */
-  byToken?: true;
+  /** The request has only one of its access tokens. A `private` one is for Gatehouse alone; an API may hold any other. */
+  byToken?: 'private' | 'shared';
 }
 
 export type Renewal = Pick<

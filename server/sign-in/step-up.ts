@@ -12,11 +12,11 @@ export async function shareCodes(
 ): Promise<string> {
   const id = `step-up ${sessionId} ${version}`;
   await flows.begin({ id, requirement: flow.requirement, origin: {}, evidence: {} });
-  await flows.update(id, (shared) =>
-    shared.challenge?.codes.some(({ expiresAt }) => expiresAt > now)
-      ? shared
-      : { ...shared, challenge: undefined },
-  );
+  await flows.update(id, ({ challenge, ...shared }) => ({
+    ...shared,
+    passed: undefined,
+    challenge: challenge?.codes.some(({ expiresAt }) => expiresAt > now) ? challenge : undefined,
+  }));
   return id;
 }
 

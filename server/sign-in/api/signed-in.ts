@@ -119,16 +119,16 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
 
   /** Runs `act` for a session that may manage its account, and answers with the message. */
   const managing =
-    <Body>(message: string, act: (live: Bearer, call: Call, body: Body) => Promise<unknown>) =>
+    <Body>(message: string, act: (live: LiveSession, call: Call, body: Body) => Promise<unknown>) =>
     async (call: Call, body: Body): Promise<{ message: string }> => {
       await act(await manager(call), call, body);
       return said(call, message);
     };
-  async function manager(call: Call): Promise<Bearer> {
+  async function manager(call: Call): Promise<LiveSession> {
     const { claims, ...signedIn } = await bearerSession(deps, call);
     const live = await deps.grants.behind(claims.grant_id ?? '', signedIn);
     demand(live, MANAGE_ACCOUNT, deps.clock.now());
-    return { ...live, claims };
+    return { ...live, byToken: claims.aud === deps.issuer ? 'private' : 'shared' };
   }
   function listing(
     { ctx }: Call,
@@ -193,10 +193,13 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
             ),
         }),
       },
-      managing('api.codeSent', (live, { caller }, { channel, password, ...body }) => {
-        const [address, tokenIsPrivate] = [apiFlows.address(body, true), live.claims.aud === deps.issuer];
-        return addressChange.beginWithToken(live, { address, channel, password, tokenIsPrivate }, caller);
-      }),
+      managing('api.codeSent', (live, { caller }, { channel, password, ...body }) =>
+        addressChange.beginWithToken(
+          live,
+          { address: apiFlows.address(body, true), channel, password },
+          caller,
+        ),
+      ),
     ),
     endpoint(
       {

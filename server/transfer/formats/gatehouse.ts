@@ -36,7 +36,12 @@ const factor = {
 };
 const rules = z.object({ algorithm: z.enum(['sha1', 'sha256', 'sha512']), digits: z.int(), period: z.int() });
 
-const provisional = z.object({ email: z.string().nullable(), phone: z.string().nullable(), until: time });
+const provisional = z.object({
+  email: z.string().nullable(),
+  phone: z.string().nullable(),
+  until: time,
+  lapses: z.boolean().optional(),
+});
 
 /** One line of an export. Nothing in it is sealed, so that it opens under any GATEHOUSE_SECRET. */
 const line = z.object({
@@ -147,7 +152,7 @@ function provisionalFrom(written: z.output<typeof provisional> | undefined): Pro
     provisionalEmail: written.email ? checkedEmail(written.email) : null,
     provisionalPhone: written.phone ? checkedPhone(written.phone, undefined) : null,
     provisionalEndsAt: written.until,
-    provisionalChange: { id: randomUUID(), sessionId: '' },
+    provisionalChange: { id: randomUUID(), sessionId: '', lapses: written.lapses },
   };
 }
 
@@ -166,7 +171,8 @@ export function exportLine(
   const written = line.encode({
     gatehouse: VERSION,
     ...account,
-    provisional: until === null ? undefined : { email, phone, until },
+    provisional:
+      until === null ? undefined : { email, phone, until, lapses: account.provisionalChange?.lapses },
     passwordHash: account.passwordHash && opened(signerKeys.openIn(account.passwordHash)),
     factors: factors.map((one) =>
       one.kind === 'totp' ? { ...one, secret: opened(totp.open(one.data)), rules: one.data.rules } : one,

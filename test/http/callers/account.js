@@ -24,7 +24,13 @@ export function accountCallers({ one, person, equipped, answerTo }) {
     return { browser, fields: queryOf(await answerTo(left)) };
   }
 
+  async function narrowing() {
+    const account = await (await equipped()).browser.open('/account');
+    return { ...at(await account.follow('Change permissions')), query: { client: 'partner' } };
+  }
+
   return [
+    [/ \/account\/apps\/permissions$/, narrowing],
     [/^POST \/account\/passkey$/, addingPasskey],
     [/ \/account\/providers\/return$/, connecting],
     [/ \/account\b/, async () => owner(await person()), async () => owner(await equipped())],

@@ -1,13 +1,15 @@
+import { jsonApi } from '../../support/json-api.js';
 import { newPerson } from '../../support/people.js';
 import { at } from './parts.js';
 
 /** Whoever opens any other route. */
 export function visitorCallers({ server, one, forget, person, devicePage, linked }) {
-  /** Changing an email address sends mail to both addresses. */
+  /** Changing an email address with a token mails an undo link. */
   async function changedEmail() {
-    const [{ browser }, { email }] = [await person(), newPerson()];
-    const page = await (await browser.open('/account/email')).submit({ email });
-    await page.submit({ code: (await server.mail.next(email, /\d{6}/)).code });
+    const [api, { email }] = [jsonApi(server), newPerson()];
+    const app = api.as(await api.registered());
+    await app.post('address/send', { email });
+    await app.post('address/confirm', { otp: (await server.mail.next(email, /\d{6}/)).code });
     await server.settled();
   }
   /** Anyone else: with the newest mailed link to that part of the site, or else just signed in. */
