@@ -66,7 +66,7 @@ interface Deps {
   clock: Clock;
 }
 
-const LIFE = DAY;
+export const INVITATION_LIFE = DAY;
 
 /** Only someone who has the role already is known to have set them up. They then still need one to sign in. */
 export function mayKeepFactors({ emailVerified, roles }: Account, role: string): boolean {
@@ -209,7 +209,7 @@ export class Invitations {
   /** Voids the one before it. */
   async #issue(invitation: Omit<Invitation, 'expiresAt'>): Promise<{ link: string; expiresAt: string }> {
     const { invitationTable, config, clock } = this.deps;
-    const [token, expiresAt] = [newSecret(), clock.now() + LIFE];
+    const [token, expiresAt] = [newSecret(), clock.now() + INVITATION_LIFE];
     await invitationTable.deleteAllFor(invitation.email);
     await invitationTable.insert(hashSecret(token), { ...invitation, expiresAt });
     return { link: `${config.issuer}/admin/invite?token=${token}`, expiresAt: iso(expiresAt) };

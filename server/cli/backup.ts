@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { copySecretBeside } from '../backup/secret.ts';
 import { StartError } from '../kernel/start-error.ts';
 import type { Features } from '../wiring/features.ts';
-import type { RestoreOptions, Setup } from '../wiring/operations.ts';
+import type { Restored, RestoreOptions, Setup } from '../wiring/operations.ts';
 import { operator } from './operate.ts';
 import { report, withSetup } from './setup.ts';
 
@@ -28,6 +28,7 @@ export function backupCommands(program: Command): void {
     .argument('<FILE>', 'what "gatehouse backup" wrote')
     .option('--force', 'replace the data that is there; what it knows to be revoked stays revoked')
     .option('--sign-out', 'end every session, for when it is not known which were ended since the backup')
+    .option('--revert-credentials', 'with --force: undo changes to passwords, MFA and other credentials too')
     .option('--json', 'print JSON')
     .action((file: string, options: RestoreOptions) => withSetup((setup) => restore(setup, file, options)));
 }
@@ -60,7 +61,7 @@ async function backup(setup: Setup, file: string, { force, json }: BackupOptions
 async function restore(setup: Setup, file: string, options: RestoreOptions & { json?: true }): Promise<void> {
   const { restoreBackup } = await import('../wiring/operations.ts');
   const restored = await restoreBackup(setup, file, options);
-  const { madeAt, rows, jobs, migrated, skipped, replaced } = restored;
+  const { madeAt, rows, jobs, migrated, skipped, credentials } = restored;
   const signedOut = options.signOut ?? false;
 
   const features = await featuresOf(setup);
@@ -76,13 +77,30 @@ async function restore(setup: Setup, file: string, options: RestoreOptions & { j
     `Restored ${rows} rows and ${jobs} queued jobs, as they were at ${madeAt}.`,
     migrated.length > 0 && `Then ran ${migrated.join(', ')}.`,
     skipped.length > 0 && `Left out tables that are not Gatehouse's: ${skipped.join(', ')}.`,
-    'Whatever changed after that is undone: passwords, factors, roles, disabled accounts.',
+    ...(credentials
+      ? whatStays(credentials)
+      : ['Whatever changed after that is undone: passwords, factors, roles, disabled accounts.']),
     signedOut
       ? 'Every session is ended.'
-      : replaced
-        ? 'Sessions, tokens, devices, clients, their secrets and keys that the replaced data knew to be revoked stay revoked.'
-        : 'Sessions, clients and secrets that were revoked after that work again. To end every session, run this again with --force --sign-out.',
+      : !credentials &&
+        'Sessions, clients and secrets that were revoked after that work again. To end every session, run this again with --force --sign-out.',
   ]);
+}
+
+function whatStays({
+  kept,
+  reverted,
+  lostAddress,
+}: NonNullable<Restored['credentials']>): (string | false)[] {
+  return [
+    'Later changes to profiles and roles are undone, and so are deleting and disabling accounts.',
+    'Sessions, tokens, consents, links, invitations, devices, clients, their secrets and keys that the replaced data knew to be revoked stay revoked.',
+    kept > 0 &&
+      `Users who keep the credentials that were changed since: ${kept}. If an attacker may have made those changes, run this again with --revert-credentials.`,
+    reverted > 0 && `Users who have their earlier credentials back, and are signed out: ${reverted}.`,
+    lostAddress.length > 0 &&
+      `These users are back without an email address or phone number that another user has now: ${lostAddress.join(', ')}.`,
+  ];
 }
 
 async function featuresOf({ config, lifecycle, clock, log }: Setup): Promise<Features> {

@@ -10,13 +10,16 @@ import {
   tablesWithData,
   type Loaded,
 } from '../../adapters/postgres/backup/load.ts';
+import { keepEnded, type CredentialOutcome } from '../../adapters/postgres/backup/replaced/keep-ended.ts';
+import { cancelProvisionalChanges } from '../../adapters/postgres/backup/replaced/provisional-changes.ts';
+import { setAsideReplaced } from '../../adapters/postgres/backup/replaced/set-aside.ts';
 import { endEverySession, revokeAgain, setAsideRevocations } from '../../adapters/postgres/backup/since.ts';
 import { knownMigrations, type Database } from '../../adapters/postgres/database.ts';
 import { hasEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
 import { PostgresJobs } from '../../adapters/postgres/jobs.ts';
 import { checkBackup, madeByNewer, readBackup, writeBackup } from '../backup/file.ts';
 import { FORMAT, FORMAT_VERSION, type Header } from '../backup/format.ts';
-import { adoptSecret, secretToAdopt } from '../backup/secret.ts';
+import { adoptSecret, secretOpens, secretToAdopt } from '../backup/secret.ts';
 import type { Config } from '../config/config.ts';
 import type { Clock } from '../kernel/clock.ts';
 import type { Lifecycle } from '../kernel/lifecycle.ts';
@@ -36,6 +39,14 @@ export interface Setup {
 export interface RestoreOptions {
   force?: boolean;
   signOut?: boolean;
+  revertCredentials?: boolean;
+}
+
+export interface Restored extends Loaded {
+  madeAt: string;
+  replaced: boolean;
+  /** Left out if the database knew nothing of the backup's installation. */
+  credentials?: CredentialOutcome;
 }
 
 export async function migrateDatabase({ config, lifecycle, log }: Setup): Promise<string[]> {
@@ -78,8 +89,8 @@ export async function makeBackup(
 export async function restoreBackup(
   { config, lifecycle, clock, log }: Setup,
   file: string,
-  { force, signOut }: RestoreOptions,
-): Promise<Loaded & { madeAt: string; replaced: boolean }> {
+  { force, signOut, revertCredentials = false }: RestoreOptions,
+): Promise<Restored> {
   const header = await checkBackup(file);
   const known = await knownMigrations();
   if (header.migrations.some((name) => !known.includes(name))) throw madeByNewer(file);
@@ -102,12 +113,18 @@ export async function restoreBackup(
       await lockTables(database);
       const replaced = await mayReplace(database, force);
       const used = await hasTable(database, 'sessions');
+      if (used) await setAsideReplaced(database);
       if (used) await setAsideRevocations(database);
+      const sealedKey = await oneSealedKey(database);
+      const secretOpensReplaced = !otherSecret && sealedKey !== undefined && secretOpens(config, sealedKey);
       const loaded = await replaceTables(database, jobs, header.migrations, readBackup(file));
       if (used) await revokeAgain(database, clock.now());
       if (signOut) await endEverySession(database, clock.now());
+      if (signOut) await cancelProvisionalChanges(database);
+      const terms = { revert: revertCredentials, secretOpensReplaced, now: clock.now() };
+      const credentials = used ? await keepEnded(database, terms) : undefined;
       if (redis) await moveStoreTo(database, redis, clock.now());
-      return { ...loaded, replaced, madeAt: header.madeAt };
+      return { ...loaded, replaced, credentials, madeAt: header.madeAt };
     }),
   );
   if (otherSecret) adoptSecret(config.dataDir, otherSecret, clock.now());

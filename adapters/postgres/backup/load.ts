@@ -1,7 +1,7 @@
 import { migrationSource } from '../../../migrations/index.ts';
 import type { Part } from '../../../server/backup/format.ts';
 import { StartError } from '../../../server/kernel/start-error.ts';
-import type { Store } from '../../../server/kernel/store.ts';
+import { change, type Store } from '../../../server/kernel/store.ts';
 import type { Database } from '../database.ts';
 import type { PostgresJobs } from '../jobs.ts';
 import { foreignKeysOf, quote, sequencesOf, tablesOf, type Table } from './catalog.ts';
@@ -121,15 +121,25 @@ async function insert(
   );
 }
 
-/** Where Redis serves, the restored `store` table belongs there. What Redis already holds is later, and stays. */
+/** Where Redis serves, the restored `store` table belongs there. */
 export async function moveStoreTo(db: Database, redis: Store, now: number): Promise<void> {
   const live = `select json_build_array(key, value, floor(extract(epoch from expires_at) * 1000)) as item
                 from store where expires_at > '${new Date(now).toISOString()}'`;
   for await (const batch of inBatches<[string, string, number]>(db, live))
     await Promise.all(
-      batch.map(([key, value, expiresAt]) => redis.putOnce(key, JSON.parse(value), expiresAt)),
+      batch.map(([key, value, expiresAt]) => putUnlessLater(redis, key, JSON.parse(value), expiresAt)),
     );
   await db.sql.raw('truncate store');
+}
+
+/** What Redis already holds is later, and stays; but for a refresh token's family that an older backup put there. */
+async function putUnlessLater(redis: Store, key: string, value: unknown, expiresAt: number): Promise<void> {
+  if ((await redis.putOnce(key, value, expiresAt)) || !key.startsWith('refresh:')) return;
+  const family = value as { place: number };
+  await change<typeof family, void>(redis, key, (held) => ({
+    next: held && held.place >= family.place ? undefined : { value: family, expiresAt },
+    result: undefined,
+  }));
 }
 
 export async function serverIsRunning(db: Database): Promise<boolean> {

@@ -1,8 +1,11 @@
 // What has been revoked since a backup was made stays revoked, as far as the database that it replaces can tell.
 import { REVOCATION_MARGIN } from '../../../server/sessions/revocations.ts';
 import type { Database } from '../database.ts';
-import { hasTable } from './catalog.ts';
 import { keepClientsRevoked, setAsideRemovals } from './removed-clients.ts';
+
+/** Of a refresh token's family. It is read as text, since PostgreSQL cannot parse all JSON that an app can cause. */
+const rotations = (entry: string): string =>
+  `cast(substring(${entry}.value from '[,{]"place":([0-9]+)') as numeric)`;
 
 /** Sets it aside in temporary tables, before the real ones are dropped. */
 export async function setAsideRevocations(db: Database): Promise<void> {
@@ -22,7 +25,6 @@ export async function setAsideRevocations(db: Database): Promise<void> {
       select accounts.id as account_id, devices.id from accounts left join devices on account_id = accounts.id;
     create temporary table later_store on commit drop as select key, value, expires_at from store`);
   await setAsideRemovals(db);
-  if (!(await hasTable(db, 'clients'))) return;
   await db.sql.raw(`
     create temporary table later_clients on commit drop as
       select id, created_at, state, secret_hash, previous_secret_hash, previous_secret_ends_at, expires_at from clients`);
@@ -42,19 +44,17 @@ export async function revokeAgain(db: Database, now: number): Promise<void> {
         expires_at = greatest(revocations.expires_at, excluded.expires_at);
     update signing_keys set token_seconds = greatest(token_seconds, cast(key ->> 'token_seconds' as integer))
       from later_keys where key ->> 'kid' = kid;
-    delete from devices
-      where account_id in (select account_id from later_devices)
-        and not exists (select from later_devices as later where later.id = devices.id);
     -- So a refresh token that has been used since stays used, and its successor goes on working.
     insert into store (key, value, expires_at) select * from later_store
-      on conflict (key) do update set value = excluded.value, expires_at = excluded.expires_at`);
+      on conflict (key) do update set value = excluded.value, expires_at = excluded.expires_at
+      where store.key not like 'refresh:%' or ${rotations('excluded')} >= ${rotations('store')}`);
 
   // Sessions that began after the backup have no row now, so nobody could end their access tokens later.
   const begunSince =
     'later_sessions as later where not exists (select from sessions where id = later.id) and offline_ended_at is null';
   await revokeTokensOf(db, begunSince, now);
   await keepKeysWithdrawn(db);
-  if (await hasTable(db, 'later_clients')) await keepClientsOut(db);
+  await keepClientsOut(db);
   await keepClientsRevoked(db, now);
 }
 
@@ -64,6 +64,7 @@ export async function endEverySession(db: Database, now: number): Promise<void> 
     'update sessions set ended_at = coalesce(ended_at, :now), offline_ended_at = :now where offline_ended_at is null',
     { now: new Date(now) },
   );
+  await db.sql.raw('update grants set ended_at = ? where ended_at is null', [new Date(now)]);
 }
 
 async function revokeTokensOf(db: Database, sessions: string, now: number): Promise<void> {
