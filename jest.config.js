@@ -10,5 +10,7 @@ export default {
   reporters: ['default', './test/support/closing-line.js'],
   testTimeout: 60_000,
   maxWorkers: 3,
+  // On a busy machine a worker with nothing open can take more than the default half second to exit.
+  workerGracefulExitTimeout: 5000,
   workerIdleMemoryLimit: '1500MB',
 };

@@ -26,7 +26,7 @@ export function accountCallers({ one, person, equipped, answerTo }) {
 
   async function narrowing() {
     const account = await (await equipped()).browser.open('/account');
-    return { ...at(await account.follow('Change permissions')), query: { client: 'partner' } };
+    return { ...at(await account.follow('Change permissions')), query: '?client=partner' };
   }
 
   return [
