@@ -2,9 +2,9 @@ import { Provider, type AdapterPayload, type KoaContextWithOIDC } from 'oidc-pro
 import type { Clients } from '../../server/clients/clients.ts';
 import { SECOND, type Clock } from '../../server/kernel/clock.ts';
 import type { Store } from '../../server/kernel/store.ts';
-import { authorizations } from '../../server/oidc/accounts.ts';
+import { authorizations } from '../../server/oidc/account-lookup.ts';
 import { outer } from '../../server/oidc/handover.ts';
-import { clientOf, currentRequest, param } from '../../server/oidc/request.ts';
+import { clientOf, currentRequest, param } from '../../server/oidc/provider-context.ts';
 import type { Authorized } from '../../server/sessions/grants.ts';
 import type { Revocations } from '../../server/sessions/revocations.ts';
 import type { GrantEnding, TokenRevocation } from '../../server/tokens/token-revocation.ts';

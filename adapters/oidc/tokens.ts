@@ -3,7 +3,7 @@ import { Notes } from '../../server/kernel/notes.ts';
 import { outer } from '../../server/oidc/handover.ts';
 import { audienceToShow, undisguiseJwt } from '../../server/oidc/internals.ts';
 import { ignoreBadToken } from '../../server/oidc/introspection.ts';
-import { currentRequest, keyOfProof } from '../../server/oidc/request.ts';
+import { currentRequest, keyOfProof } from '../../server/oidc/provider-context.ts';
 import type { AccessClaims, AccessTokens } from '../../server/tokens/access-tokens.ts';
 import type { RefreshTokens } from '../../server/tokens/refresh-tokens.ts';
 import type { TokenRevocation } from '../../server/tokens/token-revocation.ts';

@@ -3,7 +3,7 @@ import type { Clients } from '../clients/clients.ts';
 import { DEVICE_GRANT } from '../config/client-schema.ts';
 import type { Log } from '../kernel/log.ts';
 import { causeOfRefusal, type RefusalCause } from './internals.ts';
-import { param } from './request.ts';
+import { param } from './provider-context.ts';
 
 const codeFlowOnly = {
   error: 'unsupported_response_type',

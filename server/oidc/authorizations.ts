@@ -8,7 +8,7 @@ import type { Requirement } from '../sessions/next-step.ts';
 import { requirementOf } from '../sessions/requirements.ts';
 import { FRESH_PROMPTS } from './policy.ts';
 import type { Protocol } from './protocol.ts';
-import { clientOf } from './request.ts';
+import { clientOf } from './provider-context.ts';
 
 /** An app's authorization request, while it waits at our pages. */
 export interface Authorization {

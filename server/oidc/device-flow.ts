@@ -4,7 +4,7 @@ import { speak } from '../http/context.ts';
 import type { Pages } from '../http/pages.ts';
 import { outer } from './handover.ts';
 import { wasDenied } from './internals.ts';
-import { param } from './request.ts';
+import { param } from './provider-context.ts';
 
 type DeviceFlow = NonNullable<Configuration['features']>['deviceFlow'];
 

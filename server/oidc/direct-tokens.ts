@@ -15,8 +15,8 @@ import { acrOf, amrOf } from '../sessions/evidence.ts';
 import { partsOf } from '../tokens/refresh-token-format.ts';
 import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
 import type { TokenRevocation } from '../tokens/token-revocation.ts';
-import { issueUnder, noteIssuance, presentedOf, secondsFor, type Issuance } from './accounts.ts';
-import { outliveTokens } from './grants.ts';
+import { issueUnder, noteIssuance, presentedOf, secondsFor, type Issuance } from './account-lookup.ts';
+import { outliveTokens } from './grant-lifecycle.ts';
 import type { Protocol } from './protocol.ts';
 
 /** Marks a family that began here. One that began with a code may be a confidential client's, and needs its secret. */

@@ -9,7 +9,7 @@ import { requirementOf } from '../sessions/requirements.ts';
 import type { Session } from '../sessions/session.ts';
 import { isForDevice, userCodeOf } from './device-flow.ts';
 import { outer } from './handover.ts';
-import { clientOf, param } from './request.ts';
+import { clientOf, param } from './provider-context.ts';
 import { accessAskedFor } from './scopes.ts';
 
 const { Prompt, Check } = interactionPolicy;

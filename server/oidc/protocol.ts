@@ -12,7 +12,7 @@ import type { KeySet, SigningKeys } from '../keys/signing-keys.ts';
 import { acrOf, amrOf } from '../sessions/evidence.ts';
 import { configurationFor, type ConfigurationDeps } from './configuration.ts';
 import { completeDiscovery, type Metadata } from './discovery.ts';
-import { saveRefreshToken } from './grants.ts';
+import { saveRefreshToken } from './grant-lifecycle.ts';
 import { handOver, outer } from './handover.ts';
 import {
   compareClientSecrets,

@@ -8,7 +8,7 @@ import { isLoopback } from '../kernel/loopback.ts';
 import type { Advice } from './advice.ts';
 import { outer } from './handover.ts';
 import type { ResponseMode } from './internals.ts';
-import { clientOf, param } from './request.ts';
+import { clientOf, param } from './provider-context.ts';
 
 interface Deps {
   advice: Advice;

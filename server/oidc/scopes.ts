@@ -4,7 +4,7 @@ import type { Clients } from '../clients/clients.ts';
 import type { Access } from '../consent/consents.ts';
 import type { Algorithm } from '../keys/schedule.ts';
 import { scopeAsSent, setScope } from './internals.ts';
-import { clientOf, param } from './request.ts';
+import { clientOf, param } from './provider-context.ts';
 
 type ResourceSettings = NonNullable<Configuration['features']>['resourceIndicators'];
 

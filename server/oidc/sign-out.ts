@@ -9,7 +9,7 @@ import { Refusal } from '../kernel/refusal.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import { linkToApp } from './error-pages.ts';
 import { outer } from './handover.ts';
-import { param } from './request.ts';
+import { param } from './provider-context.ts';
 
 /** A sign-out request that oidc-provider has checked. It crosses the confirmation page sealed. */
 interface SignOutRequest {

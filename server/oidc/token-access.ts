@@ -1,8 +1,8 @@
 import type { Configuration } from 'oidc-provider';
 import type { Clients } from '../clients/clients.ts';
 import type { Grants } from '../sessions/grants.ts';
-import { presentedOf } from './accounts.ts';
-import { clientOf } from './request.ts';
+import { presentedOf } from './account-lookup.ts';
+import { clientOf } from './provider-context.ts';
 
 /** Who may look at a token, and who may revoke it. */
 export function tokenAccessFeatures({

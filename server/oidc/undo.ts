@@ -1,6 +1,6 @@
 import type { KoaContextWithOIDC } from 'oidc-provider';
 import { Notes } from '../kernel/notes.ts';
-import { currentRequest } from './request.ts';
+import { currentRequest } from './provider-context.ts';
 
 const undoings = new Notes<KoaContextWithOIDC, () => Promise<void>>();
 

@@ -8,7 +8,7 @@ import { connect } from 'node:net';
 import { decodeJwt } from 'jose';
 import Keygrip from 'keygrip';
 import * as oidc from 'openid-client';
-import { cookieSigner } from '../../server/oidc/cookie-signer.ts';
+import { cookieSigner } from '../../server/oidc/patches/sign-cookies.ts';
 import { EVERYTHING, post } from '../support/app.js';
 import { useServer } from '../support/gatehouse.js';
 import { registered } from '../support/people.js';

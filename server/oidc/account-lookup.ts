@@ -19,7 +19,7 @@ import type { Authorized, Grants, Presented } from '../sessions/grants.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import type { PersonClaims } from '../tokens/access-tokens.ts';
 import { outer } from './handover.ts';
-import { clientOf } from './request.ts';
+import { clientOf } from './provider-context.ts';
 
 /** What a code or refresh token is being exchanged under. */
 export interface Issuance {

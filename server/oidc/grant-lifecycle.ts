@@ -13,10 +13,10 @@ import { inSeconds, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
 import { authorizedBy } from '../sessions/grants.ts';
 import { requirementOf } from '../sessions/requirements.ts';
 import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
-import { authorizations, getsRefreshToken, issuanceOf, secondsFor } from './accounts.ts';
+import { authorizations, getsRefreshToken, issuanceOf, secondsFor } from './account-lookup.ts';
 import { isForDevice } from './device-flow.ts';
 import { outer } from './handover.ts';
-import { clientOf, currentRequest, keyOfProof, param } from './request.ts';
+import { clientOf, currentRequest, keyOfProof, param } from './provider-context.ts';
 import { accessAskedFor } from './scopes.ts';
 
 const CODE_LIFE = MINUTE;
