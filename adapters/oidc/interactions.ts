@@ -3,6 +3,7 @@ import type { Clock } from '../../server/kernel/clock.ts';
 import type { Keyring } from '../../server/kernel/keyring.ts';
 import { hashSecret } from '../../server/kernel/secrets.ts';
 import { change, type Store } from '../../server/kernel/store.ts';
+import { withoutSession } from '../../server/oidc/patches/unbind-interactions.ts';
 import type { Records } from './adapter.ts';
 
 interface Kept {
@@ -36,8 +37,7 @@ export function interactionRecords(deps: {
     extend: (uid, until) => edit(uid, until),
 
     async upsert(uid, payload) {
-      // Without `session`, the request goes on with whoever is signed in when it resumes, as from another tab.
-      const sealed = keyring.seal('interaction', { ...payload, session: undefined });
+      const sealed = keyring.seal('interaction', withoutSession(payload));
       const until = clock.now() + lifetime;
       // A result is only ever added, so a slow request cannot bring back one that has been answered.
       await (payload.result ? edit(uid, until, sealed) : store.put(keyOf(uid), { sealed, until }, until));

@@ -3,6 +3,7 @@ import { SECOND, type Clock } from '../../server/kernel/clock.ts';
 import type { Keyring } from '../../server/kernel/keyring.ts';
 import { hashSecret } from '../../server/kernel/secrets.ts';
 import type { Store } from '../../server/kernel/store.ts';
+import { EXPIRED_REQUEST } from '../../server/oidc/patches/consume-expired-pushed-requests.ts';
 import type { Records } from './adapter.ts';
 
 /**
@@ -32,8 +33,7 @@ export function pushedRequestRecords(deps: {
     async find(id) {
       const [sealed, used] = await store.getMany([keyOf(id), markOf(id)]);
       const payload = typeof sealed === 'string' && keyring.unseal<AdapterPayload>('interaction', sealed);
-      // One that is gone is given as expired, which begins nothing. The provider would not consume a missing one.
-      return { ...(payload || { exp: 1 }), jti: id, consumed: used };
+      return { ...(payload || EXPIRED_REQUEST), jti: id, consumed: used };
     },
 
     async consume(id) {

@@ -1,9 +1,11 @@
 import type { AdapterPayload, KoaContextWithOIDC } from 'oidc-provider';
 import { Notes } from '../../server/kernel/notes.ts';
 import { outer } from '../../server/oidc/handover.ts';
-import { audienceToShow, undisguiseJwt } from '../../server/oidc/internals.ts';
 import { ignoreBadToken } from '../../server/oidc/introspection.ts';
-import { currentRequest, keyOfProof } from '../../server/oidc/provider-context.ts';
+import { undisguiseJwt } from '../../server/oidc/patches/disguise-jwts.ts';
+import { audienceToShow } from '../../server/oidc/patches/hide-audience.ts';
+import { keyOfProof } from '../../server/oidc/patches/read-dpop-key.ts';
+import { currentRequest } from '../../server/oidc/provider-context.ts';
 import type { AccessClaims, AccessTokens } from '../../server/tokens/access-tokens.ts';
 import type { RefreshTokens } from '../../server/tokens/refresh-tokens.ts';
 import type { TokenRevocation } from '../../server/tokens/token-revocation.ts';

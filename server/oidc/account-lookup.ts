@@ -19,6 +19,7 @@ import type { Authorized, Grants, Presented } from '../sessions/grants.ts';
 import type { Sessions } from '../sessions/sessions.ts';
 import type { PersonClaims } from '../tokens/access-tokens.ts';
 import { outer } from './handover.ts';
+import { updateAcrAndAmr } from './patches/update-acr-and-amr.ts';
 import { clientOf } from './provider-context.ts';
 
 /** What a code or refresh token is being exchanged under. */
@@ -150,8 +151,7 @@ export function accountSettings(deps: {
       }
       const issuance = await issueUnder(grants, client, presented);
       if (!issuance) return undefined;
-      // The ID token and the next refresh token take these from the source.
-      Object.assign(token, { acr: issuance.claims.acr, amr: issuance.claims.amr });
+      updateAcrAndAmr(token, issuance.claims);
       await dynamicClients.noteUse(client);
       noteIssuance(ctx, issuance);
       return view(issuance.account);

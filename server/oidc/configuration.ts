@@ -23,7 +23,7 @@ import { deviceFlowSettings } from './device-flow.ts';
 import { protocolErrorPage } from './error-pages.ts';
 import { grantSettings } from './grant-lifecycle.ts';
 import { outer } from './handover.ts';
-import { keepZeroMaxAge } from './internals.ts';
+import { keepZeroMaxAge } from './patches/keep-zero-max-age.ts';
 import { pageRef } from './page-ref.ts';
 import { authorizationPolicy } from './policy.ts';
 import { clientOf, param } from './provider-context.ts';

@@ -3,7 +3,7 @@ import { USER_CODE } from '../device/user-code.ts';
 import { speak } from '../http/context.ts';
 import type { Pages } from '../http/pages.ts';
 import { outer } from './handover.ts';
-import { wasDenied } from './internals.ts';
+import { wasDenied } from './patches/detect-device-denial.ts';
 import { param } from './provider-context.ts';
 
 type DeviceFlow = NonNullable<Configuration['features']>['deviceFlow'];

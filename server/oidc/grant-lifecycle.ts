@@ -16,7 +16,8 @@ import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
 import { authorizations, getsRefreshToken, issuanceOf, secondsFor } from './account-lookup.ts';
 import { isForDevice } from './device-flow.ts';
 import { outer } from './handover.ts';
-import { clientOf, currentRequest, keyOfProof, param } from './provider-context.ts';
+import { keyOfProof } from './patches/read-dpop-key.ts';
+import { clientOf, currentRequest, param } from './provider-context.ts';
 import { accessAskedFor } from './scopes.ts';
 
 const CODE_LIFE = MINUTE;

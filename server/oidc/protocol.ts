@@ -14,15 +14,13 @@ import { configurationFor, type ConfigurationDeps } from './configuration.ts';
 import { completeDiscovery, type Metadata } from './discovery.ts';
 import { saveRefreshToken } from './grant-lifecycle.ts';
 import { handOver, outer } from './handover.ts';
-import {
-  compareClientSecrets,
-  detectReplays,
-  keepClients,
-  releaseWhenSent,
-  saveRefreshTokens,
-  supplySessions,
-  withResponseModes,
-} from './internals.ts';
+import { cacheClients } from './patches/cache-clients.ts';
+import { compareClientSecrets } from './patches/compare-hashed-secrets.ts';
+import { detectReplays } from './patches/detect-replays.ts';
+import { releaseWhenSent } from './patches/release-requests.ts';
+import { withResponseModes } from './patches/replace-response-modes.ts';
+import { saveRefreshTokens } from './patches/rotate-in-one-step.ts';
+import { supplySessions } from './patches/supply-sessions.ts';
 import { responseMode } from './responses.ts';
 import type { SignOut } from './sign-out.ts';
 import { undoUnanswered } from './undo.ts';
@@ -106,7 +104,7 @@ export class Protocol {
     });
     saveRefreshTokens(provider, (payload) => saveRefreshToken(deps, payload));
     compareClientSecrets(provider, (id, given) => deps.clients.secretMatches(id, given));
-    keepClients(provider, (id) => {
+    cacheClients(provider, (id) => {
       const client = deps.clients.find(id);
       // See `withFreshKeys`.
       return client?.jwks_uri ? undefined : client;

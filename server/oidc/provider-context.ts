@@ -1,5 +1,4 @@
 // Typed views of the request that oidc-provider is answering.
-import { calculateJwkThumbprint, decodeProtectedHeader } from 'jose';
 import { Provider, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Client } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
@@ -12,12 +11,6 @@ export function currentRequest(): KoaContextWithOIDC {
 export function param(ctx: KoaContextWithOIDC, name: string): string | undefined {
   const value = ctx.oidc.params?.[name];
   return typeof value === 'string' ? value : undefined;
-}
-
-/** The thumbprint of the key in a token request's DPoP proof, which the provider checks before all else. */
-export async function keyOfProof(ctx: KoaContextWithOIDC): Promise<string | undefined> {
-  const proof = ctx.get('dpop');
-  return proof ? calculateJwkThumbprint(decodeProtectedHeader(proof).jwk ?? {}) : undefined;
 }
 
 export function clientOf(clients: Clients, providerClient: { clientId?: string } | undefined): Client {

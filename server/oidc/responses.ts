@@ -7,7 +7,7 @@ import type { Words } from '../i18n/words.ts';
 import { isLoopback } from '../kernel/loopback.ts';
 import type { Advice } from './advice.ts';
 import { outer } from './handover.ts';
-import type { ResponseMode } from './internals.ts';
+import type { ResponseMode } from './patches/replace-response-modes.ts';
 import { clientOf, param } from './provider-context.ts';
 
 interface Deps {

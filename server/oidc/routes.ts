@@ -5,7 +5,7 @@ import { seeOther, type Context, type Router } from '../http/context.ts';
 import { basicCredentials } from '../http/credentials.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import { paths } from './configuration.ts';
-import { disguiseJwt } from './internals.ts';
+import { disguiseJwt } from './patches/disguise-jwts.ts';
 import { activeAccessToken, type IntrospectionDeps } from './introspection.ts';
 import type { Protocol } from './protocol.ts';
 

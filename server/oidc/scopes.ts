@@ -3,7 +3,7 @@ import { ADMIN_SCOPE, IDENTITY_SCOPES, type Client } from '../clients/client.ts'
 import type { Clients } from '../clients/clients.ts';
 import type { Access } from '../consent/consents.ts';
 import type { Algorithm } from '../keys/schedule.ts';
-import { scopeAsSent, setScope } from './internals.ts';
+import { scopeAsSent, setScope } from './patches/restore-scope.ts';
 import { clientOf, param } from './provider-context.ts';
 
 type ResourceSettings = NonNullable<Configuration['features']>['resourceIndicators'];
