@@ -242,7 +242,7 @@ describe('reload-client-keys', () => {
 describe('replace-response-modes', () => {
   test('form_post is answered by our page, which has no inline script', async () => {
     const page = await server.web.open(person.browser, { response_mode: 'form_post' });
-    expect(page.dom.querySelectorAll('script:not([src])')).toHaveLength(0);
+    expect(page.dom.querySelectorAll('script:not([src])').map(String)).toEqual([]);
     expect(page.form()[1].body.has('code')).toBe(true);
   });
 });
