@@ -1,10 +1,4 @@
-import type {
-  Account as ProviderAccount,
-  AccountClaims,
-  AdapterPayload,
-  Configuration,
-  Grant,
-} from 'oidc-provider';
+import type { Account as ProviderAccount, AccountClaims, Configuration, Grant } from 'oidc-provider';
 import type { Account } from '../accounts/account.ts';
 import { asShown } from '../accounts/provisional.ts';
 import type { Client } from '../clients/client.ts';
@@ -14,73 +8,15 @@ import type { Access, Consents } from '../consent/consents.ts';
 import type { Browser } from '../http/browser.ts';
 import { inSeconds, SECOND, type Clock } from '../kernel/clock.ts';
 import { Notes } from '../kernel/notes.ts';
-import { acrOf, amrOf } from '../sessions/evidence.ts';
 import type { Authorized, Grants, Presented } from '../sessions/grants.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import type { PersonClaims } from '../tokens/access-tokens.ts';
 import { outer } from './handover.ts';
+import { issuances, issueUnder, presentedOf } from './issuance.ts';
 import { updateAcrAndAmr } from './patches/update-acr-and-amr.ts';
 import { clientOf } from './provider-context.ts';
 
-/** What a code or refresh token is being exchanged under. */
-export interface Issuance {
-  account: Account;
-  claims: PersonClaims;
-  /** When the client's `session_max` is reached. No token outlasts it. */
-  endsAt: number;
-}
-
-type Source = Pick<AdapterPayload, 'sid' | 'grantId' | 'authTime' | 'amr' | 'scope'>;
-
-/** By the request; or, outside of one, by the token that is being made. */
-const issuances = new Notes<object, Issuance>();
-
 /** By the request that saves the provider's grant, or has read it. The provider's own record has no room for it. */
 export const authorizations = new Notes<object, Authorized | undefined>();
-
-export function issuanceOf(requestOrToken: object): Issuance | undefined {
-  return issuances.get(requestOrToken);
-}
-
-export function noteIssuance(requestOrToken: object, issuance: Issuance): void {
-  issuances.set(requestOrToken, issuance);
-}
-
-export function presentedOf(source: Source, grant: { iat?: number } | undefined): Presented {
-  const { sid: sessionId = '', grantId = '', authTime = 0, amr = [], scope } = source;
-  const scopes = new Set(scope ? scope.split(' ') : []);
-  return { grantId, sessionId, scopes, authTime, amr, authorizedAt: (grant?.iat ?? 0) * SECOND };
-}
-
-/** Whether tokens may be issued from a code or refresh token, and what they will say. */
-export async function issueUnder(
-  grants: Grants,
-  client: Client,
-  presented: Presented,
-): Promise<Issuance | undefined> {
-  const usable = await grants.use(client, presented);
-  if (!usable) return undefined;
-  const { account, evidence, offline, endsAt } = usable;
-  const claims = {
-    sid: presented.sessionId,
-    grant_id: presented.grantId,
-    offline: offline || undefined,
-    roles: account.roles,
-    auth_time: presented.authTime,
-    acr: acrOf(evidence),
-    amr: amrOf(evidence),
-  };
-  return { account, claims, endsAt };
-}
-
-export function secondsFor(
-  token: 'access' | 'refresh',
-  client: Client,
-  issuance: Issuance | undefined,
-  clock: Clock,
-): number {
-  return Math.max(1, inSeconds(Math.min(client.tokens[token], (issuance?.endsAt ?? Infinity) - clock.now())));
-}
 
 /** A client that registered itself has asked by its `grant_types`. Its refresh token ends with the session. */
 export function getsRefreshToken(clients: Clients, client: Client, scopes: Set<string>): boolean {
@@ -99,7 +35,7 @@ export function accountSettings(deps: {
   browser: Browser;
   clock: Clock;
 }): Configuration {
-  const { sessions, grants, consents, clients, dynamicClients, browser, clock } = deps;
+  const { sessions, consents, clients, dynamicClients, browser, clock } = deps;
 
   function isAllowed(
     client: Client,
@@ -149,15 +85,15 @@ export function accountSettings(deps: {
         presented.authorized = authorizations.get(ctx);
         if (!client.first_party && !(await isAllowed(client, presented, ctx.oidc.grant))) return undefined;
       }
-      const issuance = await issueUnder(grants, client, presented);
+      const issuance = await issueUnder(deps, client, presented);
       if (!issuance) return undefined;
       updateAcrAndAmr(token, issuance.claims);
       await dynamicClients.noteUse(client);
-      noteIssuance(ctx, issuance);
+      issuances.set(ctx, issuance);
       return view(issuance.account);
     },
 
-    extraTokenClaims: (ctx, token) => ({ ...(issuanceOf(token) ?? issuanceOf(ctx))?.claims }),
+    extraTokenClaims: (ctx, token) => ({ ...(issuances.get(token) ?? issuances.get(ctx))?.claims }),
   };
 }
 

@@ -15,8 +15,8 @@ import { acrOf, amrOf } from '../sessions/evidence.ts';
 import { partsOf } from '../tokens/refresh-token-format.ts';
 import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
 import type { TokenRevocation } from '../tokens/token-revocation.ts';
-import { issueUnder, noteIssuance, presentedOf, secondsFor, type Issuance } from './account-lookup.ts';
 import { outliveTokens } from './grant-lifecycle.ts';
+import { issuances, issueUnder, presentedOf, resourceServerFor, type Issuance } from './issuance.ts';
 import type { Protocol } from './protocol.ts';
 
 /** Marks a family that began here. One that began with a code may be a confidential client's, and needs its secret. */
@@ -118,11 +118,10 @@ export class DirectTokens {
     presented: Presented,
     save: (payload: AdapterPayload, expiresAt: number) => Promise<string>,
   ): Promise<IssuedTokens> {
-    const { grants, clock } = this.deps;
-    const issuance = await issueUnder(grants, client, presented);
+    const issuance = await issueUnder(this.deps, client, presented);
     if (!issuance) throw new Refusal('SESSION_REVOKED');
-    const iat = inSeconds(clock.now());
-    const exp = iat + secondsFor('refresh', client, issuance, clock);
+    const iat = inSeconds(this.deps.clock.now());
+    const exp = iat + issuance.secondsFor('refresh');
     const accessToken = await this.#accessToken(client, source, issuance);
     const refreshToken = await save(
       { ...source, acr: issuance.claims.acr, amr: issuance.claims.amr, iat, exp },
@@ -136,34 +135,26 @@ export class DirectTokens {
     source: AdapterPayload,
     issuance: Issuance,
   ): Promise<{ accessToken: string; expiresIn: number }> {
-    const { protocol, clients, keys, clock } = this.deps;
+    const { protocol, clients, keys } = this.deps;
     const { provider } = protocol;
     const audience = String(source.resource);
-    // The operator may have taken the API, or some of its scopes, from the client since the sign-in.
-    const allowed = clients.apiScopes(client, audience);
+    const server = resourceServerFor({ clients, alg: keys.current.accessAlgorithm }, client, audience);
     const providerClient = await provider.Client.find(client.client_id);
-    if (!allowed || !providerClient) throw new Refusal('SESSION_REVOKED');
+    if (!server || !providerClient) throw new Refusal('SESSION_REVOKED');
 
-    const scope = (source.scope?.split(' ') ?? [])
-      .filter((name) => SCOPES.includes(name) || allowed.includes(name))
-      .join(' ');
-    const expiresIn = secondsFor('access', client, issuance, clock);
-    const format = {
-      audience,
-      scope,
-      accessTokenFormat: 'jwt',
-      jwt: { sign: { alg: keys.current.accessAlgorithm } },
-    } as const;
-    const resourceServer = new provider.ResourceServer(audience, format);
-    const about = { accountId: issuance.account.id, grantId: issuance.claims.grant_id, gty: GRANT_TYPE };
+    const resourceServer = new provider.ResourceServer(audience, server);
+    const scopes = source.scope?.split(' ').filter((name) => resourceServer.scopes.has(name)) ?? [];
+    const expiresIn = issuance.secondsFor('access');
     const token = new provider.AccessToken({
-      ...about,
+      accountId: issuance.account.id,
+      grantId: issuance.claims.grant_id,
+      gty: GRANT_TYPE,
       client: providerClient,
       resourceServer,
-      scope,
+      scope: scopes.join(' '),
       expiresIn,
     });
-    noteIssuance(token, issuance);
+    issuances.set(token, issuance);
     return { accessToken: await token.save(), expiresIn };
   }
 

@@ -9,13 +9,14 @@ import { isConfidential, type Client } from '../clients/client.ts';
 import type { Clients } from '../clients/clients.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import type { Browser } from '../http/browser.ts';
-import { inSeconds, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
+import { inSeconds, MINUTE, SECOND } from '../kernel/clock.ts';
 import { authorizedBy } from '../sessions/grants.ts';
 import { requirementOf } from '../sessions/requirements.ts';
 import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
-import { authorizations, getsRefreshToken, issuanceOf, secondsFor } from './account-lookup.ts';
+import { authorizations, getsRefreshToken } from './account-lookup.ts';
 import { isForDevice } from './device-flow.ts';
 import { outer } from './handover.ts';
+import { issuances } from './issuance.ts';
 import { keyOfProof } from './patches/read-dpop-key.ts';
 import { clientOf, currentRequest, param } from './provider-context.ts';
 import { accessAskedFor } from './scopes.ts';
@@ -25,7 +26,6 @@ const CODE_LIFE = MINUTE;
 interface Deps {
   clients: Clients;
   refreshTokens: RefreshTokens<AdapterPayload>;
-  clock: Clock;
 }
 
 /** Each authorization has a grant of its own, and so one family of refresh tokens. Consent is kept apart. */
@@ -33,12 +33,11 @@ export function grantSettings({
   clients,
   browser,
   settings,
-  clock,
 }: Deps & { browser: Browser; settings: Settings }): Configuration {
   const lifetime =
     (token: 'access' | 'refresh') =>
     (ctx: KoaContextWithOIDC): number =>
-      secondsFor(token, clientOf(clients, ctx.oidc.client), issuanceOf(ctx), clock);
+      issuances.get(ctx)?.secondsFor(token) ?? inSeconds(clientOf(clients, ctx.oidc.client).tokens[token]);
 
   return {
     async loadExistingGrant(ctx) {

@@ -3,13 +3,14 @@ import { ADMIN_SCOPE, IDENTITY_SCOPES, type Client } from '../clients/client.ts'
 import type { Clients } from '../clients/clients.ts';
 import type { Access } from '../consent/consents.ts';
 import type { Algorithm } from '../keys/schedule.ts';
+import { resourceServerFor } from './issuance.ts';
 import { scopeAsSent, setScope } from './patches/restore-scope.ts';
 import { clientOf, param } from './provider-context.ts';
 
 type ResourceSettings = NonNullable<Configuration['features']>['resourceIndicators'];
 
 /** Every access token is a JWT for one audience: an API of the client's, or else the issuer. */
-export function resourceSettings(clients: Clients, issuer: string, algorithm: Algorithm): ResourceSettings {
+export function resourceSettings(clients: Clients, issuer: string, alg: Algorithm): ResourceSettings {
   return {
     enabled: true,
     defaultResource: (ctx, client, granted) =>
@@ -17,18 +18,12 @@ export function resourceSettings(clients: Clients, issuer: string, algorithm: Al
     useGrantedResource: () => true,
     getResourceServerInfo(ctx, audience, providerClient) {
       const client = clientOf(clients, providerClient);
-      const apiScopes = clients.apiScopes(client, audience);
-      if (!apiScopes) throw new errors.InvalidTarget("the resource is not among this client's apis");
       const machine = param(ctx, 'grant_type') === 'client_credentials';
-      const scopes = machine
-        ? machineScopes(ctx, client, apiScopes, audience === issuer)
-        : [...IDENTITY_SCOPES, ...apiScopes];
-      return {
-        audience,
-        scope: scopes.join(' '),
-        accessTokenFormat: 'jwt',
-        jwt: { sign: { alg: algorithm } },
-      };
+      const forMachine = (scopes: string[]): string[] =>
+        machineScopes(ctx, client, scopes, audience === issuer);
+      const server = resourceServerFor({ clients, alg }, client, audience, machine ? forMachine : undefined);
+      if (!server) throw new errors.InvalidTarget("the resource is not among this client's apis");
+      return server;
     },
   };
 }

@@ -1,7 +1,7 @@
 import type { Configuration } from 'oidc-provider';
 import type { Clients } from '../clients/clients.ts';
 import type { Grants } from '../sessions/grants.ts';
-import { presentedOf } from './account-lookup.ts';
+import { presentedOf } from './issuance.ts';
 import { clientOf } from './provider-context.ts';
 
 /** Who may look at a token, and who may revoke it. */

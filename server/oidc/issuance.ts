@@ -1,0 +1,70 @@
+// The checks, claims, scopes and lifetimes of a user's tokens, for both /oauth/token and the JSON API.
+import type { AdapterPayload, ResourceServer } from 'oidc-provider';
+import type { Account } from '../accounts/account.ts';
+import { IDENTITY_SCOPES, type Client } from '../clients/client.ts';
+import type { Clients } from '../clients/clients.ts';
+import { inSeconds, SECOND, type Clock } from '../kernel/clock.ts';
+import { Notes } from '../kernel/notes.ts';
+import type { Algorithm } from '../keys/schedule.ts';
+import { acrOf, amrOf } from '../sessions/evidence.ts';
+import type { Grants, Presented } from '../sessions/grants.ts';
+import type { PersonClaims } from '../tokens/access-tokens.ts';
+
+export interface Issuance {
+  account: Account;
+  claims: PersonClaims;
+  /** From now. No token outlasts the client's `session_max`. */
+  secondsFor(token: 'access' | 'refresh'): number;
+}
+
+/** By the request; or, outside of one, by the token that is being made. */
+export const issuances = new Notes<object, Issuance>();
+
+export function presentedOf(
+  source: Pick<AdapterPayload, 'sid' | 'grantId' | 'authTime' | 'amr' | 'scope'>,
+  grant: { iat?: number } | undefined,
+): Presented {
+  const { sid: sessionId = '', grantId = '', authTime = 0, amr = [], scope } = source;
+  const scopes = new Set(scope ? scope.split(' ') : []);
+  return { grantId, sessionId, scopes, authTime, amr, authorizedAt: (grant?.iat ?? 0) * SECOND };
+}
+
+/** Whether tokens may be issued from a code or refresh token, what they will say, and how long they will last. */
+export async function issueUnder(
+  { grants, clock }: { grants: Grants; clock: Clock },
+  client: Client,
+  presented: Presented,
+): Promise<Issuance | undefined> {
+  const usable = await grants.use(client, presented);
+  if (!usable) return undefined;
+  const { account, evidence, offline, endsAt } = usable;
+  return {
+    account,
+    claims: {
+      sid: presented.sessionId,
+      grant_id: presented.grantId,
+      offline: offline || undefined,
+      roles: account.roles,
+      auth_time: presented.authTime,
+      acr: acrOf(evidence),
+      amr: amrOf(evidence),
+    },
+    secondsFor: (token) => Math.max(1, inSeconds(Math.min(client.tokens[token], endsAt - clock.now()))),
+  };
+}
+
+/**
+ * An access token's format, and the scopes that it may have. Undefined if the client may not have the audience.
+ * It is asked for each token, since the operator may have taken a scope or the API from the client.
+ */
+export function resourceServerFor(
+  { clients, alg }: { clients: Clients; alg: Algorithm },
+  client: Client,
+  audience: string,
+  scopesFrom = (apiScopes: string[]): string[] => [...IDENTITY_SCOPES, ...apiScopes],
+): ResourceServer | undefined {
+  const apiScopes = clients.apiScopes(client, audience);
+  if (!apiScopes) return undefined;
+  const scope = scopesFrom(apiScopes).join(' ');
+  return { audience, scope, accessTokenFormat: 'jwt', jwt: { sign: { alg } } };
+}
