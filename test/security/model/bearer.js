@@ -1,0 +1,72 @@
+// Calls to the JSON API with an access token: by the app that it was issued to, or by someone it has leaked to.
+import { tokensIn } from './gatehouse.js';
+import { keepTokens, refresh } from './grants.js';
+import { codeFrom, identifierFor, noteSignIn } from './sign-in.js';
+
+export async function login(world, place, client, { mfa = false } = {}) {
+  const { gatehouse, model, dice } = world;
+  const [shown, deviceToken] = [[], place.device?.value];
+  const show = (secret) => {
+    world.say(secret.name);
+    place.noteTyped(secret);
+    shown.push({ secret, at: model.now });
+  };
+  const password = world.pickSecret(place.person, 'password');
+  if (!password) return;
+  show(password);
+  const email = identifierFor(world, place.person);
+  let answer = await gatehouse.api(client, 'POST login', {
+    email,
+    password: password.value,
+    deviceToken,
+    mfa,
+  });
+
+  const kinds = answer.methods?.filter((method) => !['passkey', 'sms'].includes(method)) ?? [];
+  const second = world.pickSecret(place.person, ...kinds);
+  const code = second && (await codeFrom(world, second));
+  if (code) {
+    show(second);
+    const typed = { method: second.kind, code, deviceToken, rememberDevice: dice.chance(0.6) };
+    answer = await gatehouse.api(client, 'POST mfa/verify', { mfaToken: answer.mfaToken, ...typed });
+  }
+  if (!answer.ok) return world.say(`(${answer.code})`);
+
+  await noteSignIn(world, place, shown, answer.deviceToken);
+  place.grant = model.addGrant(place.session, client, { askedMfa: mfa });
+  keepTokens(world, place.grant, tokensIn(answer));
+  world.say(`=> ${place.grant.name}`);
+}
+
+/** The access tokens that strangers hold, and that should still work. */
+export function leakedTokens({ places, model }) {
+  const all = places.flatMap(({ stolen }) => stolen ?? []);
+  return all.filter(({ grant, expiresAt }) => !grant.ended && model.now < expiresAt);
+}
+
+const stolenAndLive = (world, { stolen }) => leakedTokens(world).includes(stolen);
+
+/** Picks an app, which signs in if it has no token. Gives `{place, grant, call}`, or undefined if it still has none. */
+export async function pickBearer(world) {
+  const { model, dice, gatehouse } = world;
+  const place = world.pickPlace('app', (one) => (stolenAndLive(world, one) ? 8 / world.prospects(one) : 1));
+  const stolen =
+    stolenAndLive(world, place) || !world.knowsLive(place.person, 'password') ? place.stolen : undefined;
+  if (!stolen && (!place.grant || (place.grant.ended && dice.chance(0.85))))
+    await login(world, place, pickJsonClient(world));
+  const grant = stolen?.grant ?? place.grant;
+  if (!grant) return undefined;
+  if (!stolen && model.now >= grant.expiresAt) await refresh(world, grant);
+
+  world.say(`with ${stolen ? 'the leaked' : 'its'} token of ${grant.name}`);
+  async function call(route, body) {
+    const answer = await gatehouse.api(grant.client, route, body, (stolen ?? grant.tokens).access);
+    if (!answer.ok) world.say(`(${answer.code})`);
+    return answer;
+  }
+  return { place, grant, call };
+}
+
+export function pickJsonClient(world) {
+  return world.client(world.dice.oneOf({ mobile: 4, 'mobile-lax': 1, 'mobile-private': 1.5 }));
+}

@@ -1,0 +1,38 @@
+import { apiClient } from '../../support/json-api.js';
+import { CLIENT } from '../../support/stand-in-providers.js';
+
+export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
+export const THIRD_PARTY_GRANTS = ['authorization_code', 'refresh_token', DEVICE_GRANT];
+
+/** This many wrong passwords lock, and this many wrong codes end a sign-in. */
+export const GUESSES = 5;
+
+/** What the model is told of the clients in the settings file. Each run adds a stored one. */
+export const CLIENTS = [
+  { id: 'lax', mfa: 'off', firstParty: true },
+  { id: 'web', mfa: 'new_device', firstParty: true },
+  { id: 'strict', mfa: 'always', firstParty: true },
+  { id: 'outside', mfa: 'new_device', firstParty: false },
+  { id: 'mobile', mfa: 'new_device', firstParty: true, json: true, hasApi: true },
+  { id: 'mobile-lax', mfa: 'off', firstParty: true, json: true, hasApi: true },
+  { id: 'mobile-private', mfa: 'new_device', firstParty: true, json: true, hasApi: false },
+].map((client) => ({ ...client, name: client.id, secret: client.json ? undefined : `${client.id}-secret` }));
+
+export function settingsWith(phones, provider) {
+  return {
+    clients: [
+      { client_id: 'outside', first_party: false, grant_types: THIRD_PARTY_GRANTS },
+      apiClient('mobile', 'body'),
+      apiClient('mobile-lax', 'body', { mfa: 'off' }),
+      apiClient('mobile-private', 'body', { apis: [] }),
+      { client_id: 'ops', grant_types: ['client_credentials'], admin: true },
+    ],
+    upstreams: [{ id: 'social', type: 'github', label: 'Social', issuer: provider.url, ...CLIENT }],
+    phone: phones.settings({ daily_cap: 100_000 }),
+    // Sessions then outlast the week that a provisional change takes.
+    tokens: { refresh: '30d' },
+    trusted_proxies: ['127.0.0.1', '::1'],
+    // With a wait before resending, the speed of the machine would change the outcome.
+    limits: { resend_after: '0s', failed_sign_ins_per_ip: '10/15m' },
+  };
+}
