@@ -2,10 +2,9 @@
 // The entry point, in JavaScript that Node 20 can read: on too old a Node it runs itself again on Node 24.
 import { spawn, spawnSync } from 'node:child_process';
 import { tmpdir } from 'node:os';
+import { nodeIsNewEnough } from './node-version.js';
 
-const [major, minor] = process.versions.node.split('.').map(Number);
-
-if (major > 22 || (major === 22 && minor >= 12)) await import('../dist/server/main.js');
+if (nodeIsNewEnough) await import('../dist/server/main.js');
 else runOnNewerNode();
 
 function runOnNewerNode() {

@@ -1,27 +1,34 @@
-// Compiles the TypeScript into dist/ when it has changed. Types are checked by `npm run check`.
-import { execFileSync } from 'node:child_process';
-import { readdirSync, rmSync } from 'node:fs';
+// Compiles the server into dist/ when it has changed. SWC reads no types: `npm run check` checks them.
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { sourcesIn } from './sources.js';
 import { whenChanged } from './stamp.js';
 
-function build(name, stamp, config, folders, more) {
-  const sources = folders
-    .flatMap((folder) => readdirSync(folder, { recursive: true }).map((file) => join(folder, file)))
-    .filter((file) => file.endsWith('.ts'))
-    .sort();
-  whenChanged([config, ...more, ...sources], stamp, () => {
-    console.error(`Building ${name}…`);
-    rmSync(join(dirname(config), 'dist'), { recursive: true, force: true });
-    const args = ['node_modules/typescript/bin/tsc', '--noCheck', '--project', config];
-    execFileSync(process.execPath, args, { stdio: ['ignore', 2, 2] });
-  });
-}
+const { include, compilerOptions } = JSON.parse(readFileSync('tsconfig.json', 'utf8'));
+const { target, verbatimModuleSyntax, rewriteRelativeImportExtensions } = compilerOptions;
+const sources = sourcesIn([...include, 'verifier/src/proof.ts']);
 
-build(
-  'the server',
-  'dist/.built',
-  'tsconfig.json',
-  ['server', 'adapters', 'migrations'],
-  ['knexfile.ts', 'verifier/src/proof.ts'],
-);
-build('the verifier', 'verifier/dist/.built', 'verifier/tsconfig.json', ['verifier/src'], ['tsconfig.json']);
+const options = {
+  swcrc: false,
+  module: { type: 'es6' },
+  jsc: {
+    parser: { syntax: 'typescript' },
+    target,
+    rewriteRelativeImportExtensions,
+    transform: { verbatimModuleSyntax, useDefineForClassFields: true },
+    experimental: { keepImportAttributes: true },
+  },
+};
+
+whenChanged(['tsconfig.json', 'scripts/build.js', ...sources], 'dist/.built', () => {
+  console.error('Building the server…');
+  // Loaded only here, so that a start with nothing to build does not wait for it.
+  const { transformFileSync } = createRequire(import.meta.url)('@swc/core');
+  rmSync('dist', { recursive: true, force: true });
+  for (const source of sources) {
+    const output = join('dist', source.replace(/\.ts$/, '.js'));
+    mkdirSync(dirname(output), { recursive: true });
+    writeFileSync(output, transformFileSync(source, options).code);
+  }
+});
