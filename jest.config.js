@@ -1,5 +1,7 @@
 export default {
   roots: ['test'],
+  // `npm run test:interop` runs these.
+  modulePathIgnorePatterns: ['<rootDir>/test/interop/'],
   extensionsToTreatAsEsm: ['.ts'],
   transform: {
     '\\.ts$': ['@swc/jest', { jsc: { parser: { syntax: 'typescript' }, target: 'es2024' } }],

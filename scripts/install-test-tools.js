@@ -1,7 +1,10 @@
 // The tests need real servers and a real browser. As root on Debian this installs them; elsewhere it says how.
 import { spawnSync } from 'node:child_process';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
-import { findProgram, tools } from '../test/support/tools.js';
+import { pathToFileURL } from 'node:url';
+
+// The argument is the module that lists the programs.
+const { findProgram, tools } = await import(pathToFileURL(process.argv[2]));
 
 const POLICY = '/usr/sbin/policy-rc.d';
 

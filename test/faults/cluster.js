@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { stringify } from 'yaml';
 import { openEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
@@ -17,8 +17,8 @@ import { eventually } from '../support/wait.js';
 
 export const METRICS_TOKEN = 'a-token-for-the-metrics';
 
-/** Two production nodes behind nginx, on a PostgreSQL, a Redis, an SMTP server and a webhook receiver of their own. */
-export function useCluster() {
+/** Two production nodes behind a load balancer, on a PostgreSQL, a Redis, an SMTP server and a webhook receiver of their own. */
+export function useCluster(startBalancer) {
   const cluster = { issuer: 'https://id.example.com' };
   const started = [];
 
@@ -90,42 +90,6 @@ export function useCluster() {
     return node;
   }
 
-  /**
-   * The example's file, without TLS. Open-source nginx does not ask `/readyz`, and a reload would close its clients'
-   * connections, so a file says that a node is out of the pool.
-   */
-  async function startNginx() {
-    const [folder, port] = [scratchFolder(), await freePort()];
-    const outFile = (node) => join(folder, `without-${node.port}`);
-    const [pools, choices] = [[], []];
-    for (const node of cluster.nodes) {
-      const other = cluster.nodes.find((one) => one !== node);
-      pools.push(`upstream without-${node.port} { server 127.0.0.1:${other.port}; }`);
-      choices.push(`if (-f ${outFile(node)}) { set $pool without-${node.port}; }`);
-    }
-    cluster.takeOut = (node) => writeFileSync(outFile(node), '');
-    cluster.putBack = (node) => rmSync(outFile(node));
-    const site = readFileSync('examples/deploy/nginx.conf', 'utf8')
-      .replace(/10\.0\.0\.(\d):3000/g, (_, number) => `127.0.0.1:${cluster.nodes[number - 1].port}`)
-      .replace('443 ssl', `127.0.0.1:${port}`)
-      .replace(
-        'proxy_pass http://gatehouse;',
-        `set $pool gatehouse; ${choices.join(' ')} proxy_pass http://$pool;`,
-      )
-      .replace(/(ssl_certificate|error_log).*/g, '');
-    const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
-      (kind) => `${kind}_temp_path ${folder};`,
-    );
-    const file = join(folder, 'nginx.conf');
-    writeFileSync(
-      file,
-      `daemon off; master_process off; pid ${folder}/pid; events {} http { ${[...temporary, ...pools].join(' ')} ${site} }`,
-    );
-    follow(spawn(findProgram('nginx'), ['-e', join(folder, 'log'), '-c', file]));
-    cluster.origin = `http://127.0.0.1:${port}`;
-    await eventually(() => fetch(`${cluster.origin}/healthz`).catch(() => false), 'nginx');
-  }
-
   Object.assign(cluster, {
     sql: (text, values) => query(cluster.postgres.url, text, values),
     logs: () => started.map(({ output }) => output).join('\n'),
@@ -188,7 +152,8 @@ export function useCluster() {
     };
     cluster.nodes = [await newNode(), await newNode()];
     await Promise.all(cluster.nodes.map((node) => node.start()));
-    await startNginx();
+    cluster.balancer = await startBalancer(cluster.nodes);
+    cluster.origin = cluster.balancer.origin;
     cluster.web = await connectApp(cluster, 'web');
   }, 120_000);
 
@@ -196,7 +161,9 @@ export function useCluster() {
     cluster.postgres?.signal('SIGCONT');
     await cluster.postgres?.stop();
     await Promise.all(started.map(({ child, exit }) => (child.kill('SIGKILL'), exit)));
-    await Promise.all(['redis', 'replica', 'mail', 'receiver'].map((name) => cluster[name]?.stop()));
+    await Promise.all(
+      ['balancer', 'redis', 'replica', 'mail', 'receiver'].map((name) => cluster[name]?.stop()),
+    );
   });
   return cluster;
 }

@@ -1,16 +1,16 @@
 // One cluster goes through every fault, in order. The last test holds it to all that it confirmed on the way.
 import { once } from 'node:events';
-import { request } from 'node:http';
 import { createServer } from 'node:net';
-import { text } from 'node:stream/consumers';
 import { connectApp, EVERYTHING, post } from '../support/app.js';
 import { jsonApi, refusal } from '../support/json-api.js';
-import { beginRegistration, newPerson, registered, typePassword } from '../support/people.js';
+import { newPerson, registered, typePassword } from '../support/people.js';
 import { eventually, times } from '../support/wait.js';
+import { startBalancer } from './balancer.js';
 import { useCluster } from './cluster.js';
 import { createLoad } from './load.js';
+import { killOneNode, restartEachNode } from './restarts.js';
 
-const cluster = useCluster();
+const cluster = useCluster(startBalancer);
 const load = createLoad(cluster);
 beforeAll(() => load.signIn());
 
@@ -62,32 +62,8 @@ test('requests do not wait for an SMTP server or a webhook receiver that is sile
   expect(troubles).toEqual({});
 });
 
-test('after kill -9 of a node, what was begun on it is finished on the other', async () => {
-  const [node] = cluster.nodes;
-  const person = newPerson();
-  const { userId } = await jsonApi(node).post('register', person);
-  const hosted = await beginRegistration(cluster);
-  const [{ code: otp }, { code }] = [
-    await cluster.mail.next(person.email),
-    await cluster.mail.next(hosted.person.email),
-  ];
-
-  const troubles = await load.during(async ({ sees }) => {
-    await node.stop('SIGKILL');
-    await sees('ok');
-    expect((await jsonApi(cluster).post('verify', { userId, otp })).status).toBe(200);
-    expect(await cluster.web.stillWorks(await (await hosted.page.submit({ code })).tokens())).toEqual(
-      EVERYTHING,
-    );
-    await node.start();
-  });
-  // The requests that were in the node when it died.
-  expect(
-    Object.values(troubles)
-      .flat()
-      .filter((outcome) => outcome !== '502'),
-  ).toEqual([]);
-});
+test('after kill -9 of a node, what was begun on it is finished on the other', () =>
+  killOneNode(cluster, load));
 
 describe('while PostgreSQL', () => {
   test.each([
@@ -201,36 +177,7 @@ test('a flood of sign-ins is shed, in bounded memory, while tokens are still iss
 });
 
 test('on SIGTERM /readyz turns and a request in flight finishes, so a rolling restart fails no request', async () => {
-  const throughSentinel = await cluster.addSentinel();
-  const troubles = await load.during(async () => {
-    for (const node of cluster.nodes) {
-      const headers = { 'content-type': 'application/x-www-form-urlencoded', expect: '100-continue' };
-      const inFlight = request(`${node.origin}/oauth/token`, {
-        method: 'POST',
-        auth: 'machine:machine-secret',
-        headers,
-      });
-      await once(inFlight, 'continue');
-      const exit = node.stop('SIGTERM');
-      await eventually(async () => (await node.readiness()) === 'stopping', '/readyz to turn');
-      // As a load balancer does. Otherwise the system resets a connection that arrives just as the port closes.
-      cluster.takeOut(node);
-      await eventually(
-        () => node.process.output.includes('Waiting for the requests in flight'),
-        'the end of the delay',
-      );
-      const [answer] = await once(inFlight.end('grant_type=client_credentials'), 'response');
-      expect(JSON.parse(await text(answer))).toHaveProperty('access_token');
-      expect(await exit).toBe(0);
-
-      await node.start(throughSentinel);
-      cluster.putBack(node);
-      const asked = () =>
-        node.metric('gatehouse_request_duration_seconds_count{route="/oauth/token",status="200"}');
-      await eventually(asked, 'nginx to use the node again');
-    }
-  });
-  expect(troubles).toEqual({});
+  await restartEachNode(cluster, load, await cluster.addSentinel());
 });
 
 test('when the master dies, Sentinel moves both nodes to the replica, which is given the revocations that it missed', async () => {
@@ -276,17 +223,10 @@ test('through it all no confirmed account, queued mail or webhook was lost, and 
   ).toEqual([]);
 });
 
-test("metrics need their token, and the log has nginx's request id that an error page shows", async () => {
+test('metrics need their token', async () => {
   const { origin } = cluster.nodes[0];
   expect((await fetch(`${origin}/metrics`)).status).toBe(401);
   expect((await fetch(`${origin}/metrics`, { headers: { authorization: 'Bearer a-guess' } })).status).toBe(
     401,
   );
-
-  await cluster.replica.stop();
-  const page = await fetch((await cluster.web.request()).url.replace(cluster.issuer, cluster.origin));
-  const id = page.headers.get('x-request-id');
-  expect([page.status, id]).toEqual([503, expect.stringMatching(/^[\da-f]{32}$/)]);
-  expect(await page.text()).toContain(id);
-  await eventually(() => cluster.logs().includes(`"requestId":"${id}"`), 'the line in the log');
 });

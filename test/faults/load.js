@@ -7,7 +7,7 @@ const LONGEST_RUN = 60_000;
 /** Far beyond any of Gatehouse's own limits: a request that takes this long has hung. */
 const HUNG_AFTER = 20_000;
 
-/** Apps and people at work through nginx. It keeps what it was promised, so that a test can hold the cluster to it. */
+/** Apps and people at work through the load balancer. It keeps what it was promised, so that a test can hold the cluster to it. */
 export function createLoad(cluster) {
   const promised = { mail: [], accounts: [], revoked: [] };
   let [chains, unverified, machineToken] = [[], [], undefined];

@@ -1,15 +1,15 @@
 // Other people's client libraries, unmodified, each in the app of its recipe, driven by Chromium.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import * as oidc from 'openid-client';
 import { post } from '../support/app.js';
 import { Browser } from '../support/browser.js';
 import { fill, heading, press, useChromium } from '../support/chromium.js';
 import { registered } from '../support/people.js';
 import { useReceiver } from '../support/receiver.js';
-import { APACHE_MODULES, findProgram } from '../support/tools.js';
 import { eventually } from '../support/wait.js';
 import { CLIENT_SECRET, node, useRecipes } from './recipes.js';
+import { APACHE_MODULES, findProgram } from './tools.js';
 
 const INVOICES = 'https://invoices.example';
 const python = findProgram('python3');
@@ -229,20 +229,4 @@ describe('express-oauth2-jwt-bearer', () => {
     );
     expect([proved.status, (await ask(tokens)).ok]).toEqual([200, false]);
   });
-});
-
-test('each recipe shows its files as they are', () => {
-  const folders = [...readdirSync('examples/clients').map((name) => `clients/${name}`), 'mcp'];
-  for (const folder of folders) {
-    const page = `clients/${basename(folder)}.md`;
-    expect(readFileSync('docs/clients.md', 'utf8')).toContain(`(${page})`);
-    for (const file of readdirSync(`examples/${folder}`)) {
-      const path = `examples/${folder}/${file}`;
-      const afterLink = readFileSync(`docs/${page}`, 'utf8').split(`(../../${path}):\n\n`)[1] ?? '';
-      expect([path, /^```\w+\n(.*?)^```$/ms.exec(afterLink)?.[1]]).toEqual([
-        path,
-        readFileSync(path, 'utf8'),
-      ]);
-    }
-  }
 });

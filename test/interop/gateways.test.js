@@ -1,15 +1,16 @@
 // The files under examples/, as they are but for their ports.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { boundToken } from '../support/client-keys.js';
 import { run } from '../support/command.js';
 import { useServer } from '../support/gatehouse.js';
 import { registered } from '../support/people.js';
 import { useReceiver } from '../support/receiver.js';
 import { freePort, scratchFolder } from '../support/services.js';
-import { findProgram } from '../support/tools.js';
 import { eventually } from '../support/wait.js';
+import { appFolder } from './app-folder.js';
+import { findProgram } from './tools.js';
 
 const server = useServer({ store: 'Redis' });
 const api = await useReceiver();
@@ -132,7 +133,9 @@ test('the example API serves a person, until they sign out', async () => {
     GATEHOUSE_ISSUER: server.issuer,
     ORDERS_API_SECRET: 'orders-api-secret',
   };
-  run(env, { program: [process.execPath, resolve('examples/api/server.js')] });
+  const cwd = appFolder();
+  copyFileSync('examples/api/server.js', join(cwd, 'server.js'));
+  run(env, { cwd, program: [process.execPath, 'server.js'] });
   const ask = (path, token) => fetch(`http://127.0.0.1:${env.PORT}${path}`, { headers: bearer(token) });
   await listening(`http://127.0.0.1:${env.PORT}`);
 

@@ -1,17 +1,18 @@
 // Runs the files that docs/clients/ shows, as they are but for their ports.
 import { once } from 'node:events';
-import { readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer, request } from 'node:http';
 import { connect } from 'node:net';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { pipeline } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { parse } from 'yaml';
 import { run } from '../support/command.js';
 import { useServer } from '../support/gatehouse.js';
-import { freePort, scratchFolder } from '../support/services.js';
+import { freePort } from '../support/services.js';
 import { standardSettings } from '../support/settings.js';
 import { eventually } from '../support/wait.js';
+import { appFolder } from './app-folder.js';
 
 /** With the characters that clients disagree on how to send by HTTP Basic. */
 export const CLIENT_SECRET = 'q7+Zk/9%2x:Lw0+b3V==';
@@ -56,11 +57,9 @@ export async function useRecipes(folders, { ports: given, clients = [], ...setti
 
     /** Starts a program, for this test, in a copy of the folder, and waits until it listens. */
     async start(folder, port, program, edit = (text) => text) {
-      const cwd = scratchFolder();
+      const cwd = appFolder();
       for (const file of filesOf(folder))
         writeFileSync(join(cwd, file), withPorts(edit(source(folder, file))));
-      writeFileSync(join(cwd, 'package.json'), '{ "type": "module" }');
-      symlinkSync(resolve('node_modules'), join(cwd, 'node_modules'));
       const env = { CLIENT_SECRET, SESSION_SECRET: 'a secret of the app, for the tests alone' };
       const command = run(env, { cwd, program: program(cwd, ports[port]) });
       let ended = false;

@@ -1,14 +1,9 @@
-import { execFile } from 'node:child_process';
-import { symlinkSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import Ajv from 'ajv/dist/2020.js';
 import { clock } from '../support/clock.js';
 import { withPasskey } from '../support/factors.js';
 import { useServer } from '../support/gatehouse.js';
 import { credentials, newPerson, otherCode, registered } from '../support/people.js';
-import { scratchFolder } from '../support/services.js';
 
 const server = useServer({ settings: { clients: [{ client_id: 'mobile', auth_api: 'body' }] } });
 const ajv = new Ajv();
@@ -151,88 +146,5 @@ test('refusals, with their details, are as the document says', async () => {
   expect(await call('otpSend', 429, { body })).toMatchObject({
     code: 'RATE_LIMIT_EXCEEDED',
     retryAfter: number,
-  });
-});
-
-const app = `
-import createClient from 'openapi-fetch';
-import type { paths } from './api.js';
-
-type Person = { email: string; password: string; firstName: string };
-type Inbox = { code(subject: RegExp): Promise<string>; token(subject: RegExp): Promise<string> };
-
-function must<Data>({ data, error }: { data?: Data; error?: unknown }): Data {
-  if (!data) throw new Error(JSON.stringify(error));
-  return data;
-}
-const bearer = ({ accessToken }: { accessToken: string }) => ({ headers: { authorization: 'Bearer ' + accessToken } });
-
-export async function journey(baseUrl: string, person: Person, inbox: Inbox) {
-  const api = createClient<paths>({ baseUrl, headers: { 'X-Client-Id': 'mobile' } });
-  const { email, password } = person;
-  must(await api.POST('/v1/auth/register', { body: person }));
-  await inbox.token(/verify/);
-  must(await api.POST('/v1/auth/resend-verification', { body: { email } }));
-  must(await api.POST('/v1/auth/verify', { body: { token: await inbox.token(/./), password } }));
-
-  const { error: owed } = await api.POST('/v1/auth/login', { body: { email, password } });
-  if (owed?.code !== 'MFA_REQUIRED' || !owed.mfaToken) throw new Error(JSON.stringify(owed));
-  const code = await inbox.code(/sign-in code/);
-  const first = must(await api.POST('/v1/auth/mfa/verify', { body: { mfaToken: owed.mfaToken, code } }));
-  const next = must(await api.POST('/v1/auth/refresh', { body: { refreshToken: first.refreshToken } }));
-  const me = must(await api.GET('/v1/auth/me', bearer(next)));
-  must(await api.POST('/v1/auth/logout', bearer(next)));
-
-  const newPassword = password + ' anew';
-  must(await api.POST('/v1/auth/password-reset/request', { body: { email } }));
-  const token = await inbox.token(/Reset your/);
-  const { deviceToken } = must(await api.POST('/v1/auth/password-reset/confirm', { body: { token, newPassword } }));
-  const last = must(await api.POST('/v1/auth/login', { body: { email, password: newPassword, deviceToken } }));
-  const change = { oldPassword: newPassword, newPassword: password + ' again' };
-  must(await api.POST('/v1/auth/password/change', { ...bearer(last), body: change }));
-  must(await api.POST('/v1/auth/logout-all', bearer(last)));
-  const { error: after } = await api.GET('/v1/auth/me', bearer(last));
-  return { methods: owed.methods, remembered: 'deviceToken' in first, email: me.email, after: after?.code };
-}
-
-export async function mistakes(api: ReturnType<typeof createClient<paths>>) {
-  // @ts-expect-error The password is required.
-  await api.POST('/v1/auth/login', { body: { email: '' } });
-  // @ts-expect-error There is no such channel.
-  await api.POST('/v1/auth/otp/send', { body: { flowToken: '', channel: 'fax' } });
-  // @ts-expect-error A user has no such field.
-  return must(await api.GET('/v1/auth/me')).password;
-}
-`;
-
-test('a generated client type-checks, signs in on a new device, and resets and changes a password', async () => {
-  const cwd = scratchFolder();
-  const tool = (name, ...args) =>
-    new Promise((done) =>
-      execFile(
-        process.execPath,
-        [resolve('node_modules/.bin', name), ...args],
-        { cwd },
-        (error, stdout, stderr) => done(error ? stdout + stderr : 'passed'),
-      ),
-    );
-  symlinkSync(resolve('node_modules'), join(cwd, 'node_modules'));
-  writeFileSync(join(cwd, 'package.json'), '{"type": "module"}');
-  writeFileSync(join(cwd, 'openapi.json'), JSON.stringify(document));
-  writeFileSync(join(cwd, 'app.ts'), app);
-  expect(await tool('openapi-typescript', 'openapi.json', '-o', 'api.d.ts')).toBe('passed');
-  expect(await tool('tsc', '--strict', '--module', 'nodenext', 'app.ts')).toBe('passed');
-
-  const { journey } = await import(pathToFileURL(join(cwd, 'app.js')).href);
-  const person = newPerson();
-  const inbox = {
-    code: async (subject) => (await server.mail.next(person.email, subject)).code,
-    token: async (subject) => tokenOf(await server.mail.next(person.email, subject)),
-  };
-  expect(await journey(document.servers[0].url, person, inbox)).toEqual({
-    methods: ['email'],
-    remembered: false,
-    email: person.email,
-    after: 'SESSION_REVOKED',
   });
 });

@@ -1,0 +1,40 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { findProgram as findAmong, tools as common } from '../support/tools.js';
+
+export const APACHE_MODULES = process.env.APACHE_MODULES ?? '/usr/lib/apache2/modules';
+
+const FIND_AUTHLIB =
+  "import importlib.util as u; assert all(map(u.find_spec, ['authlib', 'flask', 'requests']))";
+
+/** The programs that `npm run test:interop` starts. */
+export const tools = {
+  'redis-server': common['redis-server'],
+  chromium: common.chromium,
+  nginx: {
+    variable: 'NGINX',
+    places: ['/usr/sbin/nginx'],
+    debian: ['nginx-light'],
+    brew: ['nginx'],
+    service: 'nginx',
+  },
+  caddy: { variable: 'CADDY', debian: ['caddy'], brew: ['caddy'], service: 'caddy' },
+  apache2: {
+    variable: 'APACHE',
+    otherNames: ['httpd'],
+    places: ['/usr/sbin/apache2'],
+    isComplete: () => existsSync(join(APACHE_MODULES, 'mod_auth_openidc.so')),
+    debian: ['apache2-bin', 'libapache2-mod-auth-openidc'],
+    byHand: 'Apache with mod_auth_openidc; then name the folder of its modules in APACHE_MODULES',
+  },
+  python3: {
+    variable: 'AUTHLIB_PYTHON',
+    places: ['/usr/bin/python3'],
+    isComplete: (python) => spawnSync(python, ['-c', FIND_AUTHLIB]).status === 0,
+    debian: ['python3-authlib', 'python3-requests', 'python3-flask'],
+    byHand: "Python's authlib, flask and requests",
+  },
+};
+
+export const findProgram = (name) => findAmong(name, tools);
