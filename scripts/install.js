@@ -8,5 +8,5 @@ if (!packages.every(isUpToDate)) {
   // `npm ci` empties node_modules, from which the server of an earlier `npm start` may be running.
   const present = packages.filter(({ installed }) => installed);
   const onlyAdds = present.length > 0 && present.every(isUpToDate);
-  if (!npm(onlyAdds ? 'install --no-save' : 'ci')) process.exit(1);
+  if (!(await npm(onlyAdds ? 'install --no-save' : 'ci'))) process.exit(1);
 }

@@ -1,10 +1,12 @@
 // What the install scripts ask of npm and its lock files, in the working folder. Runs on Node 20, with nothing installed.
-import { spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 
 export const readJson = (file) => JSON.parse(readFileSync(file, 'utf8'));
 
-const INSTALLED = 'node_modules/.package-lock.json';
+/** npm's own record of what it has installed. */
+export const INSTALLED = 'node_modules/.package-lock.json';
 
 /** The packages of the lock file, each with the version that is `installed`, if any is. */
 export function lockedPackages() {
@@ -20,5 +22,10 @@ export const isUpToDate = ({ optional, version, installed }) => optional || inst
 const FLAGS = '--include=dev --no-audit --no-fund --loglevel=error --dry-run=false --global=false';
 
 /** Runs one of npm's installing commands, and says whether it succeeded. */
-export const npm = (command, cwd) =>
-  spawnSync(`npm ${command} ${FLAGS}`, { cwd, shell: true, stdio: ['ignore', 2, 2] }).status === 0;
+export async function npm(command, cwd) {
+  const [status] = await once(
+    spawn(`npm ${command} ${FLAGS}`, { cwd, shell: true, stdio: ['ignore', 2, 2] }),
+    'exit',
+  );
+  return status === 0;
+}
