@@ -1,5 +1,5 @@
 // Installs only what building and running need, when some of it is missing or the lock file has changed.
-import { existsSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { nodeIsNewEnough } from '../bin/node-version.js';
 import { installParts } from './install-parts.js';
 import { isUpToDate, lockedPackages, readJson } from './packages.js';
@@ -32,4 +32,6 @@ async function install() {
   // Node's package downloads Node in an install script, which npm would run only after all the other downloads.
   const parts = [{ ...only(COMPILER), dependencies }, ...(needsNode ? [only('node')] : [])];
   if (!(await installParts(parts))) process.exit(1);
+  // That script leaves Node's C++ headers here, 68 MB, which the next `npm install` would remove.
+  rmSync('node_modules/node/node_modules', { recursive: true, force: true });
 }
