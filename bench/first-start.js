@@ -70,7 +70,8 @@ async function firstStart(commit, folder) {
     if (status !== 200) throw new Error(`${commit} answered ${status} at /demo`);
     const { packages } = JSON.parse(readFileSync(join(cwd, 'node_modules/.package-lock.json'), 'utf8'));
     const megabytes = parseInt(output('du', '-sm', join(cwd, 'node_modules')));
-    return { installed, running, packages: Object.keys(packages).length, megabytes };
+    const paths = Object.keys(packages).filter((path) => path.startsWith('node_modules/'));
+    return { installed, running, packages: paths.length, megabytes };
   } finally {
     stopServer();
     await closed;
