@@ -21,5 +21,5 @@ export default defineConfig(
     },
   },
   { files: ['test/**'], languageOptions: { globals: globals.jest } },
-  { files: ['views/**', 'test/browser/**'], languageOptions: { globals: globals.browser } },
+  { files: ['views/**', 'test/web/browser/**'], languageOptions: { globals: globals.browser } },
 );

@@ -1,6 +1,6 @@
 import { createTransport, type Transporter } from 'nodemailer';
 import { causeOf } from '../../server/kernel/start-error.ts';
-import { Undeliverable, type Mail, type Mailer } from '../../server/notifications/mail.ts';
+import { Undeliverable, type Mail, type Mailer } from '../../server/services/notifications/mail.ts';
 
 export class SmtpMailer implements Mailer {
   readonly #transport: Transporter;

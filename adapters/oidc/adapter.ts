@@ -1,7 +1,7 @@
 import type { Adapter, AdapterFactory } from 'oidc-provider';
-import type { Clients } from '../../server/clients/clients.ts';
+import type { Clients } from '../../server/directory/clients/clients.ts';
 import type { Clock } from '../../server/kernel/clock.ts';
-import { metadataOf } from '../../server/oidc/client-metadata.ts';
+import { metadataOf } from '../../server/protocols/oidc/client-metadata.ts';
 
 /** What one kind of record needs of the adapter. Whatever it leaves out is never called, and throws if it is. */
 export type Records = Partial<Adapter>;

@@ -2,7 +2,7 @@ import { errors, type AdapterPayload } from 'oidc-provider';
 import { inSeconds, SECOND, type Clock } from '../../server/kernel/clock.ts';
 import { hashSecret } from '../../server/kernel/secrets.ts';
 import { change, type Store } from '../../server/kernel/store.ts';
-import { ifUnanswered } from '../../server/oidc/undo.ts';
+import { ifUnanswered } from '../../server/protocols/oidc/undo.ts';
 import type { Records } from './adapter.ts';
 
 /** Records whose id is a bearer secret that works once. The key is its hash, and the payload has no copy of it. */

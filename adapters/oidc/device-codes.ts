@@ -4,8 +4,8 @@ import type { Keyring } from '../../server/kernel/keyring.ts';
 import { unavailable } from '../../server/kernel/refusal.ts';
 import { hashSecret } from '../../server/kernel/secrets.ts';
 import { change, type Store } from '../../server/kernel/store.ts';
-import { currentRequest } from '../../server/oidc/provider-context.ts';
-import { ifUnanswered } from '../../server/oidc/undo.ts';
+import { currentRequest } from '../../server/protocols/oidc/provider-context.ts';
+import { ifUnanswered } from '../../server/protocols/oidc/undo.ts';
 import type { Records } from './adapter.ts';
 
 /** So that a device that is still asking hears `expired_token`. */

@@ -1,13 +1,13 @@
 import { Provider, type AdapterPayload, type KoaContextWithOIDC } from 'oidc-provider';
-import type { Clients } from '../../server/clients/clients.ts';
+import type { Clients } from '../../server/directory/clients/clients.ts';
 import { SECOND, type Clock } from '../../server/kernel/clock.ts';
 import type { Store } from '../../server/kernel/store.ts';
-import { authorizations } from '../../server/oidc/account-lookup.ts';
-import { outer } from '../../server/oidc/handover.ts';
-import { clientOf, currentRequest, param } from '../../server/oidc/provider-context.ts';
+import { authorizations } from '../../server/protocols/oidc/account-lookup.ts';
+import { outer } from '../../server/protocols/oidc/handover.ts';
+import { clientOf, currentRequest, param } from '../../server/protocols/oidc/provider-context.ts';
 import type { Authorized } from '../../server/sessions/grants.ts';
-import type { Revocations } from '../../server/sessions/revocations.ts';
-import type { GrantEnding, TokenRevocation } from '../../server/tokens/token-revocation.ts';
+import type { Revocations } from '../../server/sessions/tokens/revocations.ts';
+import type { GrantEnding, TokenRevocation } from '../../server/sessions/token-revocation.ts';
 import type { Records } from './adapter.ts';
 
 interface Deps {

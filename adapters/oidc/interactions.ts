@@ -3,7 +3,7 @@ import type { Clock } from '../../server/kernel/clock.ts';
 import type { Keyring } from '../../server/kernel/keyring.ts';
 import { hashSecret } from '../../server/kernel/secrets.ts';
 import { change, type Store } from '../../server/kernel/store.ts';
-import { withoutSession } from '../../server/oidc/patches/unbind-interactions.ts';
+import { withoutSession } from '../../server/protocols/oidc/patches/unbind-interactions.ts';
 import type { Records } from './adapter.ts';
 
 interface Kept {

@@ -3,7 +3,7 @@ import { SECOND, type Clock } from '../../server/kernel/clock.ts';
 import type { Keyring } from '../../server/kernel/keyring.ts';
 import { hashSecret } from '../../server/kernel/secrets.ts';
 import type { Store } from '../../server/kernel/store.ts';
-import { EXPIRED_REQUEST } from '../../server/oidc/patches/consume-expired-pushed-requests.ts';
+import { EXPIRED_REQUEST } from '../../server/protocols/oidc/patches/consume-expired-pushed-requests.ts';
 import type { Records } from './adapter.ts';
 
 /**

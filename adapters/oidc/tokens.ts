@@ -1,14 +1,14 @@
 import type { AdapterPayload, KoaContextWithOIDC } from 'oidc-provider';
 import { Notes } from '../../server/kernel/notes.ts';
-import { outer } from '../../server/oidc/handover.ts';
-import { ignoreBadToken } from '../../server/oidc/introspection.ts';
-import { undisguiseJwt } from '../../server/oidc/patches/disguise-jwts.ts';
-import { audienceToShow } from '../../server/oidc/patches/hide-audience.ts';
-import { keyOfProof } from '../../server/oidc/patches/read-dpop-key.ts';
-import { currentRequest } from '../../server/oidc/provider-context.ts';
-import type { AccessClaims, AccessTokens } from '../../server/tokens/access-tokens.ts';
-import type { RefreshTokens } from '../../server/tokens/refresh-tokens.ts';
-import type { TokenRevocation } from '../../server/tokens/token-revocation.ts';
+import { outer } from '../../server/protocols/oidc/handover.ts';
+import { ignoreBadToken } from '../../server/protocols/oidc/introspection.ts';
+import { undisguiseJwt } from '../../server/protocols/oidc/patches/disguise-jwts.ts';
+import { audienceToShow } from '../../server/protocols/oidc/patches/hide-audience.ts';
+import { keyOfProof } from '../../server/protocols/oidc/patches/read-dpop-key.ts';
+import { currentRequest } from '../../server/protocols/oidc/provider-context.ts';
+import type { AccessClaims, AccessTokens } from '../../server/sessions/tokens/access-tokens.ts';
+import type { RefreshTokens } from '../../server/sessions/tokens/refresh-tokens.ts';
+import type { TokenRevocation } from '../../server/sessions/token-revocation.ts';
 import type { Records } from './adapter.ts';
 
 /** The provider asks for one token under each of its kinds, and one check answers them all. */

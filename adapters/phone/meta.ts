@@ -1,7 +1,7 @@
 import type { WhatsAppProvider } from '../../server/config/phone-schema.ts';
 import { jsonIn, post } from '../../server/kernel/post.ts';
-import { Undeliverable } from '../../server/notifications/mail.ts';
-import type { PhoneSender } from '../../server/notifications/phone.ts';
+import { Undeliverable } from '../../server/services/notifications/mail.ts';
+import type { PhoneSender } from '../../server/services/notifications/phone.ts';
 import { ANSWER_WITHIN } from './webhook.ts';
 
 /** Meta asks that errors be told apart by `code`, not by HTTP status. These are its rate limits and passing faults. */

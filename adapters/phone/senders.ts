@@ -1,8 +1,8 @@
-import type { PhoneChannel } from '../../server/accounts/addresses.ts';
+import type { PhoneChannel } from '../../server/services/addresses/addresses.ts';
 import type { PhoneProvider, WhatsAppProvider } from '../../server/config/phone-schema.ts';
 import type { Settings } from '../../server/config/settings-schema.ts';
 import type { Clock } from '../../server/kernel/clock.ts';
-import type { PhoneSender, PhoneSenders } from '../../server/notifications/phone.ts';
+import type { PhoneSender, PhoneSenders } from '../../server/services/notifications/phone.ts';
 import { metaSender } from './meta.ts';
 import { twilioSender } from './twilio.ts';
 import { webhookSender } from './webhook.ts';

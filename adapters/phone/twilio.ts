@@ -1,8 +1,8 @@
-import type { PhoneChannel } from '../../server/accounts/addresses.ts';
+import type { PhoneChannel } from '../../server/services/addresses/addresses.ts';
 import type { WhatsAppProvider } from '../../server/config/phone-schema.ts';
 import { jsonIn, post } from '../../server/kernel/post.ts';
-import { Undeliverable } from '../../server/notifications/mail.ts';
-import type { PhoneSender } from '../../server/notifications/phone.ts';
+import { Undeliverable } from '../../server/services/notifications/mail.ts';
+import type { PhoneSender } from '../../server/services/notifications/phone.ts';
 import { ANSWER_WITHIN } from './webhook.ts';
 
 type Account = Partial<Pick<WhatsAppProvider, 'url' | 'account_sid' | 'auth_token' | 'from' | 'template'>>;

@@ -1,7 +1,7 @@
 import { SECOND, type Clock } from '../../server/kernel/clock.ts';
-import { Undeliverable } from '../../server/notifications/mail.ts';
-import type { PhoneSender } from '../../server/notifications/phone.ts';
-import { signedPost, type Receiver } from '../../server/webhooks/signed-post.ts';
+import { Undeliverable } from '../../server/services/notifications/mail.ts';
+import type { PhoneSender } from '../../server/services/notifications/phone.ts';
+import { signedPost, type Receiver } from '../../server/services/webhooks/signed-post.ts';
 
 export const ANSWER_WITHIN = 10 * SECOND;
 

@@ -1,9 +1,14 @@
 import type { Knex } from 'knex';
-import { refTo, type Account, type AccountRef, type AccountTable } from '../../server/accounts/account.ts';
-import { kindOf, provedAddressesOf } from '../../server/accounts/addresses.ts';
-import type { Link, LinkTable } from '../../server/accounts/links.ts';
-import { PROVISIONAL, provisionalAddressesOf } from '../../server/accounts/provisional.ts';
-import type { Registration, RegistrationTable } from '../../server/accounts/registrations.ts';
+import {
+  refTo,
+  type Account,
+  type AccountRef,
+  type AccountTable,
+} from '../../server/directory/users/account.ts';
+import { kindOf, provedAddressesOf } from '../../server/services/addresses/addresses.ts';
+import type { Link, LinkTable } from '../../server/directory/users/links.ts';
+import { PROVISIONAL, provisionalAddressesOf } from '../../server/directory/users/provisional.ts';
+import type { Registration, RegistrationTable } from '../../server/sign-in/registration/registrations.ts';
 import { Refusal } from '../../server/kernel/refusal.ts';
 import { codeOf } from '../../server/kernel/start-error.ts';
 import type { Database } from './database.ts';

@@ -1,5 +1,5 @@
 import type { Knex } from 'knex';
-import type { Account } from '../../server/accounts/account.ts';
+import type { Account } from '../../server/directory/users/account.ts';
 import type { Position, Slice } from '../../server/admin/lists.ts';
 import { found, type UserQuery, type UserTable } from '../../server/admin/user-table.ts';
 import { Refusal } from '../../server/kernel/refusal.ts';

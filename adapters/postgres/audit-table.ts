@@ -1,4 +1,4 @@
-import type { AuditEntry, AuditTable } from '../../server/audit/events.ts';
+import type { AuditEntry, AuditTable } from '../../server/services/audit/events.ts';
 import type { Database } from './database.ts';
 
 export function auditTable(db: Database): AuditTable {

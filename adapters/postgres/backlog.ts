@@ -1,4 +1,4 @@
-import type { Backlog } from '../../server/metrics/routes.ts';
+import type { Backlog } from '../../server/operations/monitoring/metrics-route.ts';
 import type { Database } from './database.ts';
 import { kindOfQueue } from './jobs.ts';
 

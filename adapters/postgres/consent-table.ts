@@ -1,4 +1,4 @@
-import type { Access, Consent, ConsentTable } from '../../server/consent/consents.ts';
+import type { Access, Consent, ConsentTable } from '../../server/sessions/consents.ts';
 import type { GrantRef } from '../../server/sessions/grant.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';

@@ -1,4 +1,4 @@
-import type { Device, DeviceTable } from '../../server/methods/devices.ts';
+import type { Device, DeviceTable } from '../../server/sign-in/methods/trusted-device/trusted-devices.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 

@@ -1,5 +1,5 @@
-import type { Factor, FactorTable, PasskeyFactor, TotpFactor } from '../../server/methods/factors.ts';
-import type { RecoveryCodeTable } from '../../server/methods/recovery-codes.ts';
+import type { Factor, FactorTable, PasskeyFactor, TotpFactor } from '../../server/directory/users/factor.ts';
+import type { RecoveryCodeTable } from '../../server/sign-in/methods/recovery-code/recovery-code.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 

@@ -1,4 +1,4 @@
-import type { Account } from '../../server/accounts/account.ts';
+import type { Account } from '../../server/directory/users/account.ts';
 import type { Grant, GrantInUse, GrantRef, GrantTable } from '../../server/sessions/grant.ts';
 import type { Database } from './database.ts';
 import { fromJsonRow } from './rows.ts';

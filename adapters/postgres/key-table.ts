@@ -1,5 +1,5 @@
-import type { StoredKey } from '../../server/keys/schedule.ts';
-import type { KeyTable } from '../../server/keys/signing-keys.ts';
+import type { StoredKey } from '../../server/sessions/keys/schedule.ts';
+import type { KeyTable } from '../../server/sessions/keys/signing-keys.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 

@@ -1,4 +1,4 @@
-import type { Message, MessageTable } from '../../server/notifications/outbox.ts';
+import type { Message, MessageTable } from '../../server/services/notifications/outbox.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 

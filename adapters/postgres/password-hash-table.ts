@@ -1,4 +1,4 @@
-import type { PasswordHashTable } from '../../server/methods/passwords.ts';
+import type { PasswordHashTable } from '../../server/sign-in/methods/password/passwords.ts';
 import type { Database } from './database.ts';
 
 // A hash's cost is all that comes before its salt, less a Firebase signer key, together with the length of its value.

@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
-import type { Account } from '../../server/accounts/account.ts';
-import type { MadeRevocation, RevocationTable } from '../../server/sessions/revocations.ts';
-import type { Evidence } from '../../server/sessions/evidence.ts';
+import type { Account } from '../../server/directory/users/account.ts';
+import type { MadeRevocation, RevocationTable } from '../../server/sessions/tokens/revocations.ts';
+import type { Evidence } from '../../server/sessions/evidence/evidence.ts';
 import type { Session, SessionTable } from '../../server/sessions/session.ts';
 import type { Database } from './database.ts';
 import { fromJsonRow, toRow } from './rows.ts';

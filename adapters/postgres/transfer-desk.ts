@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Claim, Holdings } from '../../server/transfer/holdings.ts';
-import type { Holder, ImportDesk, Part, Turn } from '../../server/transfer/tables.ts';
+import type { Claim, Holdings } from '../../server/operations/import-export/users/holdings.ts';
+import type { Holder, ImportDesk, Part, Turn } from '../../server/operations/import-export/tables.ts';
 import type { Database } from './database.ts';
 import { toColumnName } from './rows.ts';
 

@@ -1,8 +1,8 @@
-import type { Account } from '../../server/accounts/account.ts';
-import type { Factor } from '../../server/methods/factors.ts';
-import type { SignerKeyTable } from '../../server/methods/foreign-signer-keys.ts';
-import type { Holdings } from '../../server/transfer/holdings.ts';
-import type { TransferTables } from '../../server/transfer/tables.ts';
+import type { Account } from '../../server/directory/users/account.ts';
+import type { Factor } from '../../server/directory/users/factor.ts';
+import type { SignerKeyTable } from '../../server/sign-in/methods/password/firebase-signer-keys.ts';
+import type { Holdings } from '../../server/operations/import-export/users/holdings.ts';
+import type { TransferTables } from '../../server/operations/import-export/tables.ts';
 import type { Database } from './database.ts';
 import { atDesk } from './transfer-desk.ts';
 

@@ -1,6 +1,6 @@
 import type { UpstreamSettings } from '../../server/config/upstream-schema.ts';
-import { baseOf, PRESETS, speaksFor, tenantOf } from '../../server/upstreams/presets.ts';
-import { ProviderError } from '../../server/upstreams/provider.ts';
+import { baseOf, PRESETS, speaksFor, tenantOf } from '../../server/sign-in/methods/upstream/presets.ts';
+import { ProviderError } from '../../server/sign-in/methods/upstream/provider.ts';
 import { personOf, type Dialect } from './openid.ts';
 import { reach } from './relying-party.ts';
 

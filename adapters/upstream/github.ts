@@ -1,8 +1,8 @@
 import * as oidc from 'openid-client';
 import { z } from 'zod';
 import type { UpstreamSettings } from '../../server/config/upstream-schema.ts';
-import { baseOf } from '../../server/upstreams/presets.ts';
-import { ProviderError, type Provider } from '../../server/upstreams/provider.ts';
+import { baseOf } from '../../server/sign-in/methods/upstream/presets.ts';
+import { ProviderError, type Provider } from '../../server/sign-in/methods/upstream/provider.ts';
 import {
   authorizationUrl,
   clientAuthentication,

@@ -1,7 +1,7 @@
 import * as oidc from 'openid-client';
 import type { UpstreamSettings } from '../../server/config/upstream-schema.ts';
 import { SECOND } from '../../server/kernel/clock.ts';
-import type { Person, Provider } from '../../server/upstreams/provider.ts';
+import type { Person, Provider } from '../../server/sign-in/methods/upstream/provider.ts';
 import {
   authorizationUrl,
   clientAuthentication,

@@ -1,5 +1,5 @@
 import type { UpstreamSettings } from '../../server/config/upstream-schema.ts';
-import type { Provider } from '../../server/upstreams/provider.ts';
+import type { Provider } from '../../server/sign-in/methods/upstream/provider.ts';
 import { google, microsoft, standard } from './dialects.ts';
 import { gitHubProvider } from './github.ts';
 import { openIdProvider } from './openid.ts';

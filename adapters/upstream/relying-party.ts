@@ -2,8 +2,8 @@
 import * as oidc from 'openid-client';
 import type { UpstreamSettings } from '../../server/config/upstream-schema.ts';
 import { causeOf } from '../../server/kernel/start-error.ts';
-import { baseOf } from '../../server/upstreams/presets.ts';
-import { ProviderError, type Checks, type Provider } from '../../server/upstreams/provider.ts';
+import { baseOf } from '../../server/sign-in/methods/upstream/presets.ts';
+import { ProviderError, type Checks, type Provider } from '../../server/sign-in/methods/upstream/provider.ts';
 
 export const TIMEOUT_SECONDS = 5;
 

@@ -1,11 +1,11 @@
 import type { z } from 'zod';
-import { refuseProblems } from '../accounts/registration-form.ts';
-import { ADMIN_SCOPE, BUILT_IN_PREFIX, type Client } from '../clients/client.ts';
-import type { Clients } from '../clients/clients.ts';
-import type { RawSettings } from '../clients/stored-client.ts';
-import type { StoredApis } from '../clients/stored-apis.ts';
-import type { Made, StoredClients } from '../clients/stored-clients.ts';
-import { refuseSettings } from '../clients/stored-problems.ts';
+import { refuseProblems } from '../sign-in/registration/registration-form.ts';
+import { ADMIN_SCOPE, BUILT_IN_PREFIX, type Client } from '../config/client.ts';
+import type { Clients } from '../directory/clients/clients.ts';
+import type { RawSettings } from '../directory/clients/stored-client.ts';
+import type { StoredApis } from '../directory/clients/stored-apis.ts';
+import type { Made, StoredClients } from '../directory/clients/stored-clients.ts';
+import { refuseSettings } from '../directory/clients/stored-problems.ts';
 import type { Api } from '../config/client-schema.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import { durationOrZero } from '../config/values.ts';
@@ -13,7 +13,7 @@ import type { Caller } from '../kernel/caller.ts';
 import { inSeconds, type Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
-import type { KeyRotation } from '../keys/rotation.ts';
+import type { KeyRotation } from '../sessions/keys/rotation.ts';
 import { iso, listOf, type List, type Paging } from './lists.ts';
 import type * as shapes from './shapes.ts';
 

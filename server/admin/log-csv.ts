@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream';
 import { stringify } from 'csv-stringify';
-import type { LogEntry } from './records.ts';
+import type { LogEntry } from './reports.ts';
 
 const columns: (keyof LogEntry)[] = [
   'createdAt',

@@ -1,13 +1,13 @@
 import ipaddr from 'ipaddr.js';
 import type { z } from 'zod';
-import { mainAddress, type Addresses } from '../accounts/addresses.ts';
-import { refuseProblems } from '../accounts/registration-form.ts';
-import type { EventType } from '../audit/event-types.ts';
-import type { AuditEntry } from '../audit/events.ts';
+import { mainAddress, type Addresses } from '../services/addresses/addresses.ts';
+import { refuseProblems } from '../sign-in/registration/registration-form.ts';
+import type { EventType } from '../kernel/event-types.ts';
+import type { AuditEntry } from '../services/audit/events.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import { DAY, HOUR, type Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
-import type { Message } from '../notifications/outbox.ts';
+import type { Message } from '../services/notifications/outbox.ts';
 import { iso, LARGEST_PAGE, listOf, type List, type Paging, type Position, type Slice } from './lists.ts';
 import type * as shapes from './shapes.ts';
 import type { UserAccess } from './user-access.ts';

@@ -1,7 +1,7 @@
 // What the console, the admin API and the command line all show. Each field is named, so no hash or secret can come along.
 import { z } from 'zod';
-import type { Account } from '../accounts/account.ts';
-import { asShown } from '../accounts/provisional.ts';
+import type { Account } from '../directory/users/account.ts';
+import { asShown } from '../directory/users/provisional.ts';
 import { iso } from './lists.ts';
 
 const time = z.string().describe('ISO 8601.');

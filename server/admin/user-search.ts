@@ -1,6 +1,6 @@
-import type { Account, AccountTable } from '../accounts/account.ts';
-import type { Addresses } from '../accounts/addresses.ts';
-import { normalEmail } from '../accounts/email.ts';
+import type { Account, AccountTable } from '../directory/users/account.ts';
+import type { Addresses } from '../services/addresses/addresses.ts';
+import { normalEmail } from '../services/addresses/email.ts';
 import { listOf, type List, type Paging } from './lists.ts';
 import { userView, type User } from './shapes.ts';
 import { found, type UserQuery, type UserTable } from './user-table.ts';

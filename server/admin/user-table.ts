@@ -1,4 +1,4 @@
-import type { Account } from '../accounts/account.ts';
+import type { Account } from '../directory/users/account.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Position, Slice } from './lists.ts';
 

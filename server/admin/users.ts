@@ -1,23 +1,28 @@
 import { randomUUID } from 'node:crypto';
-import type { Account, AccountTable } from '../accounts/account.ts';
-import { addressesOf, mainAddress, provedAddressesOf, type Addresses } from '../accounts/addresses.ts';
-import type { ProvisionalChanges } from '../accounts/provisional-changes.ts';
-import { dropProvisional } from '../accounts/provisional.ts';
-import { refuseProblems } from '../accounts/registration-form.ts';
-import type { Registrations } from '../accounts/registrations.ts';
-import type { Events } from '../audit/events.ts';
+import type { Account, AccountTable } from '../directory/users/account.ts';
+import {
+  addressesOf,
+  mainAddress,
+  provedAddressesOf,
+  type Addresses,
+} from '../services/addresses/addresses.ts';
+import type { ProvisionalChanges } from '../sign-in/recovery/provisional-changes.ts';
+import { dropProvisional } from '../directory/users/provisional.ts';
+import { refuseProblems } from '../sign-in/registration/registration-form.ts';
+import type { Registrations } from '../sign-in/registration/registrations.ts';
+import type { Events } from '../services/audit/events.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
-import { passwordProblem } from '../methods/password-rules.ts';
-import type { Passwords } from '../methods/passwords.ts';
-import type { Notifier } from '../notifications/notifier.ts';
+import { passwordProblem } from '../directory/users/password-rules.ts';
+import type { Passwords } from '../sign-in/methods/password/passwords.ts';
+import type { Notifier } from '../directory/users/notifier.ts';
 import type { CredentialRemoval } from '../sessions/credential-removal.ts';
-import { addressCredential } from '../sessions/credentials.ts';
+import { addressCredential } from '../sessions/evidence/credentials.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import { ADMIN_ROLE, type Administrators } from './administrators.ts';
+import { ADMIN_ROLE, type Administrators } from '../directory/users/administrators.ts';
 import type { InvitationTable } from './invitations.ts';
 import type { PasswordLinks } from './password-links.ts';
 import { userView, type User } from './shapes.ts';

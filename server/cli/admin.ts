@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { ADMIN_ROLE, VIEWER_ROLE } from '../admin/administrators.ts';
+import { ADMIN_ROLE, VIEWER_ROLE } from '../directory/users/administrators.ts';
 import { clientCommands } from './clients.ts';
 import { administer, operator, say, type Output } from './operate.ts';
 import { transferCommands } from './transfer.ts';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
-import { copySecretBeside } from '../backup/secret.ts';
+import { copySecretBeside } from '../operations/backup/secret.ts';
 import { StartError } from '../kernel/start-error.ts';
 import type { Features } from '../wiring/features.ts';
 import type { Restored, RestoreOptions, Setup } from '../wiring/operations.ts';

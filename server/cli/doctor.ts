@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Finding } from '../health/findings.ts';
+import type { Finding } from '../operations/monitoring/findings.ts';
 import { StartError } from '../kernel/start-error.ts';
 import { report, withSetup } from './setup.ts';
 

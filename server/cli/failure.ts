@@ -18,7 +18,7 @@ export async function describeFailure(error: unknown): Promise<{ code: string; m
 }
 
 async function inWords(refusal: Refusal): Promise<string> {
-  const { loadLanguages } = await import('../i18n/languages.ts');
+  const { loadLanguages } = await import('../services/i18n/languages.ts');
   const words = (await loadLanguages([join(packageRoot, 'views')])).words('en');
   const fields = Object.entries(refusal.details.fields ?? {}).map(
     ([name, problem]) => `${name}: ${words.fieldProblem(problem)}`,

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
-import { localSecret } from '../backup/secret.ts';
+import { localSecret } from '../operations/backup/secret.ts';
 import { readVariables } from '../config/environment.ts';
 import { packageRoot } from '../kernel/package-root.ts';
 import { newSecret } from '../kernel/secrets.ts';

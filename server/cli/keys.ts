@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { KeySummary } from '../keys/rotation.ts';
+import type { KeySummary } from '../sessions/keys/rotation.ts';
 import { operator, printTable, withFeatures } from './operate.ts';
 
 export function keyCommands(program: Command): void {

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { existsSync, fchmodSync, fstatSync, statSync } from 'node:fs';
 import { open, rename, rm } from 'node:fs/promises';
 import { causeOf } from '../kernel/start-error.ts';
-import { TransferError, WrongCall } from '../transfer/faults.ts';
+import { TransferError, WrongCall } from '../operations/import-export/files/faults.ts';
 import { operator, withFeatures } from './operate.ts';
 import { amount, print, untilStopped } from './transfer-output.ts';
 

@@ -1,6 +1,6 @@
-import { TransferError, WrongCall } from '../transfer/faults.ts';
-import type { FirebaseKey } from '../transfer/hashes.ts';
-import type { ImportOptions } from '../transfer/user-import.ts';
+import { TransferError, WrongCall } from '../operations/import-export/files/faults.ts';
+import type { FirebaseKey } from '../operations/import-export/users/hashes.ts';
+import type { ImportOptions } from '../operations/import-export/user-import.ts';
 import { describeFailure } from './failure.ts';
 import { operator, withFeatures } from './operate.ts';
 import { untilStopped } from './transfer-output.ts';
@@ -30,7 +30,7 @@ export async function importUsers(files: string[], flags: ImportFlags): Promise<
 }
 
 async function importAll(files: string[], options: ImportOptions, report: Report): Promise<void> {
-  const { openSources } = await import('../transfer/user-import.ts');
+  const { openSources } = await import('../operations/import-export/user-import.ts');
   const sources = await openSources(files, options);
   for (const { path, name, notes } of sources) {
     report.say(`Reading ${path} as ${name}.`);

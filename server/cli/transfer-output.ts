@@ -1,5 +1,5 @@
 import { causeOf } from '../kernel/start-error.ts';
-import { TransferError } from '../transfer/faults.ts';
+import { TransferError } from '../operations/import-export/files/faults.ts';
 
 /** Waits until the text is taken, so that a slow reader does not fill memory and none is lost at the exit. */
 export function print(text: string): Promise<void> {

@@ -1,4 +1,4 @@
-import type { Problem, Tally, Watcher } from '../transfer/user-import.ts';
+import type { Problem, Tally, Watcher } from '../operations/import-export/user-import.ts';
 import { amount, print } from './transfer-output.ts';
 
 const PROGRESS_EVERY = 5000;

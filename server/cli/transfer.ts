@@ -1,7 +1,7 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { keepHeapSmall } from '../kernel/heap.ts';
-import { WrongCall } from '../transfer/faults.ts';
-import { formatNames } from '../transfer/formats/names.ts';
+import { WrongCall } from '../operations/import-export/files/faults.ts';
+import { formatNames } from '../operations/import-export/formats/names.ts';
 import { exportUsers, type ExportFlags } from './transfer-export.ts';
 import { importUsers, type ImportFlags } from './transfer-import.ts';
 

@@ -2,7 +2,7 @@ import cluster, { type Worker } from 'node:cluster';
 import { setTimeout as pause } from 'node:timers/promises';
 import { SECOND } from '../kernel/clock.ts';
 import type { Log } from '../kernel/log.ts';
-import { WorkerMetrics } from '../metrics/workers.ts';
+import { WorkerMetrics } from '../services/metrics/workers.ts';
 
 const READY = 'ready';
 const REPLACE_AFTER = SECOND;

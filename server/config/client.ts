@@ -1,4 +1,4 @@
-import type { ClientSettings, TokenSettings } from '../config/client-schema.ts';
+import type { ClientSettings, TokenSettings } from './client-schema.ts';
 import { hashSecret } from '../kernel/secrets.ts';
 
 export const IDENTITY_SCOPES: string[] = ['openid', 'profile', 'email', 'phone', 'offline_access'];

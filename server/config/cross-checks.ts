@@ -5,7 +5,7 @@ import {
   IDENTITY_SCOPES,
   isConfidential,
   isWebUri,
-} from '../clients/client.ts';
+} from './client.ts';
 import { isLoopback } from '../kernel/loopback.ts';
 import type { Api, ClientSettings } from './client-schema.ts';
 import { neededBy } from './phone-schema.ts';

@@ -1,5 +1,5 @@
 import { closest } from 'fastest-levenshtein';
-import { isConfidential } from '../clients/client.ts';
+import { isConfidential } from './client.ts';
 import { StartError } from '../kernel/start-error.ts';
 import { crossCheck, type Problem } from './cross-checks.ts';
 import { outline } from './outline.ts';

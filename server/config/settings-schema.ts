@@ -1,6 +1,6 @@
 import ipaddr from 'ipaddr.js';
 import { z } from 'zod';
-import { covers, eventTypes } from '../audit/event-types.ts';
+import { covers, eventTypes } from '../kernel/event-types.ts';
 import { apiSchema, clientSchema, dynamicRegistrationSchema, tokensSchema } from './client-schema.ts';
 import { phoneSchema } from './phone-schema.ts';
 import { upstreamsSchema } from './upstream-schema.ts';

@@ -1,5 +1,5 @@
 import { extname } from 'node:path';
-import type { Branding } from '../branding/branding.ts';
+import type { Branding } from '../services/branding/branding.ts';
 import type { Router } from './context.ts';
 
 export function assetRoutes(router: Router, branding: Branding): void {

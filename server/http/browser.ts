@@ -5,7 +5,7 @@ import { hashSecret, newSecret, sameSecret } from '../kernel/secrets.ts';
 import type { BrowserSessions } from '../sessions/browser-sessions.ts';
 import type { LiveSession } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import type { Held, SignedIn } from '../sign-in/finish.ts';
+import type { Held, SignedIn } from '../sign-in/flow/finish.ts';
 import { field, type Context } from './context.ts';
 import type { Cookies } from './cookies.ts';
 

@@ -1,8 +1,8 @@
 import type { RouterContext } from '@koa/router';
 import type KoaRouter from '@koa/router';
 import type { ParameterizedContext } from 'koa';
-import type { Languages } from '../i18n/languages.ts';
-import type { Words } from '../i18n/words.ts';
+import type { Languages } from '../services/i18n/languages.ts';
+import type { Words } from '../services/i18n/words.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { LiveSession } from '../sessions/session.ts';
 

@@ -1,5 +1,5 @@
 import type { Middleware } from 'koa';
-import type { Branding } from '../branding/branding.ts';
+import type { Branding } from '../services/branding/branding.ts';
 import type { State } from './context.ts';
 
 /**

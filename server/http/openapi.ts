@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { ADMIN_SCOPE } from '../clients/client.ts';
+import { ADMIN_SCOPE } from '../config/client.ts';
 import { packageInfo } from '../kernel/package-root.ts';
 import { refusalCodes } from '../kernel/refusal.ts';
 import type { Router } from './context.ts';

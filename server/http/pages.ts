@@ -1,5 +1,5 @@
-import type { Branding } from '../branding/branding.ts';
-import type { Templates } from '../branding/templates.ts';
+import type { Branding } from '../services/branding/branding.ts';
+import type { Templates } from '../services/branding/templates.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import { basePathOf } from './arrival.ts';

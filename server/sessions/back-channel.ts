@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { SignJWT } from 'jose';
-import type { Clients } from '../clients/clients.ts';
+import type { Clients } from '../directory/clients/clients.ts';
 import { DAY, inSeconds, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
 import type { Jobs, QueueSpec } from '../kernel/jobs.ts';
 import type { Log } from '../kernel/log.ts';
 import { post } from '../kernel/post.ts';
 import { hashSecret } from '../kernel/secrets.ts';
 import { causeOf } from '../kernel/start-error.ts';
-import type { SigningKeys } from '../keys/signing-keys.ts';
+import type { SigningKeys } from './keys/signing-keys.ts';
 import type { Session } from './session.ts';
 
 /** Each client has its own, so that one which hangs holds up no other. */

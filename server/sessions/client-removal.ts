@@ -1,11 +1,11 @@
-import type { Events } from '../audit/events.ts';
+import type { Events } from '../services/audit/events.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
-import type { SigningKeys } from '../keys/signing-keys.ts';
-import type { GrantTable } from '../sessions/grant.ts';
-import type { Revocations } from '../sessions/revocations.ts';
-import type { Clients } from './clients.ts';
-import type { ClientTable } from './stored-client.ts';
+import type { SigningKeys } from './keys/signing-keys.ts';
+import type { GrantTable } from './grant.ts';
+import type { Revocations } from './tokens/revocations.ts';
+import type { Clients } from '../directory/clients/clients.ts';
+import type { ClientTable } from '../directory/clients/stored-client.ts';
 
 export interface Removal {
   reason: 'deleted' | 'expired' | 'removed_from_settings' | 'registration_disabled';

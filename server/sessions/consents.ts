@@ -1,13 +1,13 @@
-import type { AccountTable } from '../accounts/account.ts';
-import type { Events } from '../audit/events.ts';
+import type { AccountTable } from '../directory/users/account.ts';
+import type { Events } from '../services/audit/events.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
-import type { GrantRef } from '../sessions/grant.ts';
-import type { Grants } from '../sessions/grants.ts';
-import type { Sessions } from '../sessions/sessions.ts';
-import type { TokenRevocation } from '../tokens/token-revocation.ts';
+import type { GrantRef } from './grant.ts';
+import type { Grants } from './grants.ts';
+import type { Sessions } from './sessions.ts';
+import type { TokenRevocation } from './token-revocation.ts';
 
 /** The scopes that an app asks for, or has been allowed, at one audience. */
 export interface Access {

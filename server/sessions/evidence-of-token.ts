@@ -1,7 +1,7 @@
-import type { Client } from '../clients/client.ts';
+import type { Client } from '../config/client.ts';
 import { inSeconds, SECOND } from '../kernel/clock.ts';
-import { UNKNOWN } from './credentials.ts';
-import { amrOf, type Evidence, type Proof, type SecondMethod } from './evidence.ts';
+import { UNKNOWN } from './evidence/credentials.ts';
+import { amrOf, type Evidence, type Proof, type SecondMethod } from './evidence/evidence.ts';
 import type { Session } from './session.ts';
 
 const METHODS: Record<string, SecondMethod> = { sms: 'sms', hwk: 'passkey', swk: 'passkey', otp: 'totp' };

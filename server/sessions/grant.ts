@@ -1,8 +1,8 @@
-import type { Account } from '../accounts/account.ts';
-import type { Client } from '../clients/client.ts';
-import { hasFactor, type Evidence } from './evidence.ts';
-import { meets } from './next-step.ts';
-import { isStricter } from './requirements.ts';
+import type { Account } from '../directory/users/account.ts';
+import type { Client } from '../config/client.ts';
+import { hasFactor, type Evidence } from './evidence/evidence.ts';
+import { meets } from './evidence/next-step.ts';
+import { isStricter } from './evidence/requirements.ts';
 import type { Session, SessionState, SessionUse } from './session.ts';
 
 /** One authorization of one client by one user. Its id is the `grant_id` of its tokens. */

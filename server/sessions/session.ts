@@ -1,6 +1,6 @@
-import type { Account } from '../accounts/account.ts';
+import type { Account } from '../directory/users/account.ts';
 import type { Caller } from '../kernel/caller.ts';
-import type { Evidence } from './evidence.ts';
+import type { Evidence } from './evidence/evidence.ts';
 import type { Withdrawals } from './withdrawals.ts';
 
 /** One sign-in. Its id is the `sid` of every token that comes of it. */

@@ -1,16 +1,16 @@
 import { randomUUID } from 'node:crypto';
-import { refTo, type AccountRef } from '../accounts/account.ts';
-import type { Events } from '../audit/events.ts';
-import type { Clients } from '../clients/clients.ts';
+import { refTo, type AccountRef } from '../directory/users/account.ts';
+import type { Events } from '../services/audit/events.ts';
+import type { Clients } from '../directory/clients/clients.ts';
 import type { TokenSettings } from '../config/client-schema.ts';
 import type { Caller } from '../kernel/caller.ts';
 import { MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
 import type { Transactions } from '../kernel/transactions.ts';
-import type { Devices } from '../methods/devices.ts';
+import type { Devices } from '../sign-in/methods/trusted-device/trusted-devices.ts';
 import type { BackChannel } from './back-channel.ts';
-import { toStore, withStanding, type Evidence } from './evidence.ts';
+import { toStore, withStanding, type Evidence } from './evidence/evidence.ts';
 import type { GrantTable } from './grant.ts';
-import type { Revocation, Revocations } from './revocations.ts';
+import type { Revocation, Revocations } from './tokens/revocations.ts';
 import {
   isLive,
   type LiveSession,

@@ -1,4 +1,4 @@
-import type { Credential } from './credentials.ts';
+import type { Credential } from './evidence/credentials.ts';
 
 type Key = Credential['kind'] | `client ${string}`;
 

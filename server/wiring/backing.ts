@@ -13,10 +13,10 @@ import type { Lifecycle } from '../kernel/lifecycle.ts';
 import type { Log } from '../kernel/log.ts';
 import { keptSecret } from '../kernel/secret-file.ts';
 import type { Store } from '../kernel/store.ts';
-import { Inbox } from '../local/inbox.ts';
-import { Metrics } from '../metrics/metrics.ts';
-import type { Mailer } from '../notifications/mail.ts';
-import type { PhoneSenders } from '../notifications/phone.ts';
+import { Inbox } from '../operations/local/inbox.ts';
+import { Metrics } from '../services/metrics/metrics.ts';
+import type { Mailer } from '../services/notifications/mail.ts';
+import type { PhoneSenders } from '../services/notifications/phone.ts';
 
 export { isOutage } from '../../adapters/postgres/database.ts';
 

@@ -6,8 +6,8 @@ import { MIGRATED_BY_ANOTHER } from '../../adapters/postgres/database.ts';
 import { hasEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
 import { createLauncher } from '../../adapters/postgres/embedded/launch.ts';
 import { keyTable } from '../../adapters/postgres/key-table.ts';
-import { secretOpens } from '../backup/secret.ts';
-import { loadBranding } from '../branding/branding.ts';
+import { secretOpens } from '../operations/backup/secret.ts';
+import { loadBranding } from '../services/branding/branding.ts';
 import type { Config } from '../config/config.ts';
 import {
   checkIssuer,
@@ -19,10 +19,10 @@ import {
   warning,
   type Finding,
   type Verdict,
-} from '../health/findings.ts';
-import { loadLanguages } from '../i18n/languages.ts';
+} from '../operations/monitoring/findings.ts';
+import { loadLanguages } from '../services/i18n/languages.ts';
 import { causeOf, placeOf } from '../kernel/start-error.ts';
-import type { StoredKey } from '../keys/schedule.ts';
+import type { StoredKey } from '../sessions/keys/schedule.ts';
 import { openDatabase, openRedis, openSmtp } from './backing.ts';
 import type { Setup } from './operations.ts';
 

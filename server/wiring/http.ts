@@ -5,8 +5,8 @@ import { Cookies } from '../http/cookies.ts';
 import { Failures } from '../http/failures.ts';
 import type { Operation } from '../http/openapi.ts';
 import { Pages, type Action } from '../http/pages.ts';
-import { linkToApp } from '../oidc/error-pages.ts';
-import { Transport } from '../sign-in/api/transport.ts';
+import { linkToApp } from '../protocols/oidc/error-pages.ts';
+import { Transport } from '../web/json-api/transport.ts';
 import type { Features } from './features.ts';
 
 export type Web = ReturnType<typeof withHttp>;

@@ -1,8 +1,8 @@
 import { readBacklog } from '../../adapters/postgres/backlog.ts';
-import { healthRoutes } from '../health/routes.ts';
+import { healthRoutes } from '../operations/monitoring/health-routes.ts';
 import type { Router } from '../http/context.ts';
 import type { Listener } from '../http/listener.ts';
-import { metricsRoute } from '../metrics/routes.ts';
+import { metricsRoute } from '../operations/monitoring/metrics-route.ts';
 import type { Features } from './features.ts';
 
 /** `/healthz`, `/readyz` and `/metrics`. */

@@ -1,6 +1,6 @@
-import { loadBranding } from '../branding/branding.ts';
+import { loadBranding } from '../services/branding/branding.ts';
 import type { Config } from '../config/config.ts';
-import { loadLanguages } from '../i18n/languages.ts';
+import { loadLanguages } from '../services/i18n/languages.ts';
 import type { Clock } from '../kernel/clock.ts';
 import type { Lifecycle } from '../kernel/lifecycle.ts';
 import type { Log } from '../kernel/log.ts';

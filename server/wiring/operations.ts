@@ -17,9 +17,9 @@ import { endEverySession, revokeAgain, setAsideRevocations } from '../../adapter
 import { knownMigrations, type Database } from '../../adapters/postgres/database.ts';
 import { hasEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
 import { PostgresJobs } from '../../adapters/postgres/jobs.ts';
-import { checkBackup, madeByNewer, readBackup, writeBackup } from '../backup/file.ts';
-import { FORMAT, FORMAT_VERSION, type Header } from '../backup/format.ts';
-import { adoptSecret, secretOpens, secretToAdopt } from '../backup/secret.ts';
+import { checkBackup, madeByNewer, readBackup, writeBackup } from '../operations/backup/file.ts';
+import { FORMAT, FORMAT_VERSION, type Header } from '../operations/backup/format.ts';
+import { adoptSecret, secretOpens, secretToAdopt } from '../operations/backup/secret.ts';
 import type { Config } from '../config/config.ts';
 import type { Clock } from '../kernel/clock.ts';
 import type { Lifecycle } from '../kernel/lifecycle.ts';

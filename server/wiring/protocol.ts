@@ -5,17 +5,17 @@ import { grantRecords } from '../../adapters/oidc/grants.ts';
 import { interactionRecords } from '../../adapters/oidc/interactions.ts';
 import { pushedRequestRecords } from '../../adapters/oidc/pushed-requests.ts';
 import { accessTokenRecords, refreshTokenRecords } from '../../adapters/oidc/tokens.ts';
-import { DynamicClients } from '../clients/dynamic-clients.ts';
-import { dynamicRegistrationRoutes } from '../clients/dynamic-routes.ts';
-import { deviceRoutes } from '../device/pages.ts';
+import { DynamicClients } from '../directory/clients/dynamic-clients.ts';
+import { dynamicRegistrationRoutes } from '../protocols/oidc/dynamic-registration.ts';
+import { deviceRoutes } from '../protocols/oidc/device-pages.ts';
 import type { Router } from '../http/context.ts';
-import type { Signer } from '../keys/signer.ts';
-import { Advice } from '../oidc/advice.ts';
-import { Authorizations } from '../oidc/authorizations.ts';
-import { longestSignIn } from '../oidc/configuration.ts';
-import { Protocol } from '../oidc/protocol.ts';
-import { protocolRoutes } from '../oidc/routes.ts';
-import { SignOut } from '../oidc/sign-out.ts';
+import type { Signer } from '../sessions/keys/signer.ts';
+import { Advice } from '../protocols/oidc/advice.ts';
+import { Authorizations } from '../protocols/oidc/authorizations.ts';
+import { longestSignIn } from '../protocols/oidc/configuration.ts';
+import { Protocol } from '../protocols/oidc/protocol.ts';
+import { protocolRoutes } from '../protocols/oidc/routes.ts';
+import { SignOut } from '../protocols/oidc/sign-out.ts';
 import type { Web } from './http.ts';
 
 export interface ProtocolFace {

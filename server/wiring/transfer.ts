@@ -1,7 +1,7 @@
 import { signerKeyTable, transferTables } from '../../adapters/postgres/transfer-tables.ts';
-import { SignerKeys } from '../methods/foreign-signer-keys.ts';
-import { UserExport } from '../transfer/user-export.ts';
-import { UserImport } from '../transfer/user-import.ts';
+import { SignerKeys } from '../sign-in/methods/password/firebase-signer-keys.ts';
+import { UserExport } from '../operations/import-export/user-export.ts';
+import { UserImport } from '../operations/import-export/user-import.ts';
 import type { Features } from './features.ts';
 
 export function createTransfer(features: Features): { userImport: UserImport; userExport: UserExport } {

@@ -2,10 +2,10 @@ import type { RequestListener } from 'node:http';
 import Router from '@koa/router';
 import Koa from 'koa';
 import { adminApiRoutes } from '../admin/api/routes.ts';
-import { consoleRoutes } from '../admin/pages/routes.ts';
-import { GatewayCheck } from '../gateway/check-routes.ts';
-import type { RevocationFeed } from '../gateway/feed.ts';
-import { gatewayRoutes } from '../gateway/routes.ts';
+import { consoleRoutes } from '../admin/console/routes.ts';
+import { GatewayCheck } from '../protocols/gateway/check-routes.ts';
+import type { RevocationFeed } from '../protocols/gateway/feed.ts';
+import { gatewayRoutes } from '../protocols/gateway/routes.ts';
 import { Arrivals } from '../http/arrival.ts';
 import { assetRoutes } from '../http/assets.ts';
 import { seeOther, type State } from '../http/context.ts';
@@ -14,9 +14,9 @@ import { readInput } from '../http/input.ts';
 import type { Listener } from '../http/listener.ts';
 import { openApiRoute } from '../http/openapi.ts';
 import { messagePage } from '../http/pages.ts';
-import { demoClient } from '../local/clients.ts';
-import type { Signer } from '../keys/signer.ts';
-import { inboxRoutes } from '../local/inbox-pages.ts';
+import { demoClient } from '../operations/local/clients.ts';
+import type { Signer } from '../sessions/keys/signer.ts';
+import { inboxRoutes } from '../operations/local/inbox-pages.ts';
 import { createAdmin } from './admin.ts';
 import type { Features } from './features.ts';
 import { withHttp } from './http.ts';
@@ -48,8 +48,8 @@ export async function createWeb(
 
   if (config.local) {
     const [{ DemoApp }, { DemoPages }] = await Promise.all([
-      import('../local/demo-app.ts'),
-      import('../local/demo-pages.ts'),
+      import('../operations/local/demo-app.ts'),
+      import('../operations/local/demo-pages.ts'),
     ]);
     const app = new DemoApp(issuer, demoClient(issuer, keyring), listener.origin);
     new DemoPages({ ...web, app }).routes(router);

@@ -1,5 +1,5 @@
 import { parse } from 'csv-parse/sync';
-import { consolePages } from '../../server/admin/pages/routes.ts';
+import { consolePages } from '../../server/admin/console/routes.ts';
 import { Browser } from '../support/browser.js';
 import { clock, DAY, HOUR } from '../support/clock.js';
 import { gatehouse, run } from '../support/command.js';

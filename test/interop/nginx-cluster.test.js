@@ -1,7 +1,7 @@
 // Two nodes behind examples/deploy/nginx.conf.
-import { useCluster } from '../faults/cluster.js';
-import { createLoad } from '../faults/load.js';
-import { killOneNode, restartEachNode } from '../faults/restarts.js';
+import { useCluster } from '../operations/faults/cluster.js';
+import { createLoad } from '../operations/faults/load.js';
+import { killOneNode, restartEachNode } from '../operations/faults/restarts.js';
 import { eventually } from '../support/wait.js';
 import { startNginx } from './nginx-balancer.js';
 

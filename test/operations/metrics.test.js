@@ -1,4 +1,4 @@
-import { valueOf } from '../faults/cluster.js';
+import { valueOf } from './faults/cluster.js';
 import { clock, MINUTE } from '../support/clock.js';
 import { useServer } from '../support/gatehouse.js';
 import { gatewaySays } from '../support/gateway.js';

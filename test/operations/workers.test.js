@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { childrenOf, valueOf } from '../faults/cluster.js';
+import { childrenOf, valueOf } from './faults/cluster.js';
 import { run, signUpInDemo } from '../support/command.js';
 import { newPerson } from '../support/people.js';
 import { freePort, scratchFolder } from '../support/services.js';

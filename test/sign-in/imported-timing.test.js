@@ -8,10 +8,12 @@ import { useServer } from '../support/gatehouse.js';
 import { apiClient, jsonApi, refusal } from '../support/json-api.js';
 import { beginRegistration, newPerson, registered, typePassword } from '../support/people.js';
 import { eventually, times } from '../support/wait.js';
-import { cheap, PASSWORD } from '../transfer/samples.js';
+import { cheap, PASSWORD } from '../operations/import-export/samples.js';
 
-const { readHash } = await globalThis.outside.load('server/methods/foreign-hashes.js');
-const { WrongPasswordDelay } = await globalThis.outside.load('server/methods/wrong-password-delay.js');
+const { readHash } = await globalThis.outside.load('server/sign-in/methods/password/imported-hashes.js');
+const { WrongPasswordDelay } = await globalThis.outside.load(
+  'server/sign-in/methods/password/wrong-password-delay.js',
+);
 
 const settings = {
   clients: [apiClient('mobile', 'body', { mfa: 'off' })],

@@ -26,7 +26,7 @@ export async function withTotp(person) {
 const sha256 = (data) => createHash('sha256').update(data).digest();
 const encode = (bytes) => Buffer.from(bytes).toString('base64url');
 
-/** A passkey in software, which can also answer wrongly. test/browser has Chromium's own. */
+/** A passkey in software, which can also answer wrongly. test/web/browser has Chromium's own. */
 export class Authenticator {
   id = randomBytes(16);
   keys = generateKeyPairSync('ec', { namedCurve: 'P-256' });

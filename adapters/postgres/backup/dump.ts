@@ -1,4 +1,4 @@
-import type { Part, SavedJob } from '../../../server/backup/format.ts';
+import type { Part, SavedJob } from '../../../server/operations/backup/format.ts';
 import type { Entry } from '../../../server/kernel/store.ts';
 import type { Database } from '../database.ts';
 import { hasTable, quote, sequencesOf, tablesOf, usePlainFormats } from './catalog.ts';

@@ -1,5 +1,5 @@
 import { migrationSource } from '../../../migrations/index.ts';
-import type { Part } from '../../../server/backup/format.ts';
+import type { Part } from '../../../server/operations/backup/format.ts';
 import { StartError } from '../../../server/kernel/start-error.ts';
 import { change, type Store } from '../../../server/kernel/store.ts';
 import type { Database } from '../database.ts';

@@ -1,7 +1,7 @@
 // A restore revives no client that was removed since the backup, and revokes those that it takes away itself.
 // The other `later_` tables are those of `setAsideRevocations`.
-import { DYNAMIC } from '../../../server/clients/file-clients.ts';
-import { REVOCATION_MARGIN } from '../../../server/sessions/revocations.ts';
+import { DYNAMIC } from '../../../server/sessions/file-clients.ts';
+import { REVOCATION_MARGIN } from '../../../server/sessions/tokens/revocations.ts';
 import type { Database } from '../database.ts';
 import { hasTable } from './catalog.ts';
 

@@ -1,5 +1,5 @@
 // What has been revoked since a backup was made stays revoked, as far as the database that it replaces can tell.
-import { REVOCATION_MARGIN } from '../../../server/sessions/revocations.ts';
+import { REVOCATION_MARGIN } from '../../../server/sessions/tokens/revocations.ts';
 import type { Database } from '../database.ts';
 import { keepClientsRevoked, setAsideRemovals } from './removed-clients.ts';
 

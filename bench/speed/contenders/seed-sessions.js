@@ -3,7 +3,7 @@ import { RedisStore } from '../../../dist/adapters/redis/store.js';
 import { systemClock as clock } from '../../../dist/server/kernel/clock.js';
 import { createLog } from '../../../dist/server/kernel/log.js';
 import { newSecret, hashSecret } from '../../../dist/server/kernel/secrets.js';
-import { RefreshTokens } from '../../../dist/server/tokens/refresh-tokens.js';
+import { RefreshTokens } from '../../../dist/server/sessions/tokens/refresh-tokens.js';
 import { withDatabase } from '../stage/stage.js';
 
 const BATCH = 1000;

@@ -14,7 +14,7 @@ export function basicHeader(id, secret) {
 
 /** Made by Gatehouse's own code, and so at its cost. */
 export async function passwordHash() {
-  const { Passwords } = await import('../../../dist/server/methods/passwords.js');
+  const { Passwords } = await import('../../../dist/server/sign-in/methods/password/passwords.js');
   const { Keyring } = await import('../../../dist/server/kernel/keyring.js');
   const settings = { passwords: { exact: false } };
   return new Passwords({ keyring: new Keyring(crypto.randomUUID()), settings }).hash(PASSWORD);

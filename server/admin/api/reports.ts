@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { eventTypes } from '../../audit/event-types.ts';
-import type { KeyRotation } from '../../keys/rotation.ts';
-import { ranges, type Records } from '../records.ts';
+import { eventTypes } from '../../kernel/event-types.ts';
+import type { KeyRotation } from '../../sessions/keys/rotation.ts';
+import { ranges, type Records } from '../reports.ts';
 import * as shapes from '../shapes.ts';
 import { endpoint, filter, listed, paging, whole, type AdminEndpoint } from './endpoint.ts';
 

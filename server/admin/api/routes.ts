@@ -1,13 +1,13 @@
-import { ADMIN_SCOPE } from '../../clients/client.ts';
-import type { Clients } from '../../clients/clients.ts';
+import { ADMIN_SCOPE } from '../../config/client.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import { speak, type Context, type Router } from '../../http/context.ts';
-import { bearerToken } from '../../http/credentials.ts';
+import { bearerToken } from '../../http/authorization-header.ts';
 import type { Operation } from '../../http/openapi.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import type { AccessTokens } from '../../tokens/access-tokens.ts';
+import type { AccessTokens } from '../../sessions/tokens/access-tokens.ts';
 import { appEndpoints } from './apps.ts';
-import { recordEndpoints } from './records.ts';
+import { recordEndpoints } from './reports.ts';
 import { registrationEndpoints, userEndpoints } from './users.ts';
 
 type Deps = Parameters<typeof userEndpoints>[0] &

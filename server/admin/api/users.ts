@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Pending } from '../pending.ts';
+import type { Pending } from '../pending-registrations.ts';
 import * as shapes from '../shapes.ts';
 import type { UserAccess } from '../user-access.ts';
 import type { UserSearch } from '../user-search.ts';

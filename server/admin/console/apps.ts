@@ -3,7 +3,7 @@ import { MINUTE, type Clock } from '../../kernel/clock.ts';
 import type { Keyring } from '../../kernel/keyring.ts';
 import { hashSecret } from '../../kernel/secrets.ts';
 import type { Store } from '../../kernel/store.ts';
-import type { RawSettings } from '../../clients/stored-client.ts';
+import type { RawSettings } from '../../directory/clients/stored-client.ts';
 import { kindNames, type Apps } from '../apps.ts';
 import {
   confirmation,

@@ -1,4 +1,4 @@
-import { mainAddress, readable } from '../../accounts/addresses.ts';
+import { mainAddress, readable } from '../../services/addresses/addresses.ts';
 import type { Config } from '../../config/config.ts';
 import type { Browser } from '../../http/browser.ts';
 import {
@@ -12,11 +12,11 @@ import {
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import { deviceNames } from '../../notifications/notice.ts';
-import { nextStep } from '../../sessions/next-step.ts';
+import { deviceNames } from '../../services/notifications/notice.ts';
+import { nextStep } from '../../sessions/evidence/next-step.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
-import { ADMIN_ROLE } from '../administrators.ts';
+import { ADMIN_ROLE } from '../../directory/users/administrators.ts';
 import { CONSOLE_CLIENT } from '../client.ts';
 import { toOpenConsole } from '../requirement.ts';
 import { doneTexts, pathOf, type ConsolePage, type Done, type Visit } from './page.ts';

@@ -1,13 +1,13 @@
-import { refTo } from '../../accounts/account.ts';
-import { readable } from '../../accounts/addresses.ts';
+import { refTo } from '../../directory/users/account.ts';
+import { readable } from '../../services/addresses/addresses.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, queryValue, seeOther, speak, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { newSecret } from '../../kernel/secrets.ts';
-import { SHORTEST_PASSWORD } from '../../methods/password-rules.ts';
-import type { Finisher } from '../../sign-in/finish.ts';
-import type { Flows } from '../../sign-in/flows.ts';
+import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
+import type { Finisher } from '../../sign-in/flow/finish.ts';
+import type { Flows } from '../../sign-in/flow/flows.ts';
 import { CONSOLE_CLIENT } from '../client.ts';
 import { mayKeepFactors, type Invitations } from '../invitations.ts';
 import { ticked } from './page.ts';

@@ -1,10 +1,10 @@
-import { eventTypes } from '../../audit/event-types.ts';
+import { eventTypes } from '../../kernel/event-types.ts';
 import { queryValue, type Context } from '../../http/context.ts';
 import type { Page } from '../../http/pages.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import type { KeyRotation } from '../../keys/rotation.ts';
+import type { KeyRotation } from '../../sessions/keys/rotation.ts';
 import { logAsCsv } from '../log-csv.ts';
-import { ranges, type LogFilter, type Records } from '../records.ts';
+import { ranges, type LogFilter, type Records } from '../reports.ts';
 import { messageStatuses } from '../shapes.ts';
 import { confirmation, filtersIn, type ConsolePage } from './page.ts';
 

@@ -3,7 +3,7 @@ import { apiPages, appPages } from './apps.ts';
 import { ConsoleGuard } from './guard.ts';
 import { inviteRoutes } from './invite.ts';
 import type { ConsolePage } from './page.ts';
-import { recordPages } from './records.ts';
+import { recordPages } from './reports.ts';
 import { registrationPages, userPages } from './users.ts';
 
 type Deps = ConstructorParameters<typeof ConsoleGuard>[0] &

@@ -1,8 +1,8 @@
 import { field, type Context } from '../../http/context.ts';
 import type { Settings } from '../../config/settings-schema.ts';
-import { ADMIN_ROLE, VIEWER_ROLE } from '../administrators.ts';
-import type { Pending } from '../pending.ts';
-import type { Records } from '../records.ts';
+import { ADMIN_ROLE, VIEWER_ROLE } from '../../directory/users/administrators.ts';
+import type { Pending } from '../pending-registrations.ts';
+import type { Records } from '../reports.ts';
 import type { User } from '../shapes.ts';
 import type { UserAccess } from '../user-access.ts';
 import type { UserForm } from '../user-form.ts';

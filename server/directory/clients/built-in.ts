@@ -1,5 +1,5 @@
-import { clientSchema, type ClientSettings } from '../config/client-schema.ts';
-import { newSecret } from '../kernel/secrets.ts';
+import { clientSchema, type ClientSettings } from '../../config/client-schema.ts';
+import { newSecret } from '../../kernel/secrets.ts';
 
 export const ACCOUNT_CLIENT = 'gatehouse-account';
 

@@ -1,5 +1,5 @@
-import { suitsNativeApp } from '../config/cross-checks.ts';
-import { isLoopback } from '../kernel/loopback.ts';
+import { suitsNativeApp } from '../../config/cross-checks.ts';
+import { isLoopback } from '../../kernel/loopback.ts';
 import type { RawSettings } from './stored-client.ts';
 import { refuseSettings, type SettingProblem } from './stored-problems.ts';
 

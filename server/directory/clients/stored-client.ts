@@ -1,4 +1,4 @@
-import { clientSchema, type Api } from '../config/client-schema.ts';
+import { clientSchema, type Api } from '../../config/client-schema.ts';
 
 /** A client's keys as gatehouse.yaml has them, in JSON, without `client_secret`. This is a stored format. */
 export type RawSettings = Record<string, unknown>;

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { Refusal } from '../kernel/refusal.ts';
+import { Refusal } from '../../kernel/refusal.ts';
 
 /** A key, and what the settings file's check would say of it. */
 export type SettingProblem = [key: string, message: string];

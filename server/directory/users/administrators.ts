@@ -1,4 +1,4 @@
-import { Refusal } from '../kernel/refusal.ts';
+import { Refusal } from '../../kernel/refusal.ts';
 
 export const ADMIN_ROLE = 'gatehouse:admin';
 export const VIEWER_ROLE = 'gatehouse:viewer';

@@ -1,5 +1,5 @@
-import type { FactorKind } from '../accounts/account.ts';
-import type { Credential } from '../sessions/credentials.ts';
+import type { FactorKind } from './account.ts';
+import type { Credential } from '../../sessions/evidence/credentials.ts';
 
 interface Common {
   id: string;

@@ -1,11 +1,11 @@
-import type { Account } from '../accounts/account.ts';
-import { provedAddressesOf, type Addresses } from '../accounts/addresses.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { Limits } from '../throttle/limits.ts';
-import { occasion, type Change, type Notice, type Occasion } from './notice.ts';
-import type { Outbox } from './outbox.ts';
+import type { Account } from './account.ts';
+import { provedAddressesOf, type Addresses } from '../../services/addresses/addresses.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { Limits } from '../../services/rate-limits/limits.ts';
+import { occasion, type Change, type Notice, type Occasion } from '../../services/notifications/notice.ts';
+import type { Outbox } from '../../services/notifications/outbox.ts';
 
 /** Tells an account's owner what has happened to it: by mail, or by text where there is no address to mail. */
 export class Notifier {

@@ -1,6 +1,6 @@
 import { dictionary } from '@zxcvbn-ts/language-common';
-import type { Settings } from '../config/settings-schema.ts';
-import type { FieldProblem } from '../kernel/refusal.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { FieldProblem } from '../../kernel/refusal.ts';
 
 export const SHORTEST_PASSWORD = 8;
 export const LONGEST_PASSWORD = 256;

@@ -2,7 +2,7 @@ import { createReadStream, createWriteStream, renameSync, rmSync } from 'node:fs
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, createGzip } from 'node:zlib';
 import { z } from 'zod';
-import { causeOf, codeOf, StartError } from '../kernel/start-error.ts';
+import { causeOf, codeOf, StartError } from '../../kernel/start-error.ts';
 import {
   endSchema,
   FORMAT,

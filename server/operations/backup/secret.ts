@@ -1,10 +1,10 @@
 // A backup never holds the secret, so that a copy of it opens no key. Local mode's own travels in a file beside it.
 import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Config } from '../config/config.ts';
-import { readTextFile } from '../config/text-file.ts';
-import { Keyring } from '../kernel/keyring.ts';
-import { StartError } from '../kernel/start-error.ts';
+import type { Config } from '../../config/config.ts';
+import { readTextFile } from '../../config/text-file.ts';
+import { Keyring } from '../../kernel/keyring.ts';
+import { StartError } from '../../kernel/start-error.ts';
 import type { Header } from './format.ts';
 
 /** The secret that local mode made, if it has. This makes none. */

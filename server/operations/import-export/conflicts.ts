@@ -1,5 +1,5 @@
-import { shown } from './faults.ts';
-import { claimsOf, type Claim, type Holdings } from './holdings.ts';
+import { shown } from './files/faults.ts';
+import { claimsOf, type Claim, type Holdings } from './users/holdings.ts';
 import type { Holder } from './tables.ts';
 
 export type Verdict =

@@ -1,5 +1,5 @@
-import { BadRecord } from './faults.ts';
-import { Fields } from './fields.ts';
+import { BadRecord } from './files/faults.ts';
+import { Fields } from './users/fields.ts';
 import type { Entry } from './files/text.ts';
 import type { Source } from './source.ts';
 import type { ImportDesk, Part } from './tables.ts';

@@ -1,5 +1,5 @@
-import { BadRecord, shown, TransferError } from './faults.ts';
-import { Fields, keyOf } from './fields.ts';
+import { BadRecord, shown, TransferError } from './files/faults.ts';
+import { Fields, keyOf } from './users/fields.ts';
 import { encodingOf } from './files/encoding.ts';
 import { isLineByLine, isObject, jsonDocument, jsonLines } from './files/json.ts';
 import { cellsOf, DELIMITERS, tableRows } from './files/table.ts';

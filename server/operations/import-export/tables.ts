@@ -1,4 +1,4 @@
-import type { Claim, Holdings } from './holdings.ts';
+import type { Claim, Holdings } from './users/holdings.ts';
 
 /** The account that has a claim. With a place, it is one from this very import. */
 export interface Holder extends Claim {

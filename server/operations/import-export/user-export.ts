@@ -1,7 +1,7 @@
-import type { Events } from '../audit/events.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { SignerKeys } from '../methods/foreign-signer-keys.ts';
-import type { Totp } from '../methods/totp.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { SignerKeys } from '../../sign-in/methods/password/firebase-signer-keys.ts';
+import type { Totp } from '../../sign-in/methods/totp/totp.ts';
 import { exportLine } from './formats/gatehouse.ts';
 import type { TransferTables } from './tables.ts';
 

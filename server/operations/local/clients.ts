@@ -1,5 +1,5 @@
-import { clientSchema, type ClientSettings } from '../config/client-schema.ts';
-import type { Keyring } from '../kernel/keyring.ts';
+import { clientSchema, type ClientSettings } from '../../config/client-schema.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
 
 /** Built in and never stored, so it cannot follow a database into production. */
 export function demoClient(issuer: string, keyring: Keyring): ClientSettings {

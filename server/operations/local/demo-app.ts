@@ -1,5 +1,5 @@
 import * as oidc from 'openid-client';
-import type { ClientSettings } from '../config/client-schema.ts';
+import type { ClientSettings } from '../../config/client-schema.ts';
 
 export interface Tokens {
   accessToken: string;

@@ -1,12 +1,12 @@
 import { decodeJwt } from 'jose';
-import type { Browser } from '../http/browser.ts';
-import { queryValue, seeOther, type Context, type Router } from '../http/context.ts';
-import type { Pages } from '../http/pages.ts';
-import { DAY, type Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import { hashSecret, newSecret } from '../kernel/secrets.ts';
-import type { Store } from '../kernel/store.ts';
-import type { Cookies } from '../http/cookies.ts';
+import type { Browser } from '../../http/browser.ts';
+import { queryValue, seeOther, type Context, type Router } from '../../http/context.ts';
+import type { Pages } from '../../http/pages.ts';
+import { DAY, type Clock } from '../../kernel/clock.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
+import { hashSecret, newSecret } from '../../kernel/secrets.ts';
+import type { Store } from '../../kernel/store.ts';
+import type { Cookies } from '../../http/cookies.ts';
 import { refusalOf, type DemoApp, type PendingSignIn, type Tokens } from './demo-app.ts';
 
 interface Deps {

@@ -1,7 +1,7 @@
-import { queryValue, type Context, type Router } from '../http/context.ts';
-import type { Pages } from '../http/pages.ts';
-import { isLoopback } from '../kernel/loopback.ts';
-import { Refusal } from '../kernel/refusal.ts';
+import { queryValue, type Context, type Router } from '../../http/context.ts';
+import type { Pages } from '../../http/pages.ts';
+import { isLoopback } from '../../kernel/loopback.ts';
+import { Refusal } from '../../kernel/refusal.ts';
 import type { Inbox } from './inbox.ts';
 
 const FORWARDING_HEADER =

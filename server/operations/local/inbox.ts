@@ -1,9 +1,9 @@
-import type { Channel } from '../accounts/addresses.ts';
-import { DAY, type Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import { change, type Store } from '../kernel/store.ts';
-import type { Mail, Mailer } from '../notifications/mail.ts';
-import type { PhoneSender } from '../notifications/phone.ts';
+import type { Channel } from '../../services/addresses/addresses.ts';
+import { DAY, type Clock } from '../../kernel/clock.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
+import { change, type Store } from '../../kernel/store.ts';
+import type { Mail, Mailer } from '../../services/notifications/mail.ts';
+import type { PhoneSender } from '../../services/notifications/phone.ts';
 
 export interface InboxMail extends Mail {
   channel: Channel;

@@ -1,7 +1,7 @@
-import type { Config } from '../config/config.ts';
-import { SECOND } from '../kernel/clock.ts';
-import { jsonIn } from '../kernel/post.ts';
-import { causeOf, codeOf } from '../kernel/start-error.ts';
+import type { Config } from '../../config/config.ts';
+import { SECOND } from '../../kernel/clock.ts';
+import { jsonIn } from '../../kernel/post.ts';
+import { causeOf, codeOf } from '../../kernel/start-error.ts';
 
 export interface Verdict {
   status: 'ok' | 'warning' | 'failed' | 'skipped';

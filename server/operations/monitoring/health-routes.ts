@@ -1,4 +1,4 @@
-import type { Router } from '../http/context.ts';
+import type { Router } from '../../http/context.ts';
 
 /** `/healthz` says that the process answers; `/readyz` that its stores do too, and that it is not stopping. */
 export function healthRoutes(

@@ -1,11 +1,11 @@
 import { AggregatorRegistry, Gauge, Registry } from 'prom-client';
-import type { Config } from '../config/config.ts';
-import type { Router } from '../http/context.ts';
-import { bearerToken } from '../http/credentials.ts';
-import { Refusal, unavailable } from '../kernel/refusal.ts';
-import { sameSecret } from '../kernel/secrets.ts';
-import type { Metrics } from './metrics.ts';
-import { snapshotsOfNode } from './workers.ts';
+import type { Config } from '../../config/config.ts';
+import type { Router } from '../../http/context.ts';
+import { bearerToken } from '../../http/authorization-header.ts';
+import { Refusal, unavailable } from '../../kernel/refusal.ts';
+import { sameSecret } from '../../kernel/secrets.ts';
+import type { Metrics } from '../../services/metrics/metrics.ts';
+import { snapshotsOfNode } from '../../services/metrics/workers.ts';
 
 /** What PostgreSQL knows, and so is the same on every node. */
 export interface Backlog {

@@ -1,15 +1,15 @@
 import type { IncomingMessage, RequestListener } from 'node:http';
 import type { Middleware } from 'koa';
-import { proofChallenge, readAuthorization } from '../../verifier/src/proof.ts';
-import type { Clients } from '../clients/clients.ts';
-import type { Arrivals } from '../http/arrival.ts';
-import type { Context, State } from '../http/context.ts';
-import type { Clock } from '../kernel/clock.ts';
-import { Notes } from '../kernel/notes.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { Store } from '../kernel/store.ts';
-import type { AccessClaims, AccessTokens } from '../tokens/access-tokens.ts';
-import { proofProblem } from '../tokens/bound-tokens.ts';
+import { proofChallenge, readAuthorization } from '../../../verifier/src/proof.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import type { Arrivals } from '../../http/arrival.ts';
+import type { Context, State } from '../../http/context.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import { Notes } from '../../kernel/notes.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { Store } from '../../kernel/store.ts';
+import type { AccessClaims, AccessTokens } from '../../sessions/tokens/access-tokens.ts';
+import { proofProblem } from '../../sessions/tokens/bound-tokens.ts';
 
 const CHECK_PATH = '/v1/gateway/verify';
 

@@ -1,8 +1,13 @@
-import type { Broadcast } from '../kernel/broadcast.ts';
-import { SECOND, type Clock } from '../kernel/clock.ts';
-import { unavailable } from '../kernel/refusal.ts';
-import type { SigningKeys } from '../keys/signing-keys.ts';
-import { keyOf, REVOCATION_MARGIN, type MadeRevocation, type Revocations } from '../sessions/revocations.ts';
+import type { Broadcast } from '../../kernel/broadcast.ts';
+import { SECOND, type Clock } from '../../kernel/clock.ts';
+import { unavailable } from '../../kernel/refusal.ts';
+import type { SigningKeys } from '../../sessions/keys/signing-keys.ts';
+import {
+  keyOf,
+  REVOCATION_MARGIN,
+  type MadeRevocation,
+  type Revocations,
+} from '../../sessions/tokens/revocations.ts';
 
 export interface Follower {
   /** Whether its credentials would still open the feed. */

@@ -1,9 +1,9 @@
 import type { ServerResponse } from 'node:http';
-import type { Clients } from '../clients/clients.ts';
-import type { Context, Router } from '../http/context.ts';
-import { basicCredentials } from '../http/credentials.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { Sessions } from '../sessions/sessions.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import type { Context, Router } from '../../http/context.ts';
+import { basicCredentials } from '../../http/authorization-header.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { Sessions } from '../../sessions/sessions.ts';
 import type { Follower, RevocationFeed } from './feed.ts';
 
 /** A follower that has fallen this far behind is dropped, and catches up when it reconnects. */

@@ -1,11 +1,11 @@
 import { errors } from 'oidc-provider';
-import type { Client } from '../clients/client.ts';
-import type { Clients } from '../clients/clients.ts';
-import type { Access } from '../consent/consents.ts';
-import type { Context } from '../http/context.ts';
-import { MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
-import type { Requirement } from '../sessions/next-step.ts';
-import { requirementOf } from '../sessions/requirements.ts';
+import type { Client } from '../../config/client.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import type { Access } from '../../sessions/consents.ts';
+import type { Context } from '../../http/context.ts';
+import { MINUTE, SECOND, type Clock } from '../../kernel/clock.ts';
+import type { Requirement } from '../../sessions/evidence/next-step.ts';
+import { requirementOf } from '../../sessions/evidence/requirements.ts';
 import { FRESH_PROMPTS } from './policy.ts';
 import type { Protocol } from './protocol.ts';
 import { clientOf } from './provider-context.ts';

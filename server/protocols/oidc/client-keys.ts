@@ -1,8 +1,8 @@
 import { errors, type Configuration } from 'oidc-provider';
-import { PROOF_ALGORITHMS } from '../../verifier/src/proof.ts';
-import { DAY, SECOND, type Clock } from '../kernel/clock.ts';
-import type { Log } from '../kernel/log.ts';
-import { causeOf } from '../kernel/start-error.ts';
+import { PROOF_ALGORITHMS } from '../../../verifier/src/proof.ts';
+import { DAY, SECOND, type Clock } from '../../kernel/clock.ts';
+import type { Log } from '../../kernel/log.ts';
+import { causeOf } from '../../kernel/start-error.ts';
 
 const MOST_JWKS_BYTES = 64 * 1024;
 

@@ -1,5 +1,5 @@
 import type { ClientMetadata } from 'oidc-provider';
-import { isConfidential, type Client } from '../clients/client.ts';
+import { isConfidential, type Client } from '../../config/client.ts';
 import { withFreshKeys } from './patches/reload-client-keys.ts';
 
 /** What oidc-provider needs to know of a client. Our own keys are read from `Clients`, never from here. */

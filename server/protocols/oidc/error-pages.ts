@@ -1,9 +1,9 @@
 import { errors, type ErrorOut } from 'oidc-provider';
-import { homeOf, type Client } from '../clients/client.ts';
-import type { Clients } from '../clients/clients.ts';
-import { queryValue, type Context } from '../http/context.ts';
-import { messagePage, type Action, type Page } from '../http/pages.ts';
-import { isLoopback } from '../kernel/loopback.ts';
+import { homeOf, type Client } from '../../config/client.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import { queryValue, type Context } from '../../http/context.ts';
+import { messagePage, type Action, type Page } from '../../http/pages.ts';
+import { isLoopback } from '../../kernel/loopback.ts';
 import { readPageRef } from './page-ref.ts';
 
 export function linkToApp(

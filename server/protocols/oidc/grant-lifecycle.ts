@@ -5,14 +5,14 @@ import {
   type Grant,
   type KoaContextWithOIDC,
 } from 'oidc-provider';
-import { isConfidential, type Client } from '../clients/client.ts';
-import type { Clients } from '../clients/clients.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Browser } from '../http/browser.ts';
-import { inSeconds, MINUTE, SECOND } from '../kernel/clock.ts';
-import { authorizedBy } from '../sessions/grants.ts';
-import { requirementOf } from '../sessions/requirements.ts';
-import type { RefreshTokens } from '../tokens/refresh-tokens.ts';
+import { isConfidential, type Client } from '../../config/client.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { Browser } from '../../http/browser.ts';
+import { inSeconds, MINUTE, SECOND } from '../../kernel/clock.ts';
+import { authorizedBy } from '../../sessions/grants.ts';
+import { requirementOf } from '../../sessions/evidence/requirements.ts';
+import type { RefreshTokens } from '../../sessions/tokens/refresh-tokens.ts';
 import { authorizations, getsRefreshToken } from './account-lookup.ts';
 import { isForDevice } from './device-flow.ts';
 import { outer } from './handover.ts';

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Context } from '../http/context.ts';
-import { Notes } from '../kernel/notes.ts';
+import type { Context } from '../../http/context.ts';
+import { Notes } from '../../kernel/notes.ts';
 import { rebuildRequest } from './patches/rebuild-request.ts';
 
 const contexts = new Notes<ServerResponse, Context>();

@@ -1,9 +1,9 @@
 import type { AdapterPayload } from 'oidc-provider';
-import type { Clients } from '../clients/clients.ts';
-import type { Context } from '../http/context.ts';
-import { basicCredentials } from '../http/credentials.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { AccessClaims, AccessTokens } from '../tokens/access-tokens.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import type { Context } from '../../http/context.ts';
+import { basicCredentials } from '../../http/authorization-header.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { AccessClaims, AccessTokens } from '../../sessions/tokens/access-tokens.ts';
 
 const PLAIN_FIELDS = ['token', 'token_type_hint', 'client_id', 'client_secret'];
 

@@ -1,14 +1,14 @@
 // The checks, claims, scopes and lifetimes of a user's tokens, for both /oauth/token and the JSON API.
 import type { AdapterPayload, ResourceServer } from 'oidc-provider';
-import type { Account } from '../accounts/account.ts';
-import { IDENTITY_SCOPES, type Client } from '../clients/client.ts';
-import type { Clients } from '../clients/clients.ts';
-import { inSeconds, SECOND, type Clock } from '../kernel/clock.ts';
-import { Notes } from '../kernel/notes.ts';
-import type { Algorithm } from '../keys/schedule.ts';
-import { acrOf, amrOf } from '../sessions/evidence.ts';
-import type { Grants, Presented } from '../sessions/grants.ts';
-import type { PersonClaims } from '../tokens/access-tokens.ts';
+import type { Account } from '../../directory/users/account.ts';
+import { IDENTITY_SCOPES, type Client } from '../../config/client.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import { inSeconds, SECOND, type Clock } from '../../kernel/clock.ts';
+import { Notes } from '../../kernel/notes.ts';
+import type { Algorithm } from '../../sessions/keys/schedule.ts';
+import { acrOf, amrOf } from '../../sessions/evidence/evidence.ts';
+import type { Grants, Presented } from '../../sessions/grants.ts';
+import type { PersonClaims } from '../../sessions/tokens/access-tokens.ts';
 
 export interface Issuance {
   account: Account;

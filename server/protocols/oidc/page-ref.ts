@@ -1,5 +1,5 @@
-import type { Client } from '../clients/client.ts';
-import type { Clients } from '../clients/clients.ts';
+import type { Client } from '../../config/client.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 
 /** Stands in for the redirect URI that a device does not have. */
 const DEVICE = 'device';

@@ -1,7 +1,7 @@
 // Typed views of the request that oidc-provider is answering.
 import { Provider, type KoaContextWithOIDC } from 'oidc-provider';
-import type { Client } from '../clients/client.ts';
-import type { Clients } from '../clients/clients.ts';
+import type { Client } from '../../config/client.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 
 export function currentRequest(): KoaContextWithOIDC {
   if (!Provider.ctx) throw new Error('No protocol request is being answered');

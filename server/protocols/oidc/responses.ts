@@ -1,10 +1,10 @@
 import type { KoaContextWithOIDC } from 'oidc-provider';
-import { isWebUri } from '../clients/client.ts';
-import type { Clients } from '../clients/clients.ts';
-import { speak } from '../http/context.ts';
-import { messagePage, type Page, type Pages } from '../http/pages.ts';
-import type { Words } from '../i18n/words.ts';
-import { isLoopback } from '../kernel/loopback.ts';
+import { isWebUri } from '../../config/client.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import { speak } from '../../http/context.ts';
+import { messagePage, type Page, type Pages } from '../../http/pages.ts';
+import type { Words } from '../../services/i18n/words.ts';
+import { isLoopback } from '../../kernel/loopback.ts';
 import type { Advice } from './advice.ts';
 import { outer } from './handover.ts';
 import type { ResponseMode } from './patches/replace-response-modes.ts';

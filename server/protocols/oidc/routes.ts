@@ -1,9 +1,9 @@
 import { decodeProtectedHeader } from 'jose';
-import type { Clients } from '../clients/clients.ts';
-import { basePathOf } from '../http/arrival.ts';
-import { seeOther, type Context, type Router } from '../http/context.ts';
-import { basicCredentials } from '../http/credentials.ts';
-import { Refusal } from '../kernel/refusal.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import { basePathOf } from '../../http/arrival.ts';
+import { seeOther, type Context, type Router } from '../../http/context.ts';
+import { basicCredentials } from '../../http/authorization-header.ts';
+import { Refusal } from '../../kernel/refusal.ts';
 import { paths } from './configuration.ts';
 import { disguiseJwt } from './patches/disguise-jwts.ts';
 import { activeAccessToken, type IntrospectionDeps } from './introspection.ts';

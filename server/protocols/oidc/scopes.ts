@@ -1,8 +1,8 @@
 import { errors, type Configuration, type KoaContextWithOIDC } from 'oidc-provider';
-import { ADMIN_SCOPE, IDENTITY_SCOPES, type Client } from '../clients/client.ts';
-import type { Clients } from '../clients/clients.ts';
-import type { Access } from '../consent/consents.ts';
-import type { Algorithm } from '../keys/schedule.ts';
+import { ADMIN_SCOPE, IDENTITY_SCOPES, type Client } from '../../config/client.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import type { Access } from '../../sessions/consents.ts';
+import type { Algorithm } from '../../sessions/keys/schedule.ts';
 import { resourceServerFor } from './issuance.ts';
 import { scopeAsSent, setScope } from './patches/restore-scope.ts';
 import { clientOf, param } from './provider-context.ts';

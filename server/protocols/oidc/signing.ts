@@ -1,7 +1,7 @@
 import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
 import type { JWK } from 'jose';
 import { ExternalSigningKey } from 'oidc-provider';
-import type { Signer } from '../keys/signer.ts';
+import type { Signer } from '../../sessions/keys/signer.ts';
 
 /** One of our keys as the provider takes it: it makes the token, and `Signer` the signature. */
 export class SignerKey extends ExternalSigningKey {

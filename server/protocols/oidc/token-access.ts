@@ -1,6 +1,6 @@
 import type { Configuration } from 'oidc-provider';
-import type { Clients } from '../clients/clients.ts';
-import type { Grants } from '../sessions/grants.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import type { Grants } from '../../sessions/grants.ts';
 import { presentedOf } from './issuance.ts';
 import { clientOf } from './provider-context.ts';
 

@@ -1,5 +1,5 @@
 import type { KoaContextWithOIDC } from 'oidc-provider';
-import { Notes } from '../kernel/notes.ts';
+import { Notes } from '../../kernel/notes.ts';
 import { currentRequest } from './provider-context.ts';
 
 const undoings = new Notes<KoaContextWithOIDC, () => Promise<void>>();

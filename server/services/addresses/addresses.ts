@@ -1,9 +1,9 @@
 import { parsePhoneNumberFromString, type CountryCode } from 'libphonenumber-js/mobile';
-import type { Settings } from '../config/settings-schema.ts';
-import type { FieldProblem } from '../kernel/refusal.ts';
-import type { Account } from './account.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { FieldProblem } from '../../kernel/refusal.ts';
+import type { Account } from '../../directory/users/account.ts';
 import { LONGEST_EMAIL, normalEmail, readableEmail } from './email.ts';
-import { provisionalAddressesOf } from './provisional.ts';
+import { provisionalAddressesOf } from '../../directory/users/provisional.ts';
 
 export type PhoneChannel = 'sms' | 'whatsapp';
 export type Channel = 'email' | PhoneChannel;

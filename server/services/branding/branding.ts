@@ -1,11 +1,11 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { extname, join, resolve } from 'node:path';
-import { isWebUri } from '../clients/client.ts';
-import type { Config } from '../config/config.ts';
-import { packageRoot } from '../kernel/package-root.ts';
-import { hashSecret } from '../kernel/secrets.ts';
-import { causeOf, StartError } from '../kernel/start-error.ts';
+import { isWebUri } from '../../config/client.ts';
+import type { Config } from '../../config/config.ts';
+import { packageRoot } from '../../kernel/package-root.ts';
+import { hashSecret } from '../../kernel/secrets.ts';
+import { causeOf, StartError } from '../../kernel/start-error.ts';
 import { paletteFrom, type Palette } from './colors.ts';
 
 export interface Branding extends Palette {

@@ -2,9 +2,9 @@ import { existsSync, readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { closest } from 'fastest-levenshtein';
 import { createInstance } from 'i18next';
-import { readTextFile } from '../config/text-file.ts';
-import { packageRoot } from '../kernel/package-root.ts';
-import { causeOf, StartError } from '../kernel/start-error.ts';
+import { readTextFile } from '../../config/text-file.ts';
+import { packageRoot } from '../../kernel/package-root.ts';
+import { causeOf, StartError } from '../../kernel/start-error.ts';
 import { Words } from './words.ts';
 
 const BUILT_IN = join(packageRoot, 'views');

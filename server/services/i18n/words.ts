@@ -1,6 +1,6 @@
 import type { i18n } from 'i18next';
-import { SECOND } from '../kernel/clock.ts';
-import type { FieldProblem, Refusal } from '../kernel/refusal.ts';
+import { SECOND } from '../../kernel/clock.ts';
+import type { FieldProblem, Refusal } from '../../kernel/refusal.ts';
 
 /** Everything that pages and mail say, in one language. All of it is plain text, which templates escape. */
 export class Words {

@@ -1,5 +1,5 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import { eventTypes, type EventType } from '../audit/event-types.ts';
+import { eventTypes, type EventType } from '../../kernel/event-types.ts';
 
 export type Snapshot = Awaited<ReturnType<Registry['getMetricsAsJSON']>>;
 

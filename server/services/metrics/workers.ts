@@ -2,7 +2,7 @@
 import cluster, { type Worker } from 'node:cluster';
 import { randomUUID } from 'node:crypto';
 import type { EventEmitter } from 'node:events';
-import { SECOND } from '../kernel/clock.ts';
+import { SECOND } from '../../kernel/clock.ts';
 import type { Metrics, Snapshot } from './metrics.ts';
 
 const WORKER_ANSWERS_WITHIN = 2 * SECOND;

@@ -1,6 +1,6 @@
 import Bowser from 'bowser';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { Clock } from '../../kernel/clock.ts';
 
 /** When something happened and on which device, for the owner to recognise or not. */
 export interface Occasion {

@@ -1,4 +1,4 @@
-import type { PhoneChannel } from '../accounts/addresses.ts';
+import type { PhoneChannel } from '../addresses/addresses.ts';
 
 export interface PhoneMessage {
   id: string;

@@ -1,13 +1,13 @@
 import ipaddr from 'ipaddr.js';
-import { kindOf } from '../accounts/addresses.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Rate } from '../config/values.ts';
-import { DAY, secondsUntil, type Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import type { Log } from '../kernel/log.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { Store } from '../kernel/store.ts';
-import type { Purpose } from '../methods/one-time-code.ts';
+import { kindOf } from '../addresses/addresses.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { Rate } from '../../config/values.ts';
+import { DAY, secondsUntil, type Clock } from '../../kernel/clock.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
+import type { Log } from '../../kernel/log.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { Store } from '../../kernel/store.ts';
+import type { Purpose } from '../../sign-in/flow/challenge.ts';
 
 /** Gives back what was counted, for an attempt that turned out to be no failure. */
 export type Refund = () => Promise<void>;

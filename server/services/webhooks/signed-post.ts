@@ -1,6 +1,6 @@
 import { Webhook } from 'standardwebhooks';
-import { inSeconds } from '../kernel/clock.ts';
-import { post } from '../kernel/post.ts';
+import { inSeconds } from '../../kernel/clock.ts';
+import { post } from '../../kernel/post.ts';
 
 export interface Receiver {
   url: string;

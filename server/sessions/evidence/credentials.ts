@@ -1,7 +1,7 @@
 // Which credential each piece of evidence was made with, and what is left when one goes.
-import { kindOf, type AddressKind } from '../accounts/addresses.ts';
-import { hashSecret } from '../kernel/secrets.ts';
-import { handleOf } from '../upstreams/identity.ts';
+import { kindOf, type AddressKind } from '../../services/addresses/addresses.ts';
+import { hashSecret } from '../../kernel/secrets.ts';
+import { handleOf } from '../../sign-in/methods/upstream/identity.ts';
 import type { Evidence, Proof, StrongMethod } from './evidence.ts';
 
 /** The password is not among them: a new one ends every other session. Its id is the account's version. */

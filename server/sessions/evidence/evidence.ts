@@ -1,6 +1,6 @@
-import { refTo, type Account, type AccountRef, type FactorKind } from '../accounts/account.ts';
-import { isUnverified, type AddressKind, type Channel } from '../accounts/addresses.ts';
-import type { IdentityRef } from '../upstreams/identity.ts';
+import { refTo, type Account, type AccountRef, type FactorKind } from '../../directory/users/account.ts';
+import { isUnverified, type AddressKind, type Channel } from '../../services/addresses/addresses.ts';
+import type { IdentityRef } from '../../sign-in/methods/upstream/identity.ts';
 
 export const ACR_BASIC = 'urn:gatehouse:basic';
 export const ACR_MFA = 'urn:gatehouse:mfa';

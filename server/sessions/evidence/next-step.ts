@@ -1,4 +1,4 @@
-import type { Client } from '../clients/client.ts';
+import type { Client } from '../../config/client.ts';
 import { hasFactor, secondProof, type Evidence, type Proof } from './evidence.ts';
 
 /** What must have been shown. Times are in milliseconds. */

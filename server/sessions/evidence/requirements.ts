@@ -1,6 +1,6 @@
-import type { Client } from '../clients/client.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import { MINUTE } from '../kernel/clock.ts';
+import type { Client } from '../../config/client.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import { MINUTE } from '../../kernel/clock.ts';
 import { ACR_MFA, hasFactor, type Evidence } from './evidence.ts';
 import type { Requirement } from './next-step.ts';
 

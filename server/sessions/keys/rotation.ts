@@ -1,12 +1,12 @@
 import { calculateJwkThumbprint, exportJWK, generateKeyPair } from 'jose';
-import type { Events } from '../audit/events.ts';
-import type { Clients } from '../clients/clients.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Broadcast } from '../kernel/broadcast.ts';
-import type { Caller } from '../kernel/caller.ts';
-import { inSeconds, SECOND, type Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import type { Revocations } from '../sessions/revocations.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { Broadcast } from '../../kernel/broadcast.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import { inSeconds, SECOND, type Clock } from '../../kernel/clock.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
+import type { Revocations } from '../tokens/revocations.ts';
 import {
   expiresAt,
   longestTokenLife,

@@ -1,7 +1,7 @@
 // When each key is published, signs and goes. Every process works this out from the same rows and the time.
 import type { JWK } from 'jose';
-import type { Settings } from '../config/settings-schema.ts';
-import { MINUTE } from '../kernel/clock.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import { MINUTE } from '../../kernel/clock.ts';
 
 export type Algorithm = Settings['keys']['algorithm'];
 

@@ -1,7 +1,7 @@
 import { createLocalJWKSet, type JWK, type JWTVerifyGetKey } from 'jose';
-import type { Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import { StartError } from '../kernel/start-error.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
+import { StartError } from '../../kernel/start-error.ts';
 import { longestTokenLife, nextChange, stateOf, type Algorithm, type StoredKey } from './schedule.ts';
 
 export interface KeyTable {

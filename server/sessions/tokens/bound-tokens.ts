@@ -1,6 +1,6 @@
-import { checkProof } from '../../verifier/src/proof.ts';
-import type { Clock } from '../kernel/clock.ts';
-import type { Store } from '../kernel/store.ts';
+import { checkProof } from '../../../verifier/src/proof.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import type { Store } from '../../kernel/store.ts';
 import type { AccessClaims } from './access-tokens.ts';
 
 export interface ProvedRequest {

@@ -1,5 +1,5 @@
-import type { Keyring } from '../kernel/keyring.ts';
-import { hashSecret } from '../kernel/secrets.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
+import { hashSecret } from '../../kernel/secrets.ts';
 import { latestTokens, MOST_IN_GRACE, type Family, type KnownToken } from './refresh-token-family.ts';
 import { hasTag, successorOf, untaggedSuccessorOf, type RefreshTokenParts } from './refresh-token-format.ts';
 

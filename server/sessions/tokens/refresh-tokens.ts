@@ -1,9 +1,9 @@
-import type { TokenSettings } from '../config/client-schema.ts';
-import type { Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import { hashSecret } from '../kernel/secrets.ts';
-import { change, type Store } from '../kernel/store.ts';
-import type { Metrics } from '../metrics/metrics.ts';
+import type { TokenSettings } from '../../config/client-schema.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
+import { hashSecret } from '../../kernel/secrets.ts';
+import { change, type Store } from '../../kernel/store.ts';
+import type { Metrics } from '../../services/metrics/metrics.ts';
 import { RefreshTokenChain, type Presented } from './refresh-token-chain.ts';
 import { isInGrace, withUsed, type Family } from './refresh-token-family.ts';
 import { firstToken, partsOf } from './refresh-token-format.ts';

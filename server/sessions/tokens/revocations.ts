@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as pause } from 'node:timers/promises';
-import type { Broadcast } from '../kernel/broadcast.ts';
-import { DAY, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
-import { unavailable } from '../kernel/refusal.ts';
-import type { Store } from '../kernel/store.ts';
-import type { Transactions } from '../kernel/transactions.ts';
+import type { Broadcast } from '../../kernel/broadcast.ts';
+import { DAY, MINUTE, SECOND, type Clock } from '../../kernel/clock.ts';
+import { unavailable } from '../../kernel/refusal.ts';
+import type { Store } from '../../kernel/store.ts';
+import type { Transactions } from '../../kernel/transactions.ts';
 import type { SigningKeys } from '../keys/signing-keys.ts';
 
 /** `session` is a session's ordinary tokens, and `offline` those of its offline grants. `key` and `client` are all of theirs. */

@@ -1,6 +1,6 @@
-import { DAY, type Clock } from '../kernel/clock.ts';
-import { unavailable } from '../kernel/refusal.ts';
-import { change, type Store } from '../kernel/store.ts';
+import { DAY, type Clock } from '../../kernel/clock.ts';
+import { unavailable } from '../../kernel/refusal.ts';
+import { change, type Store } from '../../kernel/store.ts';
 
 const KEPT_FOR = DAY;
 const MOST_UNWRITTEN = 10_000;

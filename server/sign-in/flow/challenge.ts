@@ -1,8 +1,8 @@
 import { randomInt } from 'node:crypto';
-import type { Channel, Route } from '../accounts/addresses.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import { sameSecret } from '../kernel/secrets.ts';
+import type { Channel, Route } from '../../services/addresses/addresses.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
+import { sameSecret } from '../../kernel/secrets.ts';
 
 export type Purpose = 'verify-address' | 'second-step' | 'reset' | 'change-address';
 

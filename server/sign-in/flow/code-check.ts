@@ -1,12 +1,12 @@
-import { refuseProblems } from '../accounts/registration-form.ts';
-import type { Events } from '../audit/events.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import { findCode, tidyCode, type Challenge, type SentCode } from '../methods/one-time-code.ts';
-import { budgetFor, type Limits } from '../throttle/limits.ts';
+import { refuseProblems } from '../registration/registration-form.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import { findCode, tidyCode, type Challenge, type SentCode } from './challenge.ts';
+import { budgetFor, type Limits } from '../../services/rate-limits/limits.ts';
 import { flowExpired, withProgress, type Flow, type Flows } from './flows.ts';
 
 interface Deps {

@@ -1,6 +1,6 @@
-import { Refusal } from '../kernel/refusal.ts';
-import { meets, type Requirement } from '../sessions/next-step.ts';
-import type { LiveSession } from '../sessions/session.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import { meets, type Requirement } from '../../sessions/evidence/next-step.ts';
+import type { LiveSession } from '../../sessions/session.ts';
 
 /** Refuses a session that does not meet the requirement. */
 export function demand({ session }: LiveSession, required: Requirement, now: number): void {

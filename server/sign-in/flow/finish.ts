@@ -1,19 +1,19 @@
-import type { Account, AccountTable } from '../accounts/account.ts';
-import { isUnverified, kindOf } from '../accounts/addresses.ts';
-import type { Events } from '../audit/events.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import type { Transactions } from '../kernel/transactions.ts';
-import type { Devices } from '../methods/devices.ts';
-import type { Notifier } from '../notifications/notifier.ts';
-import { proofByCode } from '../sessions/credentials.ts';
-import type { LiveSession, Session } from '../sessions/session.ts';
-import type { Sessions } from '../sessions/sessions.ts';
-import { addressLock, deviceLock, type Lockout } from '../throttle/lockout.ts';
-import type { Linking } from '../upstreams/linking.ts';
-import { amrOf, type Evidence } from '../sessions/evidence.ts';
+import type { Account, AccountTable } from '../../directory/users/account.ts';
+import { isUnverified, kindOf } from '../../services/addresses/addresses.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import type { Transactions } from '../../kernel/transactions.ts';
+import type { Devices } from '../methods/trusted-device/trusted-devices.ts';
+import type { Notifier } from '../../directory/users/notifier.ts';
+import { proofByCode } from '../../sessions/evidence/credentials.ts';
+import type { LiveSession, Session } from '../../sessions/session.ts';
+import type { Sessions } from '../../sessions/sessions.ts';
+import { addressLock, deviceLock, type Lockout } from '../protection/lockout.ts';
+import type { Linking } from '../methods/upstream/linking.ts';
+import { amrOf, type Evidence } from '../../sessions/evidence/evidence.ts';
 import { flowExpired, newcomerOf, type Flow, type Flows } from './flows.ts';
-import { nextStep } from '../sessions/next-step.ts';
+import { nextStep } from '../../sessions/evidence/next-step.ts';
 
 interface Deps {
   flows: Flows;

@@ -1,14 +1,14 @@
-import { stillHolds, type Account, type AccountTable } from '../accounts/account.ts';
-import type { Channel } from '../accounts/addresses.ts';
-import type { LinkOrigin } from '../accounts/links.ts';
-import { MINUTE, type Clock } from '../kernel/clock.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import { hashSecret } from '../kernel/secrets.ts';
-import { change, type Store } from '../kernel/store.ts';
-import type { Challenge } from '../methods/one-time-code.ts';
-import type { Arrival } from '../upstreams/trips.ts';
-import type { Evidence, Proof } from '../sessions/evidence.ts';
-import type { Requirement } from '../sessions/next-step.ts';
+import { stillHolds, type Account, type AccountTable } from '../../directory/users/account.ts';
+import type { Channel } from '../../services/addresses/addresses.ts';
+import type { LinkOrigin } from '../../directory/users/links.ts';
+import { MINUTE, type Clock } from '../../kernel/clock.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import { hashSecret } from '../../kernel/secrets.ts';
+import { change, type Store } from '../../kernel/store.ts';
+import type { Challenge } from './challenge.ts';
+import type { Arrival } from '../methods/upstream/redirects.ts';
+import type { Evidence, Proof } from '../../sessions/evidence/evidence.ts';
+import type { Requirement } from '../../sessions/evidence/next-step.ts';
 
 /** How far one person has come. It is replaced whole when someone else is identified. */
 export interface Progress {

@@ -1,21 +1,21 @@
-import type { AccountTable } from '../accounts/account.ts';
-import { mainAddress } from '../accounts/addresses.ts';
-import { refuseProblems } from '../accounts/registration-form.ts';
-import type { Events } from '../audit/events.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { Devices } from '../methods/devices.ts';
-import { tidyCode } from '../methods/one-time-code.ts';
-import type { Passkeys } from '../methods/passkeys.ts';
-import type { RecoveryCodes } from '../methods/recovery-codes.ts';
-import type { Totp } from '../methods/totp.ts';
-import type { Notifier } from '../notifications/notifier.ts';
-import type { Risk } from '../throttle/risk.ts';
+import type { AccountTable } from '../../directory/users/account.ts';
+import { mainAddress } from '../../services/addresses/addresses.ts';
+import { refuseProblems } from '../registration/registration-form.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { Devices } from '../methods/trusted-device/trusted-devices.ts';
+import { tidyCode } from './challenge.ts';
+import type { Passkeys } from '../methods/passkey/webauthn.ts';
+import type { RecoveryCodes } from '../methods/recovery-code/recovery-code.ts';
+import type { Totp } from '../methods/totp/totp.ts';
+import type { Notifier } from '../../directory/users/notifier.ts';
+import type { Risk } from '../protection/risk.ts';
 import type { CodeCheck } from './code-check.ts';
-import { evidenceOf, hasFactor, type Proof, type StrongMethod } from '../sessions/evidence.ts';
+import { evidenceOf, hasFactor, type Proof, type StrongMethod } from '../../sessions/evidence/evidence.ts';
 import { flowExpired, withProgress, type Flow, type Flows } from './flows.ts';
-import { nextStep } from '../sessions/next-step.ts';
+import { nextStep } from '../../sessions/evidence/next-step.ts';
 
 interface Deps {
   flows: Flows;

@@ -1,20 +1,20 @@
-import { FIRST_CREDENTIAL_VERSION } from '../accounts/account.ts';
-import { mainAddress, type Addresses } from '../accounts/addresses.ts';
-import { refuseProblems, type RegistrationForm } from '../accounts/registration-form.ts';
-import type { Registration, Registrations } from '../accounts/registrations.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import { hashSecret } from '../kernel/secrets.ts';
-import { typedPasswordProblem } from '../methods/password-rules.ts';
-import { proofByCode } from '../sessions/credentials.ts';
-import type { LiveSession } from '../sessions/session.ts';
+import { FIRST_CREDENTIAL_VERSION } from '../../directory/users/account.ts';
+import { mainAddress, type Addresses } from '../../services/addresses/addresses.ts';
+import { refuseProblems, type RegistrationForm } from '../registration/registration-form.ts';
+import type { Registration, Registrations } from '../registration/registrations.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import { hashSecret } from '../../kernel/secrets.ts';
+import { typedPasswordProblem } from '../../directory/users/password-rules.ts';
+import { proofByCode } from '../../sessions/evidence/credentials.ts';
+import type { LiveSession } from '../../sessions/session.ts';
 import type { CodeCheck } from './code-check.ts';
-import { evidenceOf, withSentCode, type Evidence } from '../sessions/evidence.ts';
+import { evidenceOf, withSentCode, type Evidence } from '../../sessions/evidence/evidence.ts';
 import { flowExpired, withProgress, type Flow, type Flows, type Progress } from './flows.ts';
-import { purposeOf, type OwedCodes } from './owed-codes.ts';
-import type { PasswordCheck } from './password-check.ts';
-import { shareCodes, withItsCodes } from './step-up.ts';
+import { purposeOf, type OwedCodes } from '../methods/one-time-code/one-time-code.ts';
+import type { PasswordCheck } from '../methods/password/password-check.ts';
+import { shareCodes, withItsCodes } from '../methods/one-time-code/step-up.ts';
 
 interface Deps {
   flows: Flows;

@@ -1,8 +1,8 @@
-import type { Settings } from '../config/settings-schema.ts';
-import { DAY, secondsUntil, type Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import { change, type Entry, type Store } from '../kernel/store.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import { DAY, secondsUntil, type Clock } from '../../kernel/clock.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import { change, type Entry, type Store } from '../../kernel/store.ts';
 
 /** Wrong passwords are counted for an address, known or not, and apart for each trusted device, and for each session's tokens. */
 export type Lock = `${'address' | 'device' | 'session' | 'registration'} ${string}`;

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import type { Events } from '../audit/events.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import type { Log } from '../kernel/log.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import { causeOf } from '../kernel/start-error.ts';
-import { signedPost } from '../webhooks/signed-post.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import type { Log } from '../../kernel/log.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import { causeOf } from '../../kernel/start-error.ts';
+import { signedPost } from '../../services/webhooks/signed-post.ts';
 
 type Hook = NonNullable<Settings['hooks']['risk']>;
 type Decision = Hook['on_error'];

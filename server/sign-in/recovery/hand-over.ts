@@ -1,12 +1,12 @@
-import type { Events } from '../audit/events.ts';
-import type { Consents } from '../consent/consents.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import type { FactorTable } from '../methods/factors.ts';
-import type { RecoveryCodes } from '../methods/recovery-codes.ts';
-import type { IdentityTable } from '../upstreams/identity.ts';
-import type { Account, AccountTable } from './account.ts';
-import { NOTHING_PROVISIONAL } from './provisional.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Consents } from '../../sessions/consents.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import type { FactorTable } from '../../directory/users/factor.ts';
+import type { RecoveryCodes } from '../methods/recovery-code/recovery-code.ts';
+import type { IdentityTable } from '../methods/upstream/identity.ts';
+import type { Account, AccountTable } from '../../directory/users/account.ts';
+import { NOTHING_PROVISIONAL } from '../../directory/users/provisional.ts';
 
 const CONSOLE_ROLE_PREFIX = 'gatehouse:';
 

@@ -1,27 +1,33 @@
-import type { Events } from '../audit/events.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Caller } from '../kernel/caller.ts';
-import { SECOND, type Clock } from '../kernel/clock.ts';
-import type { Jobs } from '../kernel/jobs.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { Store } from '../kernel/store.ts';
-import type { Transactions } from '../kernel/transactions.ts';
-import type { Devices } from '../methods/devices.ts';
-import { passwordProblem } from '../methods/password-rules.ts';
-import type { Passwords } from '../methods/passwords.ts';
-import type { Notifier } from '../notifications/notifier.ts';
-import type { Outbox } from '../notifications/outbox.ts';
-import type { Sessions } from '../sessions/sessions.ts';
-import type { Limits } from '../throttle/limits.ts';
-import { addressLock, type Lockout } from '../throttle/lockout.ts';
-import type { Risk } from '../throttle/risk.ts';
-import { stillHolds, type Account, type AccountTable } from './account.ts';
-import { addressesOf, isUnverified, kindOf, mainAddress, type Addresses } from './addresses.ts';
-import type { LinkOrigin, Links } from './links.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import { SECOND, type Clock } from '../../kernel/clock.ts';
+import type { Jobs } from '../../kernel/jobs.ts';
+import type { Keyring } from '../../kernel/keyring.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { Store } from '../../kernel/store.ts';
+import type { Transactions } from '../../kernel/transactions.ts';
+import type { Devices } from '../methods/trusted-device/trusted-devices.ts';
+import { passwordProblem } from '../../directory/users/password-rules.ts';
+import type { Passwords } from '../methods/password/passwords.ts';
+import type { Notifier } from '../../directory/users/notifier.ts';
+import type { Outbox } from '../../services/notifications/outbox.ts';
+import type { Sessions } from '../../sessions/sessions.ts';
+import type { Limits } from '../../services/rate-limits/limits.ts';
+import { addressLock, type Lockout } from '../protection/lockout.ts';
+import type { Risk } from '../protection/risk.ts';
+import { stillHolds, type Account, type AccountTable } from '../../directory/users/account.ts';
+import {
+  addressesOf,
+  isUnverified,
+  kindOf,
+  mainAddress,
+  type Addresses,
+} from '../../services/addresses/addresses.ts';
+import type { LinkOrigin, Links } from '../../directory/users/links.ts';
 import type { ProvisionalChanges } from './provisional-changes.ts';
-import { refuseProblems } from './registration-form.ts';
-import type { UnverifiedAccounts } from './unverified.ts';
+import { refuseProblems } from '../registration/registration-form.ts';
+import type { UnverifiedAccounts } from './hand-over.ts';
 
 const QUEUE = { name: 'password-reset', concurrency: 1 };
 

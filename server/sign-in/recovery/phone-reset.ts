@@ -1,15 +1,15 @@
-import type { AccountTable } from '../accounts/account.ts';
-import type { Addresses, Route } from '../accounts/addresses.ts';
-import type { LinkOrigin } from '../accounts/links.ts';
-import type { PasswordReset } from '../accounts/password-reset.ts';
-import { refuseProblems } from '../accounts/registration-form.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Outbox } from '../notifications/outbox.ts';
-import type { Limits } from '../throttle/limits.ts';
-import type { Risk } from '../throttle/risk.ts';
-import type { CodeCheck } from './code-check.ts';
-import { flowExpired, type Flow, type Flows } from './flows.ts';
-import { pickRoute, type CodeSender } from './send-code.ts';
+import type { AccountTable } from '../../directory/users/account.ts';
+import type { Addresses, Route } from '../../services/addresses/addresses.ts';
+import type { LinkOrigin } from '../../directory/users/links.ts';
+import type { PasswordReset } from './password-reset.ts';
+import { refuseProblems } from '../registration/registration-form.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { Outbox } from '../../services/notifications/outbox.ts';
+import type { Limits } from '../../services/rate-limits/limits.ts';
+import type { Risk } from '../protection/risk.ts';
+import type { CodeCheck } from '../flow/code-check.ts';
+import { flowExpired, type Flow, type Flows } from '../flow/flows.ts';
+import { pickRoute, type CodeSender } from '../methods/one-time-code/code-sender.ts';
 
 interface Deps {
   flows: Flows;

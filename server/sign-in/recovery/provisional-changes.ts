@@ -1,20 +1,31 @@
 import { randomUUID } from 'node:crypto';
-import type { Events } from '../audit/events.ts';
-import type { Caller } from '../kernel/caller.ts';
-import { DAY, type Clock } from '../kernel/clock.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import { hashSecret } from '../kernel/secrets.ts';
-import type { Transactions } from '../kernel/transactions.ts';
-import type { Devices } from '../methods/devices.ts';
-import type { Notifier } from '../notifications/notifier.ts';
-import type { CredentialRemoval } from '../sessions/credential-removal.ts';
-import { addressCredential } from '../sessions/credentials.ts';
-import type { LiveSession } from '../sessions/session.ts';
-import type { Sessions } from '../sessions/sessions.ts';
-import type { Account, AccountTable } from './account.ts';
-import { kindOf, provedAddressesOf, readable, toldOfChange, verified } from './addresses.ts';
-import type { Links } from './links.ts';
-import { dropProvisional, NOTHING_PROVISIONAL, PROVISIONAL, provisionalAddressesOf } from './provisional.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import { DAY, type Clock } from '../../kernel/clock.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import { hashSecret } from '../../kernel/secrets.ts';
+import type { Transactions } from '../../kernel/transactions.ts';
+import type { Devices } from '../methods/trusted-device/trusted-devices.ts';
+import type { Notifier } from '../../directory/users/notifier.ts';
+import type { CredentialRemoval } from '../../sessions/credential-removal.ts';
+import { addressCredential } from '../../sessions/evidence/credentials.ts';
+import type { LiveSession } from '../../sessions/session.ts';
+import type { Sessions } from '../../sessions/sessions.ts';
+import type { Account, AccountTable } from '../../directory/users/account.ts';
+import {
+  kindOf,
+  provedAddressesOf,
+  readable,
+  toldOfChange,
+  verified,
+} from '../../services/addresses/addresses.ts';
+import type { Links } from '../../directory/users/links.ts';
+import {
+  dropProvisional,
+  NOTHING_PROVISIONAL,
+  PROVISIONAL,
+  provisionalAddressesOf,
+} from '../../directory/users/provisional.ts';
 
 export const PROVISIONAL_FOR = 7 * DAY;
 

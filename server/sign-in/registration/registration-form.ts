@@ -1,8 +1,8 @@
-import type { Settings } from '../config/settings-schema.ts';
-import { Refusal, type FieldProblem } from '../kernel/refusal.ts';
-import { passwordProblem } from '../methods/password-rules.ts';
-import type { Profile } from './account.ts';
-import type { Addresses } from './addresses.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import { Refusal, type FieldProblem } from '../../kernel/refusal.ts';
+import { passwordProblem } from '../../directory/users/password-rules.ts';
+import type { Profile } from '../../directory/users/account.ts';
+import type { Addresses } from '../../services/addresses/addresses.ts';
 
 const LONGEST_FIELD = 200;
 

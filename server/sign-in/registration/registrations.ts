@@ -1,21 +1,32 @@
 import { randomUUID } from 'node:crypto';
-import type { Events } from '../audit/events.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { Transactions } from '../kernel/transactions.ts';
-import type { Passwords } from '../methods/passwords.ts';
-import type { Outbox } from '../notifications/outbox.ts';
-import type { Limits } from '../throttle/limits.ts';
-import type { Risk } from '../throttle/risk.ts';
-import type { Identity, IdentityTable } from '../upstreams/identity.ts';
-import { FIRST_CREDENTIAL_VERSION, type Account, type AccountTable, type Profile } from './account.ts';
-import { hasProved, kindOf, mainAddress, type Addresses, type Route } from './addresses.ts';
-import type { LinkOrigin, Links } from './links.ts';
-import { NOTHING_PROVISIONAL } from './provisional.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Settings } from '../../config/settings-schema.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { Transactions } from '../../kernel/transactions.ts';
+import type { Passwords } from '../methods/password/passwords.ts';
+import type { Outbox } from '../../services/notifications/outbox.ts';
+import type { Limits } from '../../services/rate-limits/limits.ts';
+import type { Risk } from '../protection/risk.ts';
+import type { Identity, IdentityTable } from '../methods/upstream/identity.ts';
+import {
+  FIRST_CREDENTIAL_VERSION,
+  type Account,
+  type AccountTable,
+  type Profile,
+} from '../../directory/users/account.ts';
+import {
+  hasProved,
+  kindOf,
+  mainAddress,
+  type Addresses,
+  type Route,
+} from '../../services/addresses/addresses.ts';
+import type { LinkOrigin, Links } from '../../directory/users/links.ts';
+import { NOTHING_PROVISIONAL } from '../../directory/users/provisional.ts';
 import { checkRegistration, type RegistrationForm } from './registration-form.ts';
-import type { UnverifiedAccounts } from './unverified.ts';
+import type { UnverifiedAccounts } from '../recovery/hand-over.ts';
 
 /**
  * One attempt to register. The account is made only when the address is proved, with the password

@@ -1,4 +1,4 @@
-import type { Account, AccountTable } from '../accounts/account.ts';
+import type { Account, AccountTable } from '../../directory/users/account.ts';
 import {
   hasProved,
   kindOf,
@@ -9,32 +9,32 @@ import {
   type Addresses,
   type AddressKind,
   type Route,
-} from '../accounts/addresses.ts';
-import type { ProvisionalChanges } from '../accounts/provisional-changes.ts';
-import { asShown, dropProvisional } from '../accounts/provisional.ts';
-import { refuseProblems } from '../accounts/registration-form.ts';
-import type { Registrations } from '../accounts/registrations.ts';
-import type { UnverifiedAccounts } from '../accounts/unverified.ts';
-import type { Events } from '../audit/events.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { Transactions } from '../kernel/transactions.ts';
-import { typedPasswordProblem } from '../methods/password-rules.ts';
-import type { Notifier } from '../notifications/notifier.ts';
-import type { Outbox } from '../notifications/outbox.ts';
-import type { CredentialRemoval } from '../sessions/credential-removal.ts';
-import { addressCredential } from '../sessions/credentials.ts';
-import { meets } from '../sessions/next-step.ts';
-import { ADD_CREDENTIAL, SENSITIVE_CHANGE } from '../sessions/requirements.ts';
-import type { LiveSession } from '../sessions/session.ts';
-import type { Sessions } from '../sessions/sessions.ts';
-import type { CodeCheck } from '../sign-in/code-check.ts';
-import { flowExpired, type Flow, type Flows } from '../sign-in/flows.ts';
-import type { PasswordCheck } from '../sign-in/password-check.ts';
-import { pickRoute, type CodeSender } from '../sign-in/send-code.ts';
-import type { Limits } from '../throttle/limits.ts';
-import { accountChanged, demand } from './demand.ts';
+} from '../../services/addresses/addresses.ts';
+import type { ProvisionalChanges } from '../recovery/provisional-changes.ts';
+import { asShown, dropProvisional } from '../../directory/users/provisional.ts';
+import { refuseProblems } from '../registration/registration-form.ts';
+import type { Registrations } from '../registration/registrations.ts';
+import type { UnverifiedAccounts } from '../recovery/hand-over.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { Transactions } from '../../kernel/transactions.ts';
+import { typedPasswordProblem } from '../../directory/users/password-rules.ts';
+import type { Notifier } from '../../directory/users/notifier.ts';
+import type { Outbox } from '../../services/notifications/outbox.ts';
+import type { CredentialRemoval } from '../../sessions/credential-removal.ts';
+import { addressCredential } from '../../sessions/evidence/credentials.ts';
+import { meets } from '../../sessions/evidence/next-step.ts';
+import { ADD_CREDENTIAL, SENSITIVE_CHANGE } from '../../sessions/evidence/requirements.ts';
+import type { LiveSession } from '../../sessions/session.ts';
+import type { Sessions } from '../../sessions/sessions.ts';
+import type { CodeCheck } from '../flow/code-check.ts';
+import { flowExpired, type Flow, type Flows } from '../flow/flows.ts';
+import type { PasswordCheck } from '../methods/password/password-check.ts';
+import { pickRoute, type CodeSender } from '../methods/one-time-code/code-sender.ts';
+import type { Limits } from '../../services/rate-limits/limits.ts';
+import { accountChanged, demand } from '../flow/demand.ts';
 
 interface Deps {
   accounts: AccountTable;

@@ -1,9 +1,9 @@
-import { IDENTITY_SCOPES } from '../../clients/client.ts';
-import type { Clients } from '../../clients/clients.ts';
-import type { Access, Consents } from '../../consent/consents.ts';
+import { IDENTITY_SCOPES } from '../../config/client.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import type { Access, Consents } from '../../sessions/consents.ts';
 import { field, queryValue } from '../../http/context.ts';
-import type { Words } from '../../i18n/words.ts';
-import type { OwnAccess } from '../own-access.ts';
+import type { Words } from '../../services/i18n/words.ts';
+import type { OwnAccess } from '../../sign-in/self-service/own-access.ts';
 import type { AccountPage } from './guard.ts';
 
 export function permissionsPath(clientId: string): string {

@@ -1,11 +1,11 @@
-import { mainAddress, readable } from '../../accounts/addresses.ts';
+import { mainAddress, readable } from '../../services/addresses/addresses.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import { field } from '../../http/context.ts';
-import type { Passkeys } from '../../methods/passkeys.ts';
-import type { Totp } from '../../methods/totp.ts';
-import { deviceNames } from '../../notifications/notice.ts';
-import { ADD_CREDENTIAL, SENSITIVE_CHANGE } from '../../sessions/requirements.ts';
-import type { OwnFactors } from '../own-factors.ts';
+import type { Passkeys } from '../../sign-in/methods/passkey/webauthn.ts';
+import type { Totp } from '../../sign-in/methods/totp/totp.ts';
+import { deviceNames } from '../../services/notifications/notice.ts';
+import { ADD_CREDENTIAL, SENSITIVE_CHANGE } from '../../sessions/evidence/requirements.ts';
+import type { OwnFactors } from '../../sign-in/flow/enrolment.ts';
 import type { AccountPage } from './guard.ts';
 import { confirmation } from './profile.ts';
 

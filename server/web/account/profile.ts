@@ -4,20 +4,20 @@ import {
   readable,
   unprovedAddressesOf,
   type AddressKind,
-} from '../../accounts/addresses.ts';
+} from '../../services/addresses/addresses.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, seeOther, type Context } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
-import { SHORTEST_PASSWORD } from '../../methods/password-rules.ts';
-import { ADD_CREDENTIAL, SENSITIVE_CHANGE, toChangePassword } from '../../sessions/requirements.ts';
+import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
+import { ADD_CREDENTIAL, SENSITIVE_CHANGE, toChangePassword } from '../../sessions/evidence/requirements.ts';
 import type { LiveSession } from '../../sessions/session.ts';
-import { codePage } from '../../sign-in/pages/code-page.ts';
-import type { AddressChange } from '../address-change.ts';
-import { ACCOUNT_CLIENT } from '../client.ts';
-import type { OwnAccess } from '../own-access.ts';
-import type { OwnProfile } from '../profile.ts';
+import { codePage } from '../../sign-in/methods/one-time-code/code-page.ts';
+import type { AddressChange } from '../../sign-in/self-service/address-change.ts';
+import { ACCOUNT_CLIENT } from '../../directory/clients/built-in.ts';
+import type { OwnAccess } from '../../sign-in/self-service/own-access.ts';
+import type { OwnProfile } from '../../sign-in/self-service/own-profile.ts';
 import type { AccountPage } from './guard.ts';
 
 interface Deps {

@@ -1,12 +1,12 @@
 import type { Router } from '../../http/context.ts';
 import { messagePage } from '../../http/pages.ts';
-import { backToApp } from '../../oidc/error-pages.ts';
+import { backToApp } from '../../protocols/oidc/error-pages.ts';
 import { appPages } from './apps.ts';
 import { factorPages } from './factors.ts';
 import { AccountGuard } from './guard.ts';
 import { overviewPages } from './overview.ts';
 import { profilePages } from './profile.ts';
-import { providerPages } from './providers.ts';
+import { providerPages } from '../../sign-in/methods/upstream/upstream.ts';
 import { undoChangeRoutes } from './undo-change.ts';
 
 type Deps = ConstructorParameters<typeof AccountGuard>[0] &

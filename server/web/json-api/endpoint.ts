@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import type { Client } from '../../clients/client.ts';
+import type { Client } from '../../config/client.ts';
 import type { RouteContext } from '../../http/context.ts';
 import { readJson } from '../../http/json-body.ts';
 import type { Operation } from '../../http/openapi.ts';

@@ -1,6 +1,6 @@
 import { decodeJwt } from 'jose';
 import type { Context, Router } from '../../http/context.ts';
-import { bearerToken } from '../../http/credentials.ts';
+import { bearerToken } from '../../http/authorization-header.ts';
 import type { Operation } from '../../http/openapi.ts';
 import { loginEndpoints } from './login.ts';
 import { registrationEndpoints } from './registration.ts';

@@ -1,6 +1,6 @@
 import type { Middleware } from 'koa';
-import { allowsOrigin, type Client } from '../../clients/client.ts';
-import type { Clients } from '../../clients/clients.ts';
+import { allowsOrigin, type Client } from '../../config/client.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import type { Context, State } from '../../http/context.ts';
 import { DAY, type Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';

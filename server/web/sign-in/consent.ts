@@ -1,15 +1,15 @@
-import { mainAddress, readable } from '../accounts/addresses.ts';
-import { IDENTITY_SCOPES, isWebUri } from '../clients/client.ts';
-import type { Clients } from '../clients/clients.ts';
-import { showUserCode } from '../device/user-code.ts';
-import type { Browser } from '../http/browser.ts';
-import { field, seeOther, type Router } from '../http/context.ts';
-import type { Page, Pages } from '../http/pages.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { LiveSession } from '../sessions/session.ts';
-import { meets } from '../sessions/next-step.ts';
-import type { Visit, Visits } from '../sign-in/pages/visit.ts';
-import type { Consents } from './consents.ts';
+import { mainAddress, readable } from '../../services/addresses/addresses.ts';
+import { IDENTITY_SCOPES, isWebUri } from '../../config/client.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import { showUserCode } from '../../protocols/oidc/user-code.ts';
+import type { Browser } from '../../http/browser.ts';
+import { field, seeOther, type Router } from '../../http/context.ts';
+import type { Page, Pages } from '../../http/pages.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { LiveSession } from '../../sessions/session.ts';
+import { meets } from '../../sessions/evidence/next-step.ts';
+import type { Visit, Visits } from './visit.ts';
+import type { Consents } from '../../sessions/consents.ts';
 
 export function consentRoutes(
   router: Router,

@@ -1,18 +1,18 @@
-import type { AccountTable } from '../../accounts/account.ts';
-import { addressesOf, mainAddress } from '../../accounts/addresses.ts';
+import type { AccountTable } from '../../directory/users/account.ts';
+import { addressesOf, mainAddress } from '../../services/addresses/addresses.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Browser } from '../../http/browser.ts';
 import { seeOther } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import { demandedBy, type Authorizations } from '../../oidc/authorizations.ts';
+import { demandedBy, type Authorizations } from '../../protocols/oidc/authorizations.ts';
 import type { LiveSession } from '../../sessions/session.ts';
-import { strongMethods } from '../factor-steps.ts';
-import type { Finisher } from '../finish.ts';
-import { flowExpired, newcomerOf, type Flow, type Flows } from '../flows.ts';
-import { meets, nextStep } from '../../sessions/next-step.ts';
-import type { SignIn } from '../sign-in.ts';
+import { strongMethods } from '../../sign-in/flow/second-factors.ts';
+import type { Finisher } from '../../sign-in/flow/finish.ts';
+import { flowExpired, newcomerOf, type Flow, type Flows } from '../../sign-in/flow/flows.ts';
+import { meets, nextStep } from '../../sessions/evidence/next-step.ts';
+import type { SignIn } from '../../sign-in/flow/sign-in.ts';
 import type { Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';
 

@@ -4,9 +4,9 @@ import { field, seeOther, speak, type Context, type Router } from '../../http/co
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import type { Refusal } from '../../kernel/refusal.ts';
-import { flowExpired, type Flow, type Flows } from '../flows.ts';
-import type { PhoneReset } from '../phone-reset.ts';
-import { codePage } from './code-page.ts';
+import { flowExpired, type Flow, type Flows } from '../../sign-in/flow/flows.ts';
+import type { PhoneReset } from '../../sign-in/recovery/phone-reset.ts';
+import { codePage } from '../../sign-in/methods/one-time-code/code-page.ts';
 
 export const PHONE_RESET_PATH = '/reset-password/code';
 

@@ -1,16 +1,16 @@
-import { mainAddress, readable } from '../../accounts/addresses.ts';
-import type { LinkOrigin } from '../../accounts/links.ts';
-import type { PasswordReset } from '../../accounts/password-reset.ts';
-import type { Clients } from '../../clients/clients.ts';
+import { mainAddress, readable } from '../../services/addresses/addresses.ts';
+import type { LinkOrigin } from '../../directory/users/links.ts';
+import type { PasswordReset } from '../../sign-in/recovery/password-reset.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, queryValue, seeOther, speak, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
-import { SHORTEST_PASSWORD } from '../../methods/password-rules.ts';
-import { backToApp } from '../../oidc/error-pages.ts';
-import { withProgress, type Flow, type Flows } from '../flows.ts';
-import type { PhoneReset } from '../phone-reset.ts';
+import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
+import { backToApp } from '../../protocols/oidc/error-pages.ts';
+import { withProgress, type Flow, type Flows } from '../../sign-in/flow/flows.ts';
+import type { PhoneReset } from '../../sign-in/recovery/phone-reset.ts';
 import { PHONE_RESET_PATH, phoneResetId } from './phone-reset.ts';
 import type { Visit, Visits } from './visit.ts';
 

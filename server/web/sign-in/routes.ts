@@ -1,12 +1,12 @@
-import type { RegistrationForm } from '../../accounts/registration-form.ts';
+import type { RegistrationForm } from '../../sign-in/registration/registration-form.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, seeOther, type Context, type Router } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import type { FactorSteps } from '../factor-steps.ts';
-import type { Flow, Flows } from '../flows.ts';
-import type { SignIn } from '../sign-in.ts';
+import type { FactorSteps } from '../../sign-in/flow/second-factors.ts';
+import type { Flow, Flows } from '../../sign-in/flow/flows.ts';
+import type { SignIn } from '../../sign-in/flow/sign-in.ts';
 import type { NextPage } from './next-page.ts';
 import type { Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';

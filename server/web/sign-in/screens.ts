@@ -1,18 +1,18 @@
-import { readable } from '../../accounts/addresses.ts';
+import { readable } from '../../services/addresses/addresses.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Page } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
-import type { Passkeys } from '../../methods/passkeys.ts';
-import { SHORTEST_PASSWORD } from '../../methods/password-rules.ts';
-import type { Authorization } from '../../oidc/authorizations.ts';
-import { ACCOUNT_CLIENT } from '../../self-service/client.ts';
-import type { Upstreams } from '../../upstreams/upstreams.ts';
-import { strongMethods } from '../factor-steps.ts';
-import type { StrongMethod } from '../../sessions/evidence.ts';
-import { newcomerOf, type Flows, type Newcomer } from '../flows.ts';
-import type { OwedCodes } from '../owed-codes.ts';
-import { withItsCodes } from '../step-up.ts';
-import { codePage } from './code-page.ts';
+import type { Passkeys } from '../../sign-in/methods/passkey/webauthn.ts';
+import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
+import type { Authorization } from '../../protocols/oidc/authorizations.ts';
+import { ACCOUNT_CLIENT } from '../../directory/clients/built-in.ts';
+import type { Upstreams } from '../../sign-in/methods/upstream/upstreams.ts';
+import { strongMethods } from '../../sign-in/flow/second-factors.ts';
+import type { StrongMethod } from '../../sessions/evidence/evidence.ts';
+import { newcomerOf, type Flows, type Newcomer } from '../../sign-in/flow/flows.ts';
+import type { OwedCodes } from '../../sign-in/methods/one-time-code/one-time-code.ts';
+import { withItsCodes } from '../../sign-in/methods/one-time-code/step-up.ts';
+import { codePage } from '../../sign-in/methods/one-time-code/code-page.ts';
 import type { Visit } from './visit.ts';
 
 interface Deps {

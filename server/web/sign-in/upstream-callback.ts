@@ -1,7 +1,7 @@
-import type { Browser } from '../http/browser.ts';
-import { queryValue, seeOther, type Router } from '../http/context.ts';
-import type { Pages } from '../http/pages.ts';
-import { tripOver, type Trips } from './trips.ts';
+import type { Browser } from '../../http/browser.ts';
+import { queryValue, seeOther, type Router } from '../../http/context.ts';
+import type { Pages } from '../../http/pages.ts';
+import { tripOver, type Trips } from '../../sign-in/methods/upstream/redirects.ts';
 
 /** Each upstream has a redirect URI of its own, so that none can pass its answer off as another's (RFC 9700 §4.4.2.2). */
 export function upstreamCallbackRoute(

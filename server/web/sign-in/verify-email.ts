@@ -1,21 +1,21 @@
-import type { AccountTable } from '../../accounts/account.ts';
-import { readable } from '../../accounts/addresses.ts';
-import type { Link, Links } from '../../accounts/links.ts';
-import { refuseProblems } from '../../accounts/registration-form.ts';
-import type { Registration, Registrations } from '../../accounts/registrations.ts';
-import type { Clients } from '../../clients/clients.ts';
+import type { AccountTable } from '../../directory/users/account.ts';
+import { readable } from '../../services/addresses/addresses.ts';
+import type { Link, Links } from '../../directory/users/links.ts';
+import { refuseProblems } from '../../sign-in/registration/registration-form.ts';
+import type { Registration, Registrations } from '../../sign-in/registration/registrations.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, queryValue, seeOther, speak, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import { MINUTE, type Clock } from '../../kernel/clock.ts';
 import { newSecret } from '../../kernel/secrets.ts';
-import { typedPasswordProblem } from '../../methods/password-rules.ts';
-import { backToApp } from '../../oidc/error-pages.ts';
-import { readPageRef } from '../../oidc/page-ref.ts';
-import type { Finisher } from '../finish.ts';
-import type { Flow, Flows } from '../flows.ts';
-import type { PasswordCheck } from '../password-check.ts';
-import type { SignIn } from '../sign-in.ts';
+import { typedPasswordProblem } from '../../directory/users/password-rules.ts';
+import { backToApp } from '../../protocols/oidc/error-pages.ts';
+import { readPageRef } from '../../protocols/oidc/page-ref.ts';
+import type { Finisher } from '../../sign-in/flow/finish.ts';
+import type { Flow, Flows } from '../../sign-in/flow/flows.ts';
+import type { PasswordCheck } from '../../sign-in/methods/password/password-check.ts';
+import type { SignIn } from '../../sign-in/flow/sign-in.ts';
 
 interface Deps {
   links: Links;

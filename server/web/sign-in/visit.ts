@@ -1,12 +1,12 @@
-import type { Clients } from '../../clients/clients.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import type { Browser } from '../../http/browser.ts';
 import { seeOther, speak, type Context, type RouteContext } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import type { Refusal } from '../../kernel/refusal.ts';
-import type { Authorization, Authorizations, Outcome } from '../../oidc/authorizations.ts';
-import { endedPage } from '../../oidc/error-pages.ts';
-import { readPageRef } from '../../oidc/page-ref.ts';
-import type { Flow, Flows } from '../flows.ts';
+import type { Authorization, Authorizations, Outcome } from '../../protocols/oidc/authorizations.ts';
+import { endedPage } from '../../protocols/oidc/error-pages.ts';
+import { readPageRef } from '../../protocols/oidc/page-ref.ts';
+import type { Flow, Flows } from '../../sign-in/flow/flows.ts';
 
 /** One request to a page under /sign-in/{uid}, from the browser that began that sign-in. */
 export interface Visit {

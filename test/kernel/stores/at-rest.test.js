@@ -2,16 +2,16 @@ import { hash, randomUUID } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as oidc from 'openid-client';
-import { accept, adminApi, adminClient, machineToken } from '../admin/support.js';
-import { connectApp, post } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { boundToken, newKey } from '../support/client-keys.js';
-import { clock, DAY } from '../support/clock.js';
-import { gatehouse } from '../support/command.js';
-import { nextTotp, withPasskey, withTotp } from '../support/factors.js';
-import { stores, useServer } from '../support/gatehouse.js';
-import { check } from '../support/gateway.js';
-import { apiClient, jsonApi } from '../support/json-api.js';
+import { accept, adminApi, adminClient, machineToken } from '../../admin/support.js';
+import { connectApp, post } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { boundToken, newKey } from '../../support/client-keys.js';
+import { clock, DAY } from '../../support/clock.js';
+import { gatehouse } from '../../support/command.js';
+import { nextTotp, withPasskey, withTotp } from '../../support/factors.js';
+import { stores, useServer } from '../../support/gatehouse.js';
+import { check } from '../../support/gateway.js';
+import { apiClient, jsonApi } from '../../support/json-api.js';
 import {
   askForReset,
   beginRegistration,
@@ -22,13 +22,19 @@ import {
   signInElsewhere,
   typeCode,
   typePassword,
-} from '../support/people.js';
-import { usePhones } from '../support/phones.js';
-import { useReceiver } from '../support/receiver.js';
-import { ORDERS } from '../support/settings.js';
-import { CLIENT, startStandIns } from '../support/stand-in-providers.js';
-import { Secrets, watchStores } from '../support/tap.js';
-import { firebaseFlags, KEYCLOAK_SECRET, known, PASSWORD, vendorFiles } from '../transfer/samples.js';
+} from '../../support/people.js';
+import { usePhones } from '../../support/phones.js';
+import { useReceiver } from '../../support/receiver.js';
+import { ORDERS } from '../../support/settings.js';
+import { CLIENT, startStandIns } from '../../support/stand-in-providers.js';
+import { Secrets, watchStores } from '../../support/tap.js';
+import {
+  firebaseFlags,
+  KEYCLOAK_SECRET,
+  known,
+  PASSWORD,
+  vendorFiles,
+} from '../../operations/import-export/samples.js';
 
 const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 const HOOK_SECRET = `whsec_${btoa('the secret of the webhook')}`;

@@ -1,11 +1,11 @@
-import { Database } from '../../adapters/postgres/database.ts';
-import { PostgresStore } from '../../adapters/postgres/store.ts';
-import { RedisStore } from '../../adapters/redis/store.ts';
-import { createLog } from '../../server/kernel/log.ts';
-import { change } from '../../server/kernel/store.ts';
-import { clock, MINUTE } from '../support/clock.js';
-import { newDatabase, startRedis } from '../support/services.js';
-import { times } from '../support/wait.js';
+import { Database } from '../../../adapters/postgres/database.ts';
+import { PostgresStore } from '../../../adapters/postgres/store.ts';
+import { RedisStore } from '../../../adapters/redis/store.ts';
+import { createLog } from '../../../server/kernel/log.ts';
+import { change } from '../../../server/kernel/store.ts';
+import { clock, MINUTE } from '../../support/clock.js';
+import { newDatabase, startRedis } from '../../support/services.js';
+import { times } from '../../support/wait.js';
 
 const log = await createLog('silent');
 

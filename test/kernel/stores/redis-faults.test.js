@@ -1,10 +1,10 @@
-// What needs the clock or one exact moment. Faults under load are in test/faults/.
-import { post } from '../support/app.js';
-import { clock, HOUR } from '../support/clock.js';
-import { useServer } from '../support/gatehouse.js';
-import { askForReset, registered } from '../support/people.js';
-import { startRelay } from '../support/relay.js';
-import { eventually } from '../support/wait.js';
+// What needs the clock or one exact moment. Faults under load are in test/operations/faults/.
+import { post } from '../../support/app.js';
+import { clock, HOUR } from '../../support/clock.js';
+import { useServer } from '../../support/gatehouse.js';
+import { askForReset, registered } from '../../support/people.js';
+import { startRelay } from '../../support/relay.js';
+import { eventually } from '../../support/wait.js';
 
 const server = useServer({ store: 'Redis' });
 const ready = () => eventually(async () => (await fetch(`${server.issuer}/readyz`)).ok, 'readiness');

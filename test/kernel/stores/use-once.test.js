@@ -1,5 +1,5 @@
-import { Browser } from '../support/browser.js';
-import { stores, useServer } from '../support/gatehouse.js';
+import { Browser } from '../../support/browser.js';
+import { stores, useServer } from '../../support/gatehouse.js';
 import {
   askForReset,
   beginRegistration,
@@ -7,8 +7,8 @@ import {
   otherCode,
   registered,
   typePassword,
-} from '../support/people.js';
-import { times } from '../support/wait.js';
+} from '../../support/people.js';
+import { times } from '../../support/wait.js';
 
 describe.each(stores)('on %s, of 20 parallel uses', (store) => {
   const server = useServer({ store });

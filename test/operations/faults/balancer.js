@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer, request } from 'node:http';
 import { buffer } from 'node:stream/consumers';
-import { freePort } from '../support/services.js';
+import { freePort } from '../../support/services.js';
 
 /** A load balancer that gives each node its turn. It tries the next only when a node refuses the connection. */
 export async function startBalancer(nodes) {

@@ -3,17 +3,17 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { stringify } from 'yaml';
-import { openEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
-import { createLauncher } from '../../adapters/postgres/embedded/launch.ts';
-import { connectApp } from '../support/app.js';
-import { apiClient } from '../support/json-api.js';
-import { startMailbox } from '../support/mailbox.js';
-import { packagedPostgres } from '../support/postgres-build.js';
-import { startReceiver } from '../support/receiver.js';
-import { freePort, query, scratchFolder, startRedis } from '../support/services.js';
-import { standardSettings } from '../support/settings.js';
-import { findProgram } from '../support/tools.js';
-import { eventually } from '../support/wait.js';
+import { openEmbeddedPostgres } from '../../../adapters/postgres/embedded/embedded.ts';
+import { createLauncher } from '../../../adapters/postgres/embedded/launch.ts';
+import { connectApp } from '../../support/app.js';
+import { apiClient } from '../../support/json-api.js';
+import { startMailbox } from '../../support/mailbox.js';
+import { packagedPostgres } from '../../support/postgres-build.js';
+import { startReceiver } from '../../support/receiver.js';
+import { freePort, query, scratchFolder, startRedis } from '../../support/services.js';
+import { standardSettings } from '../../support/settings.js';
+import { findProgram } from '../../support/tools.js';
+import { eventually } from '../../support/wait.js';
 
 export const METRICS_TOKEN = 'a-token-for-the-metrics';
 

@@ -1,10 +1,10 @@
 // One cluster goes through every fault, in order. The last test holds it to all that it confirmed on the way.
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { connectApp, EVERYTHING, post } from '../support/app.js';
-import { jsonApi, refusal } from '../support/json-api.js';
-import { newPerson, registered, typePassword } from '../support/people.js';
-import { eventually, times } from '../support/wait.js';
+import { connectApp, EVERYTHING, post } from '../../support/app.js';
+import { jsonApi, refusal } from '../../support/json-api.js';
+import { newPerson, registered, typePassword } from '../../support/people.js';
+import { eventually, times } from '../../support/wait.js';
 import { startBalancer } from './balancer.js';
 import { useCluster } from './cluster.js';
 import { createLoad } from './load.js';

@@ -1,7 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import { newPerson, registered } from '../support/people.js';
-import { ORDERS } from '../support/settings.js';
-import { eventually, times } from '../support/wait.js';
+import { newPerson, registered } from '../../support/people.js';
+import { ORDERS } from '../../support/settings.js';
+import { eventually, times } from '../../support/wait.js';
 
 const LONGEST_RUN = 60_000;
 /** Far beyond any of Gatehouse's own limits: a request that takes this long has hung. */

@@ -2,10 +2,10 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
-import { EVERYTHING } from '../support/app.js';
-import { jsonApi } from '../support/json-api.js';
-import { beginRegistration, newPerson } from '../support/people.js';
-import { eventually } from '../support/wait.js';
+import { EVERYTHING } from '../../support/app.js';
+import { jsonApi } from '../../support/json-api.js';
+import { beginRegistration, newPerson } from '../../support/people.js';
+import { eventually } from '../../support/wait.js';
 
 /** Expects what was begun on a node to be finished on the other, after kill -9. */
 export async function killOneNode(cluster, load) {

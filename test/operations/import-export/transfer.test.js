@@ -2,15 +2,15 @@ import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { generate, createGuardrails } from 'otplib';
 import pg from 'pg';
-import { Browser } from '../support/browser.js';
-import { clock } from '../support/clock.js';
-import { run } from '../support/command.js';
-import { dump } from '../support/dump.js';
-import { nextTotp, withPasskey, withTotp } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
-import { apiClient, jsonApi, refusal } from '../support/json-api.js';
-import { registered } from '../support/people.js';
-import { eventually } from '../support/wait.js';
+import { Browser } from '../../support/browser.js';
+import { clock } from '../../support/clock.js';
+import { run } from '../../support/command.js';
+import { dump } from '../../support/dump.js';
+import { nextTotp, withPasskey, withTotp } from '../../support/factors.js';
+import { useServer } from '../../support/gatehouse.js';
+import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
+import { registered } from '../../support/people.js';
+import { eventually } from '../../support/wait.js';
 import {
   cheap,
   DECOMPOSED,

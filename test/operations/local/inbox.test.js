@@ -1,8 +1,8 @@
 import { get } from 'node:http';
-import { dump } from '../support/dump.js';
-import { useServer, withServer } from '../support/gatehouse.js';
-import { beginRegistration } from '../support/people.js';
-import { eventually } from '../support/wait.js';
+import { dump } from '../../support/dump.js';
+import { useServer, withServer } from '../../support/gatehouse.js';
+import { beginRegistration } from '../../support/people.js';
+import { eventually } from '../../support/wait.js';
 
 const server = useServer({ env: { SMTP_URL: undefined } });
 

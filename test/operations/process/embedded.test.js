@@ -11,13 +11,13 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { bundledBinaries } from '../../adapters/postgres/embedded/bundled.ts';
-import { openEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
-import { run, signUpInDemo } from '../support/command.js';
-import { newPerson } from '../support/people.js';
-import { packagedPostgres } from '../support/postgres-build.js';
-import { freePort, query, scratchFolder } from '../support/services.js';
-import { eventually } from '../support/wait.js';
+import { bundledBinaries } from '../../../adapters/postgres/embedded/bundled.ts';
+import { openEmbeddedPostgres } from '../../../adapters/postgres/embedded/embedded.ts';
+import { run, signUpInDemo } from '../../support/command.js';
+import { newPerson } from '../../support/people.js';
+import { packagedPostgres } from '../../support/postgres-build.js';
+import { freePort, query, scratchFolder } from '../../support/services.js';
+import { eventually } from '../../support/wait.js';
 
 const processes = () =>
   execFileSync('ps', ['-A', '-o', 'pid=,ppid=,uid=,stat='], { encoding: 'utf8' })

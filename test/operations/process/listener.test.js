@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { Listener } from '../../server/http/listener.ts';
-import { freePort } from '../support/services.js';
-import { eventually, times } from '../support/wait.js';
+import { Listener } from '../../../server/http/listener.ts';
+import { freePort } from '../../support/services.js';
+import { eventually, times } from '../../support/wait.js';
 
 const POST = 'POST / HTTP/1.1\r\nHost: localhost\r\nContent-Length: 1\r\n\r\n';
 const OK = 'HTTP/1.1 200 OK';

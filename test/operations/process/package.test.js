@@ -2,9 +2,9 @@ import { execFile } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
-import { run, signUpInDemo } from '../support/command.js';
-import { newPerson } from '../support/people.js';
-import { freePort, scratchFolder } from '../support/services.js';
+import { run, signUpInDemo } from '../../support/command.js';
+import { newPerson } from '../../support/people.js';
+import { freePort, scratchFolder } from '../../support/services.js';
 
 test('the tarball installs outside the checkout, and its command runs on the Node that the machine has', async () => {
   const cwd = scratchFolder();

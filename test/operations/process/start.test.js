@@ -2,13 +2,13 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { EVERYTHING } from '../support/app.js';
-import { run } from '../support/command.js';
-import { nextTotp, withTotp } from '../support/factors.js';
-import { withServer } from '../support/gatehouse.js';
-import { beginRegistration, registered, typePassword } from '../support/people.js';
-import { freePort, newDatabase, query, scratchFolder } from '../support/services.js';
-import { times } from '../support/wait.js';
+import { EVERYTHING } from '../../support/app.js';
+import { run } from '../../support/command.js';
+import { nextTotp, withTotp } from '../../support/factors.js';
+import { withServer } from '../../support/gatehouse.js';
+import { beginRegistration, registered, typePassword } from '../../support/people.js';
+import { freePort, newDatabase, query, scratchFolder } from '../../support/services.js';
+import { times } from '../../support/wait.js';
 
 async function refusal(env, yaml = '') {
   const cwd = scratchFolder();

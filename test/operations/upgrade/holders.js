@@ -1,10 +1,10 @@
 // Acts as the users and apps that hold a recording's cookies, credentials and tokens.
 import { createPrivateKey } from 'node:crypto';
 import { decodeJwt } from 'jose';
-import { connectApp, EVERYTHING, post } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { Authenticator } from '../support/factors.js';
-import { jsonApi } from '../support/json-api.js';
+import { connectApp, EVERYTHING, post } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { Authenticator } from '../../support/factors.js';
+import { jsonApi } from '../../support/json-api.js';
 
 /** Who signed in, in which session, how and when. */
 export function signInOf(token) {

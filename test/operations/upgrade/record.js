@@ -1,4 +1,4 @@
-// Writes test/upgrade/<commit>/ from a built checkout of a release. README.md says how to run it.
+// Writes test/operations/upgrade/<commit>/ from a built checkout of a release. README.md says how to run it.
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
@@ -8,7 +8,7 @@ import { runCommand } from './command-line.js';
 import { play, settingsFor } from './scenario.js';
 
 if (process.argv.length !== 3) {
-  console.error('Usage: node test/upgrade/record.js FOLDER_OF_A_BUILT_RELEASE');
+  console.error('Usage: node test/operations/upgrade/record.js FOLDER_OF_A_BUILT_RELEASE');
   process.exit(2);
 }
 const checkout = resolve(process.argv[2]);

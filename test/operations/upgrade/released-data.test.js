@@ -1,12 +1,12 @@
 import { createLocalJWKSet, jwtVerify } from 'jose';
-import { adminApi } from '../admin/support.js';
-import { post } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { clock, DAY } from '../support/clock.js';
-import { nextTotp } from '../support/factors.js';
-import { gatewaySays } from '../support/gateway.js';
-import { jsonApi } from '../support/json-api.js';
-import { typeCode, typePassword } from '../support/people.js';
+import { adminApi } from '../../admin/support.js';
+import { post } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { clock, DAY } from '../../support/clock.js';
+import { nextTotp } from '../../support/factors.js';
+import { gatewaySays } from '../../support/gateway.js';
+import { jsonApi } from '../../support/json-api.js';
+import { typeCode, typePassword } from '../../support/people.js';
 import { pressInAccount, signInOf } from './holders.js';
 import { recordings, useUpgraded, withUpgraded } from './upgraded.js';
 

@@ -1,6 +1,6 @@
 // A release's sessions do not say which credential they used. Each counts until any credential of its kind is removed.
-import { nextTotp } from '../support/factors.js';
-import { signInElsewhere, typePassword } from '../support/people.js';
+import { nextTotp } from '../../support/factors.js';
+import { signInElsewhere, typePassword } from '../../support/people.js';
 import { pressInAccount } from './holders.js';
 import { recordings, withUpgraded } from './upgraded.js';
 

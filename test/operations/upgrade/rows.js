@@ -1,5 +1,5 @@
 import knex from 'knex';
-import knexfile from '../../knexfile.ts';
+import knexfile from '../../../knexfile.ts';
 
 /** Gives an empty database a release's schema and rows. A released migration is never edited, so today's copy serves. */
 export async function loadRows(connection, { migrations, tables, sequences }) {

@@ -1,19 +1,19 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { EVERYTHING } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { clock } from '../support/clock.js';
-import { nextTotp } from '../support/factors.js';
-import { withServer } from '../support/gatehouse.js';
-import { typePassword } from '../support/people.js';
+import { EVERYTHING } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { clock } from '../../support/clock.js';
+import { nextTotp } from '../../support/factors.js';
+import { withServer } from '../../support/gatehouse.js';
+import { typePassword } from '../../support/people.js';
 import { loadRows } from './rows.js';
 
 // Each file is the rows that a release wrote, under the tests' secret, and what its people and apps held then.
-const releases = readdirSync('test/upgrade').filter((name) => name.endsWith('.json'));
+const releases = readdirSync('test/operations/upgrade').filter((name) => name.endsWith('.json'));
 
 const sequences = { audit_log_id_seq: 1000, revocations_position_seq: 1000 };
 
 test.each(releases)('what is in %s opens whole', async (name) => {
-  const stored = JSON.parse(readFileSync(`test/upgrade/${name}`, 'utf8'));
+  const stored = JSON.parse(readFileSync(`test/operations/upgrade/${name}`, 'utf8'));
   const { held: ana } = stored;
   clock.advance(stored.at - clock.now());
   await withServer(

@@ -2,17 +2,17 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import { clock } from '../support/clock.js';
-import { startServer } from '../support/gatehouse.js';
-import { startMailbox } from '../support/mailbox.js';
-import { startReceiver } from '../support/receiver.js';
-import { scratchFolder, startRedis } from '../support/services.js';
-import { startStandIns } from '../support/stand-in-providers.js';
+import { clock } from '../../support/clock.js';
+import { startServer } from '../../support/gatehouse.js';
+import { startMailbox } from '../../support/mailbox.js';
+import { startReceiver } from '../../support/receiver.js';
+import { scratchFolder, startRedis } from '../../support/services.js';
+import { startStandIns } from '../../support/stand-in-providers.js';
 import { runCommand } from './command-line.js';
 import { actingOn } from './holders.js';
 import { loadRows } from './rows.js';
 
-const HERE = resolve('test/upgrade');
+const HERE = resolve('test/operations/upgrade');
 
 /** Each is `<commit>/<store>`. */
 export const recordings = readdirSync(HERE, { withFileTypes: true })

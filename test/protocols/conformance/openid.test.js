@@ -3,13 +3,13 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { createLocalJWKSet, decodeJwt, generateKeyPair, jwtVerify, SignJWT, UnsecuredJWT } from 'jose';
-import { fetchVia } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { clock, SECOND } from '../support/clock.js';
-import { useServer } from '../support/gatehouse.js';
-import { credentials, registered, typeCode } from '../support/people.js';
-import { usePhones } from '../support/phones.js';
-import { useReceiver } from '../support/receiver.js';
+import { fetchVia } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { clock, SECOND } from '../../support/clock.js';
+import { useServer } from '../../support/gatehouse.js';
+import { credentials, registered, typeCode } from '../../support/people.js';
+import { usePhones } from '../../support/phones.js';
+import { useReceiver } from '../../support/receiver.js';
 
 const ISSUER = 'https://id.example/auth';
 const CALLBACK = 'https://rp.example/callback';

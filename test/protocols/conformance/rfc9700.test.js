@@ -1,12 +1,12 @@
 // What RFC 9700, the OAuth 2.0 Security Best Current Practice, asks of an authorization server, by section.
 import { decodeJwt } from 'jose';
-import { fetchVia, post } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { clock, DAY, MINUTE } from '../support/clock.js';
-import { startServer, useServer } from '../support/gatehouse.js';
-import { gatewaySays } from '../support/gateway.js';
-import { credentials, registered, resetPassword } from '../support/people.js';
-import { BILLING, ORDERS } from '../support/settings.js';
+import { fetchVia, post } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { clock, DAY, MINUTE } from '../../support/clock.js';
+import { startServer, useServer } from '../../support/gatehouse.js';
+import { gatewaySays } from '../../support/gateway.js';
+import { credentials, registered, resetPassword } from '../../support/people.js';
+import { BILLING, ORDERS } from '../../support/settings.js';
 
 const ISSUER = 'https://id.example';
 const env = { GATEHOUSE_ISSUER: ISSUER };

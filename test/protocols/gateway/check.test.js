@@ -1,9 +1,9 @@
 import { generateKeyPair, decodeJwt, decodeProtectedHeader, SignJWT } from 'jose';
-import { clock, MINUTE } from '../support/clock.js';
-import { stores, useServer } from '../support/gatehouse.js';
-import { API_CLIENT, check, gatewaySays, newVerifier } from '../support/gateway.js';
-import { registered } from '../support/people.js';
-import { BILLING, ORDERS } from '../support/settings.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { stores, useServer } from '../../support/gatehouse.js';
+import { API_CLIENT, check, gatewaySays, newVerifier } from '../../support/gateway.js';
+import { registered } from '../../support/people.js';
+import { BILLING, ORDERS } from '../../support/settings.js';
 
 const identity = ({ headers }) =>
   Object.fromEntries([...headers].filter(([name]) => /^x-(user|session|client|scope)/.test(name)));

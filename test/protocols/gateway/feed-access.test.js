@@ -1,8 +1,8 @@
-import { adminApi, adminClient, machineToken } from '../admin/support.js';
-import { clock, HOUR } from '../support/clock.js';
-import { gatehouse } from '../support/command.js';
-import { openFeed } from '../support/feed.js';
-import { useServer } from '../support/gatehouse.js';
+import { adminApi, adminClient, machineToken } from '../../admin/support.js';
+import { clock, HOUR } from '../../support/clock.js';
+import { gatehouse } from '../../support/command.js';
+import { openFeed } from '../../support/feed.js';
+import { useServer } from '../../support/gatehouse.js';
 
 const server = useServer({ settings: { clients: [adminClient] } });
 const api = adminApi(server);

@@ -1,15 +1,15 @@
 import { join } from 'node:path';
 import { decodeJwt } from 'jose';
-import { adminApi, adminClient, machineToken } from '../admin/support.js';
-import { connectApp, post } from '../support/app.js';
-import { clock, DAY, HOUR, MINUTE } from '../support/clock.js';
-import { gatehouse } from '../support/command.js';
-import { openFeed } from '../support/feed.js';
-import { stores, withServer } from '../support/gatehouse.js';
-import { API_CLIENT, gatewaySays, newVerifier } from '../support/gateway.js';
-import { registered } from '../support/people.js';
-import { newDatabase, scratchFolder } from '../support/services.js';
-import { ORDERS } from '../support/settings.js';
+import { adminApi, adminClient, machineToken } from '../../admin/support.js';
+import { connectApp, post } from '../../support/app.js';
+import { clock, DAY, HOUR, MINUTE } from '../../support/clock.js';
+import { gatehouse } from '../../support/command.js';
+import { openFeed } from '../../support/feed.js';
+import { stores, withServer } from '../../support/gatehouse.js';
+import { API_CLIENT, gatewaySays, newVerifier } from '../../support/gateway.js';
+import { registered } from '../../support/people.js';
+import { newDatabase, scratchFolder } from '../../support/services.js';
+import { ORDERS } from '../../support/settings.js';
 
 const { load } = globalThis.outside;
 const { loadConfig } = await load('server/config/config.js');

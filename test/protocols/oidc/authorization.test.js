@@ -1,10 +1,10 @@
 import { decodeJwt } from 'jose';
-import { post } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { useServer } from '../support/gatehouse.js';
-import { credentials, registered } from '../support/people.js';
-import { BILLING, ORDERS } from '../support/settings.js';
+import { post } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { useServer } from '../../support/gatehouse.js';
+import { credentials, registered } from '../../support/people.js';
+import { BILLING, ORDERS } from '../../support/settings.js';
 
 const native = {
   client_secret: undefined,

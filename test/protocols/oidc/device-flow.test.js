@@ -1,14 +1,14 @@
 import { decodeJwt } from 'jose';
 import * as oidc from 'openid-client';
-import { EVERYTHING, post } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { newKey } from '../support/client-keys.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { dump } from '../support/dump.js';
-import { useServer } from '../support/gatehouse.js';
-import { gatewaySays } from '../support/gateway.js';
-import { credentials, registered, typeCode } from '../support/people.js';
-import { ORDERS } from '../support/settings.js';
+import { EVERYTHING, post } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { newKey } from '../../support/client-keys.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { dump } from '../../support/dump.js';
+import { useServer } from '../../support/gatehouse.js';
+import { gatewaySays } from '../../support/gateway.js';
+import { credentials, registered, typeCode } from '../../support/people.js';
+import { ORDERS } from '../../support/settings.js';
 
 const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 const device = {

@@ -1,14 +1,14 @@
 import { decodeJwt } from 'jose';
-import { connectApp, post } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { newKey } from '../support/client-keys.js';
-import { clock, DAY, HOUR } from '../support/clock.js';
-import { dump } from '../support/dump.js';
-import { useServer } from '../support/gatehouse.js';
-import { gatewaySays } from '../support/gateway.js';
-import { registered } from '../support/people.js';
-import { useReceiver } from '../support/receiver.js';
-import { BILLING, ORDERS } from '../support/settings.js';
+import { connectApp, post } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { newKey } from '../../support/client-keys.js';
+import { clock, DAY, HOUR } from '../../support/clock.js';
+import { dump } from '../../support/dump.js';
+import { useServer } from '../../support/gatehouse.js';
+import { gatewaySays } from '../../support/gateway.js';
+import { registered } from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
+import { BILLING, ORDERS } from '../../support/settings.js';
 
 const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 const [key, privateHost] = [await newKey(), await useReceiver()];

@@ -1,8 +1,8 @@
 import { decodeJwt } from 'jose';
 import * as oidc from 'openid-client';
-import { post } from '../support/app.js';
-import { useServer } from '../support/gatehouse.js';
-import { registered } from '../support/people.js';
+import { post } from '../../support/app.js';
+import { useServer } from '../../support/gatehouse.js';
+import { registered } from '../../support/people.js';
 
 const server = useServer();
 let person;

@@ -1,10 +1,10 @@
 // One client gets tokens from both /oauth/token and the JSON API, and they must agree.
 import { decodeJwt, decodeProtectedHeader } from 'jose';
-import { clock, HOUR, MINUTE } from '../support/clock.js';
-import { useServer } from '../support/gatehouse.js';
-import { jsonApi, refusal } from '../support/json-api.js';
-import { registered, typePassword } from '../support/people.js';
-import { BILLING, ORDERS } from '../support/settings.js';
+import { clock, HOUR, MINUTE } from '../../support/clock.js';
+import { useServer } from '../../support/gatehouse.js';
+import { jsonApi, refusal } from '../../support/json-api.js';
+import { registered, typePassword } from '../../support/people.js';
+import { BILLING, ORDERS } from '../../support/settings.js';
 
 const IDENTITY = 'openid profile email phone';
 const client = {

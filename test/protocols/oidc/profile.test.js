@@ -1,16 +1,16 @@
 // PAR, DPoP, private_key_jwt, form_post and native apps, on one server.
 import { decodeJwt, exportJWK } from 'jose';
 import * as oidc from 'openid-client';
-import { parseSettings } from '../../server/config/settings-file.ts';
-import { post } from '../support/app.js';
-import { newKey } from '../support/client-keys.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { dump } from '../support/dump.js';
-import { useServer } from '../support/gatehouse.js';
-import { check, gatewaySays, newVerifier } from '../support/gateway.js';
-import { credentials, registered } from '../support/people.js';
-import { useReceiver } from '../support/receiver.js';
-import { ORDERS } from '../support/settings.js';
+import { parseSettings } from '../../../server/config/settings-file.ts';
+import { post } from '../../support/app.js';
+import { newKey } from '../../support/client-keys.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { dump } from '../../support/dump.js';
+import { useServer } from '../../support/gatehouse.js';
+import { check, gatewaySays, newVerifier } from '../../support/gateway.js';
+import { credentials, registered } from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
+import { ORDERS } from '../../support/settings.js';
 
 const [key, otherKey] = [await newKey(), await newKey('RS256')];
 const keyHost = await useReceiver(() => ({ body: key.jwks }));

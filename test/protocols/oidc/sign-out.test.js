@@ -1,8 +1,8 @@
-import { EVERYTHING } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { clock, DAY } from '../support/clock.js';
-import { useServer } from '../support/gatehouse.js';
-import { registered, resetPassword, signInElsewhere } from '../support/people.js';
+import { EVERYTHING } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { clock, DAY } from '../../support/clock.js';
+import { useServer } from '../../support/gatehouse.js';
+import { registered, resetPassword, signInElsewhere } from '../../support/people.js';
 
 const server = useServer({ store: 'Redis' });
 let person;

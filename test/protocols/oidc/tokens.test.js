@@ -1,10 +1,10 @@
 import { decodeJwt } from 'jose';
-import { EVERYTHING, post } from '../support/app.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { stores, useServer } from '../support/gatehouse.js';
-import { registered } from '../support/people.js';
-import { BILLING, ORDERS } from '../support/settings.js';
-import { times } from '../support/wait.js';
+import { EVERYTHING, post } from '../../support/app.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { stores, useServer } from '../../support/gatehouse.js';
+import { registered } from '../../support/people.js';
+import { BILLING, ORDERS } from '../../support/settings.js';
+import { times } from '../../support/wait.js';
 
 const admin = {
   client_id: 'ops',

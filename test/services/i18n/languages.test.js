@@ -1,10 +1,10 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { messageFiles, readMessages } from '../../server/i18n/languages.ts';
-import { Browser } from '../support/browser.js';
-import { useServer, withServer } from '../support/gatehouse.js';
-import { newPerson, typePassword } from '../support/people.js';
-import { scratchFolder } from '../support/services.js';
+import { messageFiles, readMessages } from '../../../server/services/i18n/languages.ts';
+import { Browser } from '../../support/browser.js';
+import { useServer, withServer } from '../../support/gatehouse.js';
+import { newPerson, typePassword } from '../../support/people.js';
+import { scratchFolder } from '../../support/services.js';
 
 const files = messageFiles(resolve('views'));
 const messagesIn = (some) => Object.assign({}, ...some.map(({ path }) => readMessages(path)));

@@ -1,14 +1,14 @@
-import { clock, MINUTE } from '../support/clock.js';
-import { useServer } from '../support/gatehouse.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { useServer } from '../../support/gatehouse.js';
 import {
   beginRegistration,
   registered,
   resetPassword,
   signInElsewhere,
   typePassword,
-} from '../support/people.js';
-import { Browser } from '../support/browser.js';
-import { eventually } from '../support/wait.js';
+} from '../../support/people.js';
+import { Browser } from '../../support/browser.js';
+import { eventually } from '../../support/wait.js';
 
 const server = useServer({ settings: { mail: { from: 'Acme Accounts <accounts@acme.example>' } } });
 afterEach(() => (server.mail.refuse = undefined));

@@ -1,10 +1,10 @@
 import { Webhook } from 'standardwebhooks';
-import { Browser } from '../support/browser.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { secondNode } from '../support/command.js';
-import { stores, useServer, withServer } from '../support/gatehouse.js';
-import { newPerson, registered, resetPassword, signInElsewhere, typePassword } from '../support/people.js';
-import { useReceiver } from '../support/receiver.js';
+import { Browser } from '../../support/browser.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { secondNode } from '../../support/command.js';
+import { stores, useServer, withServer } from '../../support/gatehouse.js';
+import { newPerson, registered, resetPassword, signInElsewhere, typePassword } from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
 
 const [everything, some] = [await useReceiver(), await useReceiver()];
 const secret = `whsec_${btoa('the secret that signs the webhooks')}`;

@@ -1,10 +1,10 @@
 import { createLocalJWKSet, decodeProtectedHeader, jwtVerify } from 'jose';
-import { clock, DAY, MINUTE } from '../support/clock.js';
-import { gatehouse, secondNode } from '../support/command.js';
-import { stores, withServer } from '../support/gatehouse.js';
-import { gatewaySays, newVerifier } from '../support/gateway.js';
-import { registered } from '../support/people.js';
-import { eventually } from '../support/wait.js';
+import { clock, DAY, MINUTE } from '../../support/clock.js';
+import { gatehouse, secondNode } from '../../support/command.js';
+import { stores, withServer } from '../../support/gatehouse.js';
+import { gatewaySays, newVerifier } from '../../support/gateway.js';
+import { registered } from '../../support/people.js';
+import { eventually } from '../../support/wait.js';
 
 const jwksOf = async ({ origin }) => (await fetch(`${origin}/.well-known/jwks.json`)).json();
 const kidsOf = async (node) => (await jwksOf(node)).keys.map(({ kid }) => kid);

@@ -1,7 +1,7 @@
 import { generateKeyPairSync, verify } from 'node:crypto';
-import { times } from '../support/wait.js';
+import { times } from '../../support/wait.js';
 
-const { Signer } = await globalThis.outside.load('server/keys/signer.js');
+const { Signer } = await globalThis.outside.load('server/sessions/keys/signer.js');
 
 const pairs = [
   generateKeyPairSync('rsa', { modulusLength: 2048 }),

@@ -1,9 +1,9 @@
 import { createRemoteJWKSet, decodeJwt, jwtVerify } from 'jose';
-import { clock, DAY } from '../support/clock.js';
-import { stores, useServer } from '../support/gatehouse.js';
-import { beginRegistration, newPerson, registered, resetPassword } from '../support/people.js';
-import { useReceiver } from '../support/receiver.js';
-import { times } from '../support/wait.js';
+import { clock, DAY } from '../../support/clock.js';
+import { stores, useServer } from '../../support/gatehouse.js';
+import { beginRegistration, newPerson, registered, resetPassword } from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
+import { times } from '../../support/wait.js';
 
 const site = await useReceiver();
 const clients = ['listener', 'unused', 'hanging'].map((client_id) => ({

@@ -1,9 +1,9 @@
 import { createHmac, hash, hkdfSync, randomBytes } from 'node:crypto';
-import { EVERYTHING } from '../support/app.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { stores, useServer, withServer } from '../support/gatehouse.js';
-import { apiClient, jsonApi, refusal } from '../support/json-api.js';
-import { registered } from '../support/people.js';
+import { EVERYTHING } from '../../support/app.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { stores, useServer, withServer } from '../../support/gatehouse.js';
+import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
+import { registered } from '../../support/people.js';
 
 const settings = { clients: [apiClient('mobile', 'body')] };
 const refused = { error: 'invalid_grant' };

@@ -1,10 +1,10 @@
 import { hash } from 'node:crypto';
-import { EVERYTHING, post } from '../support/app.js';
-import { clock, DAY, HOUR, SECOND } from '../support/clock.js';
-import { stores, useServer, withServer } from '../support/gatehouse.js';
-import { gatewaySays } from '../support/gateway.js';
-import { registered } from '../support/people.js';
-import { times } from '../support/wait.js';
+import { EVERYTHING, post } from '../../support/app.js';
+import { clock, DAY, HOUR, SECOND } from '../../support/clock.js';
+import { stores, useServer, withServer } from '../../support/gatehouse.js';
+import { gatewaySays } from '../../support/gateway.js';
+import { registered } from '../../support/people.js';
+import { times } from '../../support/wait.js';
 
 const clients = [
   { client_id: 'once', tokens: { grace: '0s' } },

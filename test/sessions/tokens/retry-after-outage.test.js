@@ -1,11 +1,11 @@
-import { clock, HOUR, SECOND } from '../support/clock.js';
-import { useServer } from '../support/gatehouse.js';
-import { post } from '../support/app.js';
-import { secondNode } from '../support/command.js';
-import { apiClient, jsonApi } from '../support/json-api.js';
-import { registered } from '../support/people.js';
-import { startRelay } from '../support/relay.js';
-import { eventually } from '../support/wait.js';
+import { clock, HOUR, SECOND } from '../../support/clock.js';
+import { useServer } from '../../support/gatehouse.js';
+import { post } from '../../support/app.js';
+import { secondNode } from '../../support/command.js';
+import { apiClient, jsonApi } from '../../support/json-api.js';
+import { registered } from '../../support/people.js';
+import { startRelay } from '../../support/relay.js';
+import { eventually } from '../../support/wait.js';
 
 const clients = [apiClient('mobile', 'body'), apiClient('once', 'body', { tokens: { grace: '0s' } })];
 

@@ -1,9 +1,9 @@
-import { EVERYTHING } from '../support/app.js';
-import { secondNode } from '../support/command.js';
-import { stores, useServer, withServer } from '../support/gatehouse.js';
-import { gatewaySays, newVerifier } from '../support/gateway.js';
-import { registered, resetPassword, signInElsewhere } from '../support/people.js';
-import { eventually, times } from '../support/wait.js';
+import { EVERYTHING } from '../../support/app.js';
+import { secondNode } from '../../support/command.js';
+import { stores, useServer, withServer } from '../../support/gatehouse.js';
+import { gatewaySays, newVerifier } from '../../support/gateway.js';
+import { registered, resetPassword, signInElsewhere } from '../../support/people.js';
+import { eventually, times } from '../../support/wait.js';
 
 describe.each(stores)('on %s, with two processes', (store) => {
   const server = useServer({ store });

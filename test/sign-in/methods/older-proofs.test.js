@@ -1,13 +1,13 @@
-import { Browser } from '../support/browser.js';
-import { withPasskey, withTotp } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
+import { Browser } from '../../support/browser.js';
+import { withPasskey, withTotp } from '../../support/factors.js';
+import { useServer } from '../../support/gatehouse.js';
 import {
   beginRegistration,
   newPerson,
   registered,
   signInElsewhere,
   typePassword,
-} from '../support/people.js';
+} from '../../support/people.js';
 
 const server = useServer();
 

@@ -1,9 +1,9 @@
-import { Browser } from '../support/browser.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { Authenticator, withPasskey, withTotp } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
-import { registered, typePassword } from '../support/people.js';
-import { times } from '../support/wait.js';
+import { Browser } from '../../support/browser.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { Authenticator, withPasskey, withTotp } from '../../support/factors.js';
+import { useServer } from '../../support/gatehouse.js';
+import { registered, typePassword } from '../../support/people.js';
+import { times } from '../../support/wait.js';
 
 const server = useServer({ store: 'Redis' });
 const ALONE = 'Sign in with a passkey';

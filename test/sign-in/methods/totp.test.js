@@ -1,8 +1,8 @@
-import { Browser } from '../support/browser.js';
-import { clock, DAY, MINUTE, SECOND } from '../support/clock.js';
-import { dump } from '../support/dump.js';
-import { nextTotp, totpCode, withTotp } from '../support/factors.js';
-import { stores, useServer } from '../support/gatehouse.js';
+import { Browser } from '../../support/browser.js';
+import { clock, DAY, MINUTE, SECOND } from '../../support/clock.js';
+import { dump } from '../../support/dump.js';
+import { nextTotp, totpCode, withTotp } from '../../support/factors.js';
+import { stores, useServer } from '../../support/gatehouse.js';
 import {
   otherCode,
   registered,
@@ -10,8 +10,8 @@ import {
   signInElsewhere,
   typeCode,
   typePassword,
-} from '../support/people.js';
-import { times } from '../support/wait.js';
+} from '../../support/people.js';
+import { times } from '../../support/wait.js';
 
 const APP = 'your authenticator app shows';
 

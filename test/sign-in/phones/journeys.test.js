@@ -1,7 +1,7 @@
-import { Browser } from '../support/browser.js';
-import { clock, DAY, MINUTE } from '../support/clock.js';
-import { withTotp } from '../support/factors.js';
-import { stores, useServer, withServer } from '../support/gatehouse.js';
+import { Browser } from '../../support/browser.js';
+import { clock, DAY, MINUTE } from '../../support/clock.js';
+import { withTotp } from '../../support/factors.js';
+import { stores, useServer, withServer } from '../../support/gatehouse.js';
 import {
   beginRegistration,
   credentials,
@@ -10,9 +10,9 @@ import {
   otherCode,
   registered,
   typePassword,
-} from '../support/people.js';
-import { usePhones } from '../support/phones.js';
-import { eventually, times } from '../support/wait.js';
+} from '../../support/people.js';
+import { usePhones } from '../../support/phones.js';
+import { eventually, times } from '../../support/wait.js';
 
 const phones = await usePhones();
 const choices = (page) =>

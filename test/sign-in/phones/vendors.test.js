@@ -1,8 +1,8 @@
 // Against local servers that answer as the vendors' API references say. The live services are never called.
-import { Browser } from '../support/browser.js';
-import { useServer } from '../support/gatehouse.js';
-import { beginRegistration, newPerson, newPhone } from '../support/people.js';
-import { useReceiver } from '../support/receiver.js';
+import { Browser } from '../../support/browser.js';
+import { useServer } from '../../support/gatehouse.js';
+import { beginRegistration, newPerson, newPhone } from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
 
 const SID = `AC${'a'.repeat(32)}`;
 const twilio = await useReceiver(() => ({

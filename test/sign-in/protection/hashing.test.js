@@ -1,5 +1,5 @@
-import { Keyring } from '../../server/kernel/keyring.ts';
-import { Passwords } from '../../server/methods/passwords.ts';
+import { Keyring } from '../../../server/kernel/keyring.ts';
+import { Passwords } from '../../../server/sign-in/methods/password/passwords.ts';
 
 test('past a queue of 100, a password is refused at once with 503 and a wait', async () => {
   const passwords = new Passwords({ keyring: new Keyring('a secret') });

@@ -1,6 +1,6 @@
-import { Browser } from '../support/browser.js';
-import { clock, DAY, HOUR, MINUTE } from '../support/clock.js';
-import { stores, useServer, withServer } from '../support/gatehouse.js';
+import { Browser } from '../../support/browser.js';
+import { clock, DAY, HOUR, MINUTE } from '../../support/clock.js';
+import { stores, useServer, withServer } from '../../support/gatehouse.js';
 import {
   beginRegistration,
   credentials,
@@ -11,8 +11,8 @@ import {
   signInElsewhere,
   typeCode,
   typePassword,
-} from '../support/people.js';
-import { times } from '../support/wait.js';
+} from '../../support/people.js';
+import { times } from '../../support/wait.js';
 
 const guess = (person) => ({ email: person.email, password: 'a wrong guess' });
 

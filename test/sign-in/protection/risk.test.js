@@ -1,9 +1,9 @@
 import { Webhook } from 'standardwebhooks';
-import { withPasskey } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
-import { askForReset, beginRegistration, registered, typeCode, typePassword } from '../support/people.js';
-import { Browser } from '../support/browser.js';
-import { useReceiver } from '../support/receiver.js';
+import { withPasskey } from '../../support/factors.js';
+import { useServer } from '../../support/gatehouse.js';
+import { askForReset, beginRegistration, registered, typeCode, typePassword } from '../../support/people.js';
+import { Browser } from '../../support/browser.js';
+import { useReceiver } from '../../support/receiver.js';
 
 const hook = await useReceiver(() => ({ body: { decision: 'allow' } }));
 const risk = { url: hook.url, secret: `whsec_${btoa('the secret of the risk hook')}`, timeout: '2s' };

@@ -1,8 +1,8 @@
 // A credential is never stronger than the session that added it.
-import { ADMIN, adminApi, adminClient } from '../admin/support.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { Authenticator, nextTotp, totpCode, withTotp } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
+import { ADMIN, adminApi, adminClient } from '../../admin/support.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { Authenticator, nextTotp, totpCode, withTotp } from '../../support/factors.js';
+import { useServer } from '../../support/gatehouse.js';
 import {
   newPerson,
   newPhone,
@@ -10,9 +10,9 @@ import {
   signInElsewhere,
   typeCode,
   typePassword,
-} from '../support/people.js';
-import { usePhones } from '../support/phones.js';
-import { useSocialLogin } from '../support/social-login.js';
+} from '../../support/people.js';
+import { usePhones } from '../../support/phones.js';
+import { useSocialLogin } from '../../support/social-login.js';
 
 const [phones, social] = [await usePhones(), await useSocialLogin()];
 const server = useServer({

@@ -1,10 +1,10 @@
 // The settings that docs/asvs.md names, where no feature's own tests show them.
 import bcrypt from 'bcrypt';
-import { Browser } from '../support/browser.js';
-import { clock, MINUTE, SECOND } from '../support/clock.js';
-import { totpCode, withTotp } from '../support/factors.js';
-import { useServer, withServer } from '../support/gatehouse.js';
-import { askForReset, beginRegistration, registered, typePassword } from '../support/people.js';
+import { Browser } from '../../support/browser.js';
+import { clock, MINUTE, SECOND } from '../../support/clock.js';
+import { totpCode, withTotp } from '../../support/factors.js';
+import { useServer, withServer } from '../../support/gatehouse.js';
+import { askForReset, beginRegistration, registered, typePassword } from '../../support/people.js';
 
 test.each([
   [false, true],

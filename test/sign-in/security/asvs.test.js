@@ -2,15 +2,15 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { decodeJwt, decodeProtectedHeader, exportJWK, generateKeyPair, SignJWT } from 'jose';
-import { accept, adminApi, adminClient } from '../admin/support.js';
-import { post } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { clock, DAY, MINUTE } from '../support/clock.js';
-import { gatehouse, run } from '../support/command.js';
-import { withTotp } from '../support/factors.js';
-import { useServer, withServer } from '../support/gatehouse.js';
-import { gatewaySays, newVerifier } from '../support/gateway.js';
-import { apiClient, jsonApi, refusal } from '../support/json-api.js';
+import { accept, adminApi, adminClient } from '../../admin/support.js';
+import { post } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { clock, DAY, MINUTE } from '../../support/clock.js';
+import { gatehouse, run } from '../../support/command.js';
+import { withTotp } from '../../support/factors.js';
+import { useServer, withServer } from '../../support/gatehouse.js';
+import { gatewaySays, newVerifier } from '../../support/gateway.js';
+import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
 import {
   beginRegistration,
   credentials,
@@ -19,9 +19,9 @@ import {
   resetPassword,
   typeCode,
   typePassword,
-} from '../support/people.js';
-import { usePhones } from '../support/phones.js';
-import { useReceiver } from '../support/receiver.js';
+} from '../../support/people.js';
+import { usePhones } from '../../support/phones.js';
+import { useReceiver } from '../../support/receiver.js';
 
 const [phones, keyHost] = [await usePhones(), await useReceiver()];
 const server = useServer({

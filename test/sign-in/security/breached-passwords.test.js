@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { accept, adminApi, adminClient } from '../admin/support.js';
-import { useServer, withServer } from '../support/gatehouse.js';
-import { apiClient, jsonApi, refusal } from '../support/json-api.js';
+import { accept, adminApi, adminClient } from '../../admin/support.js';
+import { useServer, withServer } from '../../support/gatehouse.js';
+import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
 import {
   beginRegistration,
   credentials,
@@ -9,9 +9,9 @@ import {
   registered,
   resetPassword,
   typePassword,
-} from '../support/people.js';
-import { usePhones } from '../support/phones.js';
-import { useReceiver } from '../support/receiver.js';
+} from '../../support/people.js';
+import { usePhones } from '../../support/phones.js';
+import { useReceiver } from '../../support/receiver.js';
 
 const sha1 = (text) => createHash('sha1').update(text).digest('hex').toUpperCase();
 const [LEAKED, ACCENTED, PADDING] = ['a leaked pear tree', 'a leaked caf\u00e9 table', 'only ever padding'];

@@ -1,14 +1,14 @@
 // An `auth_api` client's access token is also shown to its API, so holding one must not give the account.
 import { decodeJwt } from 'jose';
-import { adminApi, adminClient } from '../admin/support.js';
-import { Browser } from '../support/browser.js';
-import { clock, DAY, MINUTE } from '../support/clock.js';
-import { gatehouse } from '../support/command.js';
-import { dump } from '../support/dump.js';
-import { useServer, withServer } from '../support/gatehouse.js';
-import { apiClient, jsonApi, refusal } from '../support/json-api.js';
-import { newPerson, newPhone, typeCode, typePassword } from '../support/people.js';
-import { usePhones } from '../support/phones.js';
+import { adminApi, adminClient } from '../../admin/support.js';
+import { Browser } from '../../support/browser.js';
+import { clock, DAY, MINUTE } from '../../support/clock.js';
+import { gatehouse } from '../../support/command.js';
+import { dump } from '../../support/dump.js';
+import { useServer, withServer } from '../../support/gatehouse.js';
+import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
+import { newPerson, newPhone, typeCode, typePassword } from '../../support/people.js';
+import { usePhones } from '../../support/phones.js';
 
 const phones = await usePhones();
 const clients = [apiClient('mobile', 'body'), apiClient('private', 'body', { apis: [] }), adminClient];

@@ -1,10 +1,10 @@
 import { decodeJwt } from 'jose';
-import { adminApi, adminClient } from '../admin/support.js';
-import { EVERYTHING, post } from '../support/app.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { stores, useServer } from '../support/gatehouse.js';
-import { apiClient, jsonApi, refusal } from '../support/json-api.js';
-import { newPerson, registered, typeCode, typePassword } from '../support/people.js';
+import { adminApi, adminClient } from '../../admin/support.js';
+import { EVERYTHING, post } from '../../support/app.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { stores, useServer } from '../../support/gatehouse.js';
+import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
+import { newPerson, registered, typeCode, typePassword } from '../../support/people.js';
 
 const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 const OFFLINE = { scope: 'openid email offline_access' };

@@ -1,11 +1,11 @@
-import { adminApi, adminClient } from '../admin/support.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { nextTotp, withTotp } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
-import { apiClient, jsonApi } from '../support/json-api.js';
-import { otherCode, newPhone, registered, typeCode, typePassword } from '../support/people.js';
-import { useReceiver } from '../support/receiver.js';
-import { usePhones } from '../support/phones.js';
+import { adminApi, adminClient } from '../../admin/support.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { nextTotp, withTotp } from '../../support/factors.js';
+import { useServer } from '../../support/gatehouse.js';
+import { apiClient, jsonApi } from '../../support/json-api.js';
+import { otherCode, newPhone, registered, typeCode, typePassword } from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
+import { usePhones } from '../../support/phones.js';
 
 const [logouts, phones] = [await useReceiver(), await usePhones()];
 const clients = [

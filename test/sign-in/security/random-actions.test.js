@@ -1,9 +1,9 @@
 // An owner, two strangers and an admin take random actions, beside a model of who knows which secret.
 // MODEL_SEED and MODEL_RUNS choose other runs.
 import * as fc from 'fast-check';
-import { useServer } from '../support/gatehouse.js';
-import { usePhones } from '../support/phones.js';
-import { startStandIns } from '../support/stand-in-providers.js';
+import { useServer } from '../../support/gatehouse.js';
+import { usePhones } from '../../support/phones.js';
+import { startStandIns } from '../../support/stand-in-providers.js';
 import { actions } from './model/actions/index.js';
 import { Dice } from './model/dice.js';
 import { play } from './model/play.js';

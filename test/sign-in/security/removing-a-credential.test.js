@@ -1,15 +1,15 @@
 // Evidence lasts only as long as the credential that it was made with.
-import { adminApi, adminClient } from '../admin/support.js';
-import { EVERYTHING } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { clock, DAY, MINUTE } from '../support/clock.js';
-import { nextTotp, withPasskey, withTotp } from '../support/factors.js';
-import { stores, useServer } from '../support/gatehouse.js';
-import { gatewaySays, newVerifier } from '../support/gateway.js';
-import { apiClient, jsonApi, refusal } from '../support/json-api.js';
-import { newPerson, registered, signInElsewhere, typeCode, typePassword } from '../support/people.js';
-import { useReceiver } from '../support/receiver.js';
-import { useSocialLogin } from '../support/social-login.js';
+import { adminApi, adminClient } from '../../admin/support.js';
+import { EVERYTHING } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { clock, DAY, MINUTE } from '../../support/clock.js';
+import { nextTotp, withPasskey, withTotp } from '../../support/factors.js';
+import { stores, useServer } from '../../support/gatehouse.js';
+import { gatewaySays, newVerifier } from '../../support/gateway.js';
+import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
+import { newPerson, registered, signInElsewhere, typeCode, typePassword } from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
+import { useSocialLogin } from '../../support/social-login.js';
 
 const [social, logouts] = [await useSocialLogin(), await useReceiver()];
 const OFFLINE = { scope: 'openid offline_access' };

@@ -1,8 +1,8 @@
 // Any page can make a signed-in browser GET an authorization URL.
-import { clock, MINUTE } from '../support/clock.js';
-import { stores, useServer } from '../support/gatehouse.js';
-import { otherCode, registered, signInElsewhere, typeCode, typePassword } from '../support/people.js';
-import { times } from '../support/wait.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { stores, useServer } from '../../support/gatehouse.js';
+import { otherCode, registered, signInElsewhere, typeCode, typePassword } from '../../support/people.js';
+import { times } from '../../support/wait.js';
 
 describe.each(stores)('on %s', (store) => {
   const server = useServer({ store, settings: { codes: { email: '2m' } } });

@@ -1,10 +1,10 @@
 // What is left of whoever had an account, or its email address, before.
-import { accept, ADMIN, adminApi, adminClient, VIEWER } from '../admin/support.js';
-import { Browser } from '../support/browser.js';
-import { gatehouse } from '../support/command.js';
-import { withPasskey, withTotp } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
-import { apiClient, jsonApi } from '../support/json-api.js';
+import { accept, ADMIN, adminApi, adminClient, VIEWER } from '../../admin/support.js';
+import { Browser } from '../../support/browser.js';
+import { gatehouse } from '../../support/command.js';
+import { withPasskey, withTotp } from '../../support/factors.js';
+import { useServer } from '../../support/gatehouse.js';
+import { apiClient, jsonApi } from '../../support/json-api.js';
 import {
   beginRegistration,
   newPerson,
@@ -13,8 +13,8 @@ import {
   resetPassword,
   typeCode,
   typePassword,
-} from '../support/people.js';
-import { usePhones } from '../support/phones.js';
+} from '../../support/people.js';
+import { usePhones } from '../../support/phones.js';
 
 const phones = await usePhones();
 const server = useServer({

@@ -1,11 +1,11 @@
 // An account whose only address is a phone must get its undo link, or the change must not become final by itself.
-import { adminApi, adminClient } from '../admin/support.js';
-import { clock, DAY } from '../support/clock.js';
-import { useServer } from '../support/gatehouse.js';
-import { apiClient, jsonApi } from '../support/json-api.js';
-import { newPerson, newPhone } from '../support/people.js';
-import { useReceiver } from '../support/receiver.js';
-import { usePhones } from '../support/phones.js';
+import { adminApi, adminClient } from '../../admin/support.js';
+import { clock, DAY } from '../../support/clock.js';
+import { useServer } from '../../support/gatehouse.js';
+import { apiClient, jsonApi } from '../../support/json-api.js';
+import { newPerson, newPhone } from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
+import { usePhones } from '../../support/phones.js';
 
 const [phones, meta] = [await usePhones(), await useReceiver(() => ({ body: { messages: [{ id: '1' }] } }))];
 const whatsapp = {

@@ -1,11 +1,11 @@
-import { ADMIN, adminApi, adminClient } from '../admin/support.js';
-import { Browser } from '../support/browser.js';
-import { totpCode } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
-import { apiClient, jsonApi } from '../support/json-api.js';
-import { newPerson, newPhone, registered, typePassword } from '../support/people.js';
-import { usePhones } from '../support/phones.js';
-import { useSocialLogin } from '../support/social-login.js';
+import { ADMIN, adminApi, adminClient } from '../../admin/support.js';
+import { Browser } from '../../support/browser.js';
+import { totpCode } from '../../support/factors.js';
+import { useServer } from '../../support/gatehouse.js';
+import { apiClient, jsonApi } from '../../support/json-api.js';
+import { newPerson, newPhone, registered, typePassword } from '../../support/people.js';
+import { usePhones } from '../../support/phones.js';
+import { useSocialLogin } from '../../support/social-login.js';
 
 const [phones, social] = [await usePhones(), await useSocialLogin()];
 const clients = [

@@ -1,16 +1,23 @@
 import { randomInt, randomUUID } from 'node:crypto';
-import { parseSettings } from '../../server/config/settings-file.ts';
-import { accept } from '../admin/support.js';
-import { Browser } from '../support/browser.js';
-import { fill, follow, press, tour, useChromium } from '../support/chromium.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { dump } from '../support/dump.js';
-import { nextTotp, withPasskey, withTotp } from '../support/factors.js';
-import { startServer, useServer } from '../support/gatehouse.js';
-import { credentials, newPerson, otherCode, registered, typeCode, typePassword } from '../support/people.js';
-import { useReceiver } from '../support/receiver.js';
-import { freePort } from '../support/services.js';
-import { CLIENT, startStandIns } from '../support/stand-in-providers.js';
+import { parseSettings } from '../../../server/config/settings-file.ts';
+import { accept } from '../../admin/support.js';
+import { Browser } from '../../support/browser.js';
+import { fill, follow, press, tour, useChromium } from '../../support/chromium.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { dump } from '../../support/dump.js';
+import { nextTotp, withPasskey, withTotp } from '../../support/factors.js';
+import { startServer, useServer } from '../../support/gatehouse.js';
+import {
+  credentials,
+  newPerson,
+  otherCode,
+  registered,
+  typeCode,
+  typePassword,
+} from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
+import { freePort } from '../../support/services.js';
+import { CLIENT, startStandIns } from '../../support/stand-in-providers.js';
 
 const [OUR_TENANT, OTHER_TENANT] = [randomUUID(), randomUUID()];
 const [other, standIns] = [await startServer(), await startStandIns()];

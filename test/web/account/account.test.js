@@ -1,10 +1,10 @@
-import { EVERYTHING } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { dump } from '../support/dump.js';
-import { nextTotp, withTotp } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
-import { gatewaySays } from '../support/gateway.js';
+import { EVERYTHING } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { dump } from '../../support/dump.js';
+import { nextTotp, withTotp } from '../../support/factors.js';
+import { useServer } from '../../support/gatehouse.js';
+import { gatewaySays } from '../../support/gateway.js';
 import {
   askForReset,
   beginRegistration,
@@ -15,7 +15,7 @@ import {
   signInElsewhere,
   typeCode,
   typePassword,
-} from '../support/people.js';
+} from '../../support/people.js';
 
 const server = useServer({ store: 'Redis' });
 const CODE_PAGE = 'Confirm it’s you';

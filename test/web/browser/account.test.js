@@ -1,9 +1,9 @@
-import { fill, follow, heading, press, tour, useChromium } from '../support/chromium.js';
-import { totpCode } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
-import { apiClient, jsonApi } from '../support/json-api.js';
-import { newPerson, newPhone, registered } from '../support/people.js';
-import { usePhones } from '../support/phones.js';
+import { fill, follow, heading, press, tour, useChromium } from '../../support/chromium.js';
+import { totpCode } from '../../support/factors.js';
+import { useServer } from '../../support/gatehouse.js';
+import { apiClient, jsonApi } from '../../support/json-api.js';
+import { newPerson, newPhone, registered } from '../../support/people.js';
+import { usePhones } from '../../support/phones.js';
 
 const [chromium, phones] = [useChromium(), await usePhones()];
 const server = useServer({

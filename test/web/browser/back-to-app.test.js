@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
-import { fill, press, useChromium } from '../support/chromium.js';
-import { startServer } from '../support/gatehouse.js';
-import { registered } from '../support/people.js';
+import { fill, press, useChromium } from '../../support/chromium.js';
+import { startServer } from '../../support/gatehouse.js';
+import { registered } from '../../support/people.js';
 
 const chromium = useChromium();
 let server, site, origin, person;

@@ -1,6 +1,6 @@
-import { fill, follow, heading, press, useChromium } from '../support/chromium.js';
-import { useServer } from '../support/gatehouse.js';
-import { newPerson } from '../support/people.js';
+import { fill, follow, heading, press, useChromium } from '../../support/chromium.js';
+import { useServer } from '../../support/gatehouse.js';
+import { newPerson } from '../../support/people.js';
 
 const chromium = useChromium();
 const server = useServer({ store: 'Redis' });

@@ -1,7 +1,7 @@
-import { fill, follow, press, tour, useChromium } from '../support/chromium.js';
-import { withServer } from '../support/gatehouse.js';
-import { newPerson } from '../support/people.js';
-import { eventually } from '../support/wait.js';
+import { fill, follow, press, tour, useChromium } from '../../support/chromium.js';
+import { withServer } from '../../support/gatehouse.js';
+import { newPerson } from '../../support/people.js';
+import { eventually } from '../../support/wait.js';
 
 const chromium = useChromium();
 

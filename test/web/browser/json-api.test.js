@@ -1,9 +1,9 @@
-import { useChromium } from '../support/chromium.js';
-import { useServer } from '../support/gatehouse.js';
-import { gatewaySays } from '../support/gateway.js';
-import { apiClient, jsonApi, refusal } from '../support/json-api.js';
-import { credentials, newPerson } from '../support/people.js';
-import { useReceiver } from '../support/receiver.js';
+import { useChromium } from '../../support/chromium.js';
+import { useServer } from '../../support/gatehouse.js';
+import { gatewaySays } from '../../support/gateway.js';
+import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
+import { credentials, newPerson } from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
 
 const blank = () => ({ body: '<!doctype html><title>App</title>', headers: { 'content-type': 'text/html' } });
 const [own, other] = [await useReceiver(blank), await useReceiver(blank)];

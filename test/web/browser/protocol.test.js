@@ -1,9 +1,9 @@
-import { connectApp, post } from '../support/app.js';
-import { fill, press, tour, useChromium } from '../support/chromium.js';
-import { useServer } from '../support/gatehouse.js';
-import { registered } from '../support/people.js';
-import { useReceiver } from '../support/receiver.js';
-import { ORDERS } from '../support/settings.js';
+import { connectApp, post } from '../../support/app.js';
+import { fill, press, tour, useChromium } from '../../support/chromium.js';
+import { useServer } from '../../support/gatehouse.js';
+import { registered } from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
+import { ORDERS } from '../../support/settings.js';
 
 const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 const [chromium, site] = [useChromium(), await useReceiver(() => ({ body: 'arrived' }))];

@@ -1,8 +1,8 @@
 import { createRemoteJWKSet, jwtVerify } from 'jose';
-import { EVERYTHING } from '../support/app.js';
-import { Browser } from '../support/browser.js';
-import { clock, HOUR, MINUTE } from '../support/clock.js';
-import { stores, useServer } from '../support/gatehouse.js';
+import { EVERYTHING } from '../../support/app.js';
+import { Browser } from '../../support/browser.js';
+import { clock, HOUR, MINUTE } from '../../support/clock.js';
+import { stores, useServer } from '../../support/gatehouse.js';
 import {
   askForReset,
   beginRegistration,
@@ -13,8 +13,8 @@ import {
   signInElsewhere,
   typeCode,
   typePassword,
-} from '../support/people.js';
-import { ORDERS } from '../support/settings.js';
+} from '../../support/people.js';
+import { ORDERS } from '../../support/settings.js';
 
 describe.each(stores)('on %s', (store) => {
   const server = useServer({ store });

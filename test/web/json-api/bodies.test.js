@@ -1,8 +1,8 @@
 import Ajv from 'ajv/dist/2020.js';
 import * as fc from 'fast-check';
-import { withPasskey, withTotp } from '../support/factors.js';
-import { useServer, withServer } from '../support/gatehouse.js';
-import { credentials, newPerson, newPhone, otherCode, registered } from '../support/people.js';
+import { withPasskey, withTotp } from '../../support/factors.js';
+import { useServer, withServer } from '../../support/gatehouse.js';
+import { credentials, newPerson, newPhone, otherCode, registered } from '../../support/people.js';
 
 const seed = 20_261_221;
 const clients = [{ client_id: 'mobile', auth_api: 'body' }];

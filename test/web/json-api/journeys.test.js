@@ -1,13 +1,13 @@
 import { decodeJwt } from 'jose';
-import { post } from '../support/app.js';
-import { clock, MINUTE } from '../support/clock.js';
-import { nextTotp, withPasskey, withTotp } from '../support/factors.js';
-import { useServer, withServer } from '../support/gatehouse.js';
-import { API_CLIENT, gatewaySays, newVerifier } from '../support/gateway.js';
-import { apiClient, jsonApi, refusal } from '../support/json-api.js';
-import { newPerson, newPhone, otherCode, registered, signInElsewhere } from '../support/people.js';
-import { usePhones } from '../support/phones.js';
-import { times } from '../support/wait.js';
+import { post } from '../../support/app.js';
+import { clock, MINUTE } from '../../support/clock.js';
+import { nextTotp, withPasskey, withTotp } from '../../support/factors.js';
+import { useServer, withServer } from '../../support/gatehouse.js';
+import { API_CLIENT, gatewaySays, newVerifier } from '../../support/gateway.js';
+import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
+import { newPerson, newPhone, otherCode, registered, signInElsewhere } from '../../support/people.js';
+import { usePhones } from '../../support/phones.js';
+import { times } from '../../support/wait.js';
 
 const phones = await usePhones();
 const links = {

@@ -1,9 +1,9 @@
 import { Validator } from '@seriousme/openapi-schema-validator';
 import Ajv from 'ajv/dist/2020.js';
-import { clock } from '../support/clock.js';
-import { withPasskey } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
-import { credentials, newPerson, otherCode, registered } from '../support/people.js';
+import { clock } from '../../support/clock.js';
+import { withPasskey } from '../../support/factors.js';
+import { useServer } from '../../support/gatehouse.js';
+import { credentials, newPerson, otherCode, registered } from '../../support/people.js';
 
 const server = useServer({ settings: { clients: [{ client_id: 'mobile', auth_api: 'body' }] } });
 const ajv = new Ajv();

@@ -1,11 +1,11 @@
-import { post } from '../support/app.js';
-import { clock, DAY, HOUR, MINUTE } from '../support/clock.js';
-import { stores, useServer, withServer } from '../support/gatehouse.js';
-import { gatewaySays } from '../support/gateway.js';
-import { apiClient, jsonApi, refusal } from '../support/json-api.js';
-import { newPerson, otherCode, registered, typePassword } from '../support/people.js';
-import { useReceiver } from '../support/receiver.js';
-import { times } from '../support/wait.js';
+import { post } from '../../support/app.js';
+import { clock, DAY, HOUR, MINUTE } from '../../support/clock.js';
+import { stores, useServer, withServer } from '../../support/gatehouse.js';
+import { gatewaySays } from '../../support/gateway.js';
+import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
+import { newPerson, otherCode, registered, typePassword } from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
+import { times } from '../../support/wait.js';
 
 const clients = [
   apiClient('mobile', 'body'),

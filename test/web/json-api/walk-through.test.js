@@ -1,8 +1,8 @@
 import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
-import { run } from '../support/command.js';
-import { freePort, scratchFolder } from '../support/services.js';
+import { run } from '../../support/command.js';
+import { freePort, scratchFolder } from '../../support/services.js';
 
 const section = readFileSync('docs/json-api.md', 'utf8')
   .split(/^## /m)

@@ -1,5 +1,5 @@
 // A provisional change becomes final by waiting, so one that comes back after it was undone takes the account.
-import { PROVISIONAL_FOR } from '../../../../server/accounts/provisional-changes.ts';
+import { PROVISIONAL_FOR } from '../../../../server/sign-in/recovery/provisional-changes.ts';
 import type { Database } from '../../database.ts';
 import { FORK } from './history.ts';
 

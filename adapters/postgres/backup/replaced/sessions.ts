@@ -1,4 +1,4 @@
-import { REVOCATION_MARGIN } from '../../../../server/sessions/revocations.ts';
+import { REVOCATION_MARGIN } from '../../../../server/sessions/tokens/revocations.ts';
 import type { Database } from '../../database.ts';
 import { lessWhatWasLost, restingOnNothing } from './evidence.ts';
 import { FORK, FORKED, NOW } from './history.ts';

@@ -2,8 +2,8 @@ import { createReadStream, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { causeOf, codeOf } from '../../kernel/start-error.ts';
-import { TransferError } from '../faults.ts';
+import { causeOf, codeOf } from '../../../kernel/start-error.ts';
+import { TransferError } from './faults.ts';
 
 /** By how a file starts, in Latin-1. */
 const OTHER_KINDS = [

@@ -1,4 +1,4 @@
-import { TransferError } from '../faults.ts';
+import { TransferError } from './faults.ts';
 import { bytesOf } from './bytes.ts';
 
 export interface Encoding {

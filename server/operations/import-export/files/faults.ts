@@ -1,4 +1,4 @@
-import { StartError } from '../kernel/start-error.ts';
+import { StartError } from '../../../kernel/start-error.ts';
 
 /** One record cannot be imported. The rest go on. */
 export class BadRecord extends Error {}

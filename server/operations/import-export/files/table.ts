@@ -1,5 +1,5 @@
 import { parse, type Options } from 'csv-parse/sync';
-import { codeOf } from '../../kernel/start-error.ts';
+import { codeOf } from '../../../kernel/start-error.ts';
 import { isTooLarge, TOO_LARGE, type Entry, type Line } from './text.ts';
 
 export const DELIMITERS = [',', ';', '\t', '|'];

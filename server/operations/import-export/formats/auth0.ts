@@ -1,8 +1,8 @@
-import { BadRecord } from '../faults.ts';
-import type { Fields } from '../fields.ts';
+import { BadRecord } from '../files/faults.ts';
+import type { Fields } from '../users/fields.ts';
 import { isObject } from '../files/json.ts';
-import { selfDescribing } from '../hashes.ts';
-import { GITHUB, GOOGLE, namesIn, rolesIn, type OldUser } from '../old-user.ts';
+import { selfDescribing } from '../users/hashes.ts';
+import { GITHUB, GOOGLE, namesIn, rolesIn, type OldUser } from '../users/old-user.ts';
 import type { Format } from './format.ts';
 
 const ISSUERS = new Map([

@@ -1,6 +1,6 @@
-import { BadHash, shown } from '../faults.ts';
-import type { Fields } from '../fields.ts';
-import { base64, firebaseScrypt, pbkdf2, selfDescribing } from '../hashes.ts';
+import { BadHash, shown } from '../files/faults.ts';
+import type { Fields } from '../users/fields.ts';
+import { base64, firebaseScrypt, pbkdf2, selfDescribing } from '../users/hashes.ts';
 import type { Format } from './format.ts';
 
 export const clerk: Format = {

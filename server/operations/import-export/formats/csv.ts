@@ -1,7 +1,7 @@
-import { BadRecord, shown } from '../faults.ts';
-import { keyOf, type Fields } from '../fields.ts';
-import { selfDescribing } from '../hashes.ts';
-import { namesIn } from '../old-user.ts';
+import { BadRecord, shown } from '../files/faults.ts';
+import { keyOf, type Fields } from '../users/fields.ts';
+import { selfDescribing } from '../users/hashes.ts';
+import { namesIn } from '../users/old-user.ts';
 import type { Format } from './format.ts';
 
 /** Each column, and the other names that it goes by. */

@@ -1,4 +1,4 @@
-import { selfDescribing } from '../hashes.ts';
+import { selfDescribing } from '../users/hashes.ts';
 import { OTHER, type Format } from './format.ts';
 
 /** `manage.py dumpdata`, of `auth.User` or a custom user model, alone or among other models. */

@@ -1,7 +1,7 @@
-import { BadHash, BadRecord, WrongCall } from '../faults.ts';
-import type { Fields } from '../fields.ts';
-import { base64, firebaseScrypt, type FirebaseKey } from '../hashes.ts';
-import { GITHUB, GOOGLE, namesIn, rolesIn } from '../old-user.ts';
+import { BadHash, BadRecord, WrongCall } from '../files/faults.ts';
+import type { Fields } from '../users/fields.ts';
+import { base64, firebaseScrypt, type FirebaseKey } from '../users/hashes.ts';
+import { GITHUB, GOOGLE, namesIn, rolesIn } from '../users/old-user.ts';
 import { NOBODY, type Format } from './format.ts';
 
 /** Where each provider's id stands in the CSV. Its email address is next to it. */

@@ -1,8 +1,8 @@
-import type { Terms } from '../checks.ts';
-import type { Fields } from '../fields.ts';
-import type { FirebaseKey } from '../hashes.ts';
-import type { Holdings } from '../holdings.ts';
-import type { OldUser } from '../old-user.ts';
+import type { Terms } from '../users/checks.ts';
+import type { Fields } from '../users/fields.ts';
+import type { FirebaseKey } from '../users/hashes.ts';
+import type { Holdings } from '../users/holdings.ts';
+import type { OldUser } from '../users/old-user.ts';
 
 /** A record that is nobody's account: a service account, a guest, someone deleted. It counts as skipped. */
 export const NOBODY = 'nobody';

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
-import type { Provisional } from '../../accounts/account.ts';
-import { kindOf } from '../../accounts/addresses.ts';
-import { NOTHING_PROVISIONAL } from '../../accounts/provisional.ts';
-import { kindsOf, type Factor } from '../../methods/factors.ts';
+import type { Provisional } from '../../../directory/users/account.ts';
+import { kindOf } from '../../../services/addresses/addresses.ts';
+import { NOTHING_PROVISIONAL } from '../../../directory/users/provisional.ts';
+import { kindsOf, type Factor } from '../../../directory/users/factor.ts';
 import {
   checkedEmail,
   checkedId,
@@ -12,9 +12,9 @@ import {
   restingHash,
   sealedTotp,
   type Terms,
-} from '../checks.ts';
-import { BadRecord, shown, TransferError } from '../faults.ts';
-import type { Holdings } from '../holdings.ts';
+} from '../users/checks.ts';
+import { BadRecord, shown, TransferError } from '../files/faults.ts';
+import type { Holdings } from '../users/holdings.ts';
 import type { Format } from './format.ts';
 
 const VERSION = 1;

@@ -1,9 +1,9 @@
-import type { TotpRules } from '../../methods/factors.ts';
-import { base32 } from '../checks.ts';
-import { BadHash, BadRecord, shown } from '../faults.ts';
-import type { Fields } from '../fields.ts';
-import { pbkdf2 } from '../hashes.ts';
-import type { OldUser } from '../old-user.ts';
+import type { TotpRules } from '../../../directory/users/factor.ts';
+import { base32 } from '../users/checks.ts';
+import { BadHash, BadRecord, shown } from '../files/faults.ts';
+import type { Fields } from '../users/fields.ts';
+import { pbkdf2 } from '../users/hashes.ts';
+import type { OldUser } from '../users/old-user.ts';
 import { NOBODY, type Format } from './format.ts';
 
 /** Every user has these, and they mean nothing outside Keycloak. */

@@ -1,7 +1,7 @@
-import { BadRecord, shown } from '../faults.ts';
-import { readTime, type Fields } from '../fields.ts';
-import { selfDescribing } from '../hashes.ts';
-import { namesIn, rolesIn } from '../old-user.ts';
+import { BadRecord, shown } from '../files/faults.ts';
+import { readTime, type Fields } from '../users/fields.ts';
+import { selfDescribing } from '../users/hashes.ts';
+import { namesIn, rolesIn } from '../users/old-user.ts';
 import { NOBODY, type Format } from './format.ts';
 
 /** Rows of `auth.users`. */

@@ -1,10 +1,10 @@
 import { parsePhoneNumberFromString, type CountryCode } from 'libphonenumber-js/mobile';
 import { ScureBase32Plugin } from 'otplib';
-import { normalEmail } from '../accounts/email.ts';
-import type { TotpFactor, TotpRules } from '../methods/factors.ts';
-import type { SignerKeys } from '../methods/foreign-signer-keys.ts';
-import { LONGEST_SECRET, SHORTEST_SECRET, type Totp } from '../methods/totp.ts';
-import { BadHash, BadRecord, shown } from './faults.ts';
+import { normalEmail } from '../../../services/addresses/email.ts';
+import type { TotpFactor, TotpRules } from '../../../directory/users/factor.ts';
+import type { SignerKeys } from '../../../sign-in/methods/password/firebase-signer-keys.ts';
+import { LONGEST_SECRET, SHORTEST_SECRET, type Totp } from '../../../sign-in/methods/totp/totp.ts';
+import { BadHash, BadRecord, shown } from '../files/faults.ts';
 import { usable } from './hashes.ts';
 
 /** What one record is checked against. */

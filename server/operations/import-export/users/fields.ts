@@ -1,5 +1,5 @@
-import { BadRecord, shown } from './faults.ts';
-import { isObject } from './files/json.ts';
+import { BadRecord, shown } from '../files/faults.ts';
+import { isObject } from '../files/json.ts';
 
 const YES = /^(true|t|yes|y|1|x|on|verified|wahr|vrai|verdadero|verdadeiro|vero|waar|ja|oui|sí|si|sim|ya)$/i;
 const NO = /^(false|f|no|n|0|off|unverified|falsch|faux|falso|onwaar|nein|nee|non|não|tidak)$/i;

@@ -1,5 +1,5 @@
-import { readHash } from '../methods/foreign-hashes.ts';
-import { BadHash } from './faults.ts';
+import { readHash } from '../../../sign-in/methods/password/imported-hashes.ts';
+import { BadHash } from '../files/faults.ts';
 
 /** A Firebase project's password hash parameters. */
 export interface FirebaseKey {

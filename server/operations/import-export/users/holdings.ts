@@ -1,7 +1,7 @@
-import type { Account } from '../accounts/account.ts';
-import { kindOf } from '../accounts/addresses.ts';
-import { provisionalAddressesOf } from '../accounts/provisional.ts';
-import type { Factor } from '../methods/factors.ts';
+import type { Account } from '../../../directory/users/account.ts';
+import { kindOf } from '../../../services/addresses/addresses.ts';
+import { provisionalAddressesOf } from '../../../directory/users/provisional.ts';
+import type { Factor } from '../../../directory/users/factor.ts';
 
 /** An account with all that outlasts its sessions, as it rests. */
 export interface Holdings {

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { FIRST_CREDENTIAL_VERSION } from '../accounts/account.ts';
-import { NOTHING_PROVISIONAL } from '../accounts/provisional.ts';
-import { kindsOf, type TotpFactor } from '../methods/factors.ts';
+import { FIRST_CREDENTIAL_VERSION } from '../../../directory/users/account.ts';
+import { NOTHING_PROVISIONAL } from '../../../directory/users/provisional.ts';
+import { kindsOf, type TotpFactor } from '../../../directory/users/factor.ts';
 import {
   checkedEmail,
   checkedId,
@@ -12,7 +12,7 @@ import {
   sealedTotp,
   type Terms,
 } from './checks.ts';
-import { BadRecord } from './faults.ts';
+import { BadRecord } from '../files/faults.ts';
 import type { Holdings } from './holdings.ts';
 import type { OldUser } from './old-user.ts';
 

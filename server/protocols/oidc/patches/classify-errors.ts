@@ -1,5 +1,5 @@
 import { errors, type ErrorOut } from 'oidc-provider';
-import { DEVICE_GRANT } from '../../config/client-schema.ts';
+import { DEVICE_GRANT } from '../../../config/client-schema.ts';
 
 /** By error code. Those that share `invalid_request` differ only in their wording, so they are listed by that. */
 const causes = {

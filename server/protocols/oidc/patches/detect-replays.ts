@@ -1,7 +1,7 @@
 import type { Provider } from 'oidc-provider';
-import { SECOND } from '../../kernel/clock.ts';
-import { hashSecret } from '../../kernel/secrets.ts';
-import type { Store } from '../../kernel/store.ts';
+import { SECOND } from '../../../kernel/clock.ts';
+import { hashSecret } from '../../../kernel/secrets.ts';
+import type { Store } from '../../../kernel/store.ts';
 
 /** The provider looks for the `jti` of a proof or an assertion, and then saves it. This is one step. */
 export function detectReplays(provider: Provider, store: Store): void {

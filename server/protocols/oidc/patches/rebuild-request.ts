@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import type { Context } from '../../http/context.ts';
+import type { Context } from '../../../http/context.ts';
 
 /**
  * The provider builds its URLs and cookies from the request. This is the request as it should see

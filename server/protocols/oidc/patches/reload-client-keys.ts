@@ -1,4 +1,4 @@
-import { MINUTE } from '../../kernel/clock.ts';
+import { MINUTE } from '../../../kernel/clock.ts';
 
 const CLIENT_KEYS_KEPT = 5 * MINUTE;
 

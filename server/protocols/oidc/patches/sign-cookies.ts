@@ -1,5 +1,5 @@
 import { createHmac, createSecretKey, type KeyObject } from 'node:crypto';
-import { sameSecret } from '../../kernel/secrets.ts';
+import { sameSecret } from '../../../kernel/secrets.ts';
 
 interface CookieSigner {
   sign(data: string): string;

@@ -1,19 +1,24 @@
-import type { AccountTable } from '../accounts/account.ts';
-import { hasProved, isProvisional, type Addresses, type Route } from '../accounts/addresses.ts';
-import type { RegistrationForm } from '../accounts/registration-form.ts';
-import type { Registrations } from '../accounts/registrations.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import type { Outbox } from '../notifications/outbox.ts';
-import type { Limits } from '../throttle/limits.ts';
-import type { Risk } from '../throttle/risk.ts';
-import type { CodeCheck } from './code-check.ts';
-import { proofByCode } from '../sessions/credentials.ts';
-import { withSentCode } from '../sessions/evidence.ts';
-import { flowExpired, withProgress, type Flow, type Flows, type Progress } from './flows.ts';
-import { pickRoute, type CodeSender } from './send-code.ts';
-import type { SignIn } from './sign-in.ts';
+import type { AccountTable } from '../../../directory/users/account.ts';
+import {
+  hasProved,
+  isProvisional,
+  type Addresses,
+  type Route,
+} from '../../../services/addresses/addresses.ts';
+import type { RegistrationForm } from '../../registration/registration-form.ts';
+import type { Registrations } from '../../registration/registrations.ts';
+import type { Settings } from '../../../config/settings-schema.ts';
+import type { Caller } from '../../../kernel/caller.ts';
+import type { Clock } from '../../../kernel/clock.ts';
+import type { Outbox } from '../../../services/notifications/outbox.ts';
+import type { Limits } from '../../../services/rate-limits/limits.ts';
+import type { Risk } from '../../protection/risk.ts';
+import type { CodeCheck } from '../../flow/code-check.ts';
+import { proofByCode } from '../../../sessions/evidence/credentials.ts';
+import { withSentCode } from '../../../sessions/evidence/evidence.ts';
+import { flowExpired, withProgress, type Flow, type Flows, type Progress } from '../../flow/flows.ts';
+import { pickRoute, type CodeSender } from './code-sender.ts';
+import type { SignIn } from '../../flow/sign-in.ts';
 
 interface Deps {
   flows: Flows;

@@ -1,11 +1,11 @@
-import { readable, type Route } from '../../accounts/addresses.ts';
-import type { Settings } from '../../config/settings-schema.ts';
-import { queryValue, type Context } from '../../http/context.ts';
-import type { Page } from '../../http/pages.ts';
-import { secondsUntil } from '../../kernel/clock.ts';
-import { codeLife, nextSendAt, sendsRemaining, type Purpose } from '../../methods/one-time-code.ts';
-import { hasFactor } from '../../sessions/evidence.ts';
-import type { Flow } from '../flows.ts';
+import { readable, type Route } from '../../../services/addresses/addresses.ts';
+import type { Settings } from '../../../config/settings-schema.ts';
+import { queryValue, type Context } from '../../../http/context.ts';
+import type { Page } from '../../../http/pages.ts';
+import { secondsUntil } from '../../../kernel/clock.ts';
+import { codeLife, nextSendAt, sendsRemaining, type Purpose } from '../../flow/challenge.ts';
+import { hasFactor } from '../../../sessions/evidence/evidence.ts';
+import type { Flow } from '../../flow/flows.ts';
 
 export interface CodePrompt {
   purpose: Purpose;

@@ -1,9 +1,9 @@
-import type { Route } from '../accounts/addresses.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Caller } from '../kernel/caller.ts';
-import { secondsUntil, type Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import { Refusal } from '../kernel/refusal.ts';
+import type { Route } from '../../../services/addresses/addresses.ts';
+import type { Settings } from '../../../config/settings-schema.ts';
+import type { Caller } from '../../../kernel/caller.ts';
+import { secondsUntil, type Clock } from '../../../kernel/clock.ts';
+import type { Keyring } from '../../../kernel/keyring.ts';
+import { Refusal } from '../../../kernel/refusal.ts';
 import {
   codeDigests,
   codeLife,
@@ -11,10 +11,10 @@ import {
   nextSendAt,
   sendsRemaining,
   type Challenge,
-} from '../methods/one-time-code.ts';
-import { budgetFor, type Budget, type Limits } from '../throttle/limits.ts';
-import type { Risk } from '../throttle/risk.ts';
-import type { Flow, Flows } from './flows.ts';
+} from '../../flow/challenge.ts';
+import { budgetFor, type Budget, type Limits } from '../../../services/rate-limits/limits.ts';
+import type { Risk } from '../../protection/risk.ts';
+import type { Flow, Flows } from '../../flow/flows.ts';
 
 interface Deps {
   flows: Flows;

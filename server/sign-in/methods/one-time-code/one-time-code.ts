@@ -1,17 +1,17 @@
-import { provedAddressesOf, type Addresses, type Route } from '../accounts/addresses.ts';
-import type { Registrations } from '../accounts/registrations.ts';
-import type { Events } from '../audit/events.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { Transactions } from '../kernel/transactions.ts';
-import { occasion } from '../notifications/notice.ts';
-import type { Outbox } from '../notifications/outbox.ts';
-import { hasFactor, type Evidence } from '../sessions/evidence.ts';
-import { flowExpired, type Flow, type Flows } from './flows.ts';
-import { nextStep, type Requirement, type Step } from '../sessions/next-step.ts';
-import { pickRoute, type CodeOrder, type CodeSender } from './send-code.ts';
+import { provedAddressesOf, type Addresses, type Route } from '../../../services/addresses/addresses.ts';
+import type { Registrations } from '../../registration/registrations.ts';
+import type { Events } from '../../../services/audit/events.ts';
+import type { Settings } from '../../../config/settings-schema.ts';
+import type { Caller } from '../../../kernel/caller.ts';
+import type { Clock } from '../../../kernel/clock.ts';
+import { Refusal } from '../../../kernel/refusal.ts';
+import type { Transactions } from '../../../kernel/transactions.ts';
+import { occasion } from '../../../services/notifications/notice.ts';
+import type { Outbox } from '../../../services/notifications/outbox.ts';
+import { hasFactor, type Evidence } from '../../../sessions/evidence/evidence.ts';
+import { flowExpired, type Flow, type Flows } from '../../flow/flows.ts';
+import { nextStep, type Requirement, type Step } from '../../../sessions/evidence/next-step.ts';
+import { pickRoute, type CodeOrder, type CodeSender } from './code-sender.ts';
 import { withItsCodes } from './step-up.ts';
 
 interface Deps {

@@ -1,6 +1,6 @@
 // Any page can make a browser GET an authorization URL, and each GET is a flow of its own. So the step-ups of one
 // session keep their code and its tries in one more flow, which they share, and a code that is out serves them all.
-import type { Flow, Flows } from './flows.ts';
+import type { Flow, Flows } from '../../flow/flows.ts';
 
 /** Gives the shared flow's id. Once its codes have all expired, it begins anew. */
 export async function shareCodes(

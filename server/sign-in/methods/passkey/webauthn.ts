@@ -6,14 +6,14 @@ import type {
   PublicKeyCredentialRequestOptionsJSON,
   RegistrationResponseJSON,
 } from '@simplewebauthn/server';
-import type { Account } from '../accounts/account.ts';
-import { mainAddress, readable } from '../accounts/addresses.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import { hashSecret } from '../kernel/secrets.ts';
-import type { Store } from '../kernel/store.ts';
-import type { FactorTable, PasskeyFactor } from './factors.ts';
+import type { Account } from '../../../directory/users/account.ts';
+import { mainAddress, readable } from '../../../services/addresses/addresses.ts';
+import type { Settings } from '../../../config/settings-schema.ts';
+import type { Clock } from '../../../kernel/clock.ts';
+import type { Keyring } from '../../../kernel/keyring.ts';
+import { hashSecret } from '../../../kernel/secrets.ts';
+import type { Store } from '../../../kernel/store.ts';
+import type { FactorTable, PasskeyFactor } from '../../../directory/users/factor.ts';
 
 /** It is large, and many servers never meet a passkey. */
 const webAuthn = () => import('@simplewebauthn/server');

@@ -1,11 +1,11 @@
 import { hash } from 'node:crypto';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Clock } from '../kernel/clock.ts';
-import type { Log } from '../kernel/log.ts';
-import { Refusal, unavailable } from '../kernel/refusal.ts';
-import { hashSecret } from '../kernel/secrets.ts';
-import { causeOf } from '../kernel/start-error.ts';
-import type { Store } from '../kernel/store.ts';
+import type { Settings } from '../../../config/settings-schema.ts';
+import type { Clock } from '../../../kernel/clock.ts';
+import type { Log } from '../../../kernel/log.ts';
+import { Refusal, unavailable } from '../../../kernel/refusal.ts';
+import { hashSecret } from '../../../kernel/secrets.ts';
+import { causeOf } from '../../../kernel/start-error.ts';
+import type { Store } from '../../../kernel/store.ts';
 
 type Service = NonNullable<Settings['passwords']['breach_check']>;
 

@@ -1,4 +1,4 @@
-import type { Keyring } from '../kernel/keyring.ts';
+import type { Keyring } from '../../../kernel/keyring.ts';
 
 export interface SignerKeyTable {
   /** Each sealed key that some account's hash holds, once. */

@@ -1,20 +1,20 @@
-import type { Account, AccountTable } from '../accounts/account.ts';
-import { mainAddress } from '../accounts/addresses.ts';
-import type { Registration, Registrations } from '../accounts/registrations.ts';
-import type { Events } from '../audit/events.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { Store } from '../kernel/store.ts';
-import type { Transactions } from '../kernel/transactions.ts';
-import type { Device, Devices } from '../methods/devices.ts';
-import { isOutdated, type Matcher, type Passwords } from '../methods/passwords.ts';
-import type { Notifier } from '../notifications/notifier.ts';
-import type { Outbox } from '../notifications/outbox.ts';
-import type { LiveSession } from '../sessions/session.ts';
-import type { Limits } from '../throttle/limits.ts';
-import { addressLock, deviceLock, locked, type Lock, type Lockout } from '../throttle/lockout.ts';
-import type { Risk } from '../throttle/risk.ts';
+import type { Account, AccountTable } from '../../../directory/users/account.ts';
+import { mainAddress } from '../../../services/addresses/addresses.ts';
+import type { Registration, Registrations } from '../../registration/registrations.ts';
+import type { Events } from '../../../services/audit/events.ts';
+import type { Caller } from '../../../kernel/caller.ts';
+import type { Clock } from '../../../kernel/clock.ts';
+import { Refusal } from '../../../kernel/refusal.ts';
+import type { Store } from '../../../kernel/store.ts';
+import type { Transactions } from '../../../kernel/transactions.ts';
+import type { Device, Devices } from '../trusted-device/trusted-devices.ts';
+import { isOutdated, type Matcher, type Passwords } from './passwords.ts';
+import type { Notifier } from '../../../directory/users/notifier.ts';
+import type { Outbox } from '../../../services/notifications/outbox.ts';
+import type { LiveSession } from '../../../sessions/session.ts';
+import type { Limits } from '../../../services/rate-limits/limits.ts';
+import { addressLock, deviceLock, locked, type Lock, type Lockout } from '../../protection/lockout.ts';
+import type { Risk } from '../../protection/risk.ts';
 
 export interface PasswordAttempt {
   address: string;

@@ -1,14 +1,14 @@
 import { availableParallelism } from 'node:os';
 import argon2 from 'argon2';
 import pLimit from 'p-limit';
-import type { Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import type { Log } from '../kernel/log.ts';
-import { unavailable } from '../kernel/refusal.ts';
-import { newSecret } from '../kernel/secrets.ts';
+import type { Clock } from '../../../kernel/clock.ts';
+import type { Keyring } from '../../../kernel/keyring.ts';
+import type { Log } from '../../../kernel/log.ts';
+import { unavailable } from '../../../kernel/refusal.ts';
+import { newSecret } from '../../../kernel/secrets.ts';
 import { BreachedPasswords, type Deps as BreachDeps, type PasswordField } from './breached-passwords.ts';
-import { readHash, type Hash } from './foreign-hashes.ts';
-import { SignerKeys } from './foreign-signer-keys.ts';
+import { readHash, type Hash } from './imported-hashes.ts';
+import { SignerKeys } from './firebase-signer-keys.ts';
 import { WrongPasswordDelay } from './wrong-password-delay.ts';
 
 const COST = { type: argon2.argon2id, memoryCost: 19456, timeCost: 2, parallelism: 1 } as const;

@@ -1,6 +1,6 @@
-import { HOUR, type Clock } from '../kernel/clock.ts';
-import type { Log } from '../kernel/log.ts';
-import type { Hash, Work } from './foreign-hashes.ts';
+import { HOUR, type Clock } from '../../../kernel/clock.ts';
+import type { Log } from '../../../kernel/log.ts';
+import type { Hash, Work } from './imported-hashes.ts';
 
 export interface Deps {
   /** One imported hash for each algorithm and cost that some account still has. */

@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
-import { hashSecret } from '../kernel/secrets.ts';
-import { tidyCode } from './one-time-code.ts';
+import { hashSecret } from '../../../kernel/secrets.ts';
+import { tidyCode } from '../../flow/challenge.ts';
 
 export interface RecoveryCodeTable {
   replaceAll(accountId: string, hashes: string[]): Promise<void>;

@@ -1,8 +1,8 @@
 import { createGuardrails, generateSecret, generateURI, verify } from 'otplib';
-import type { Settings } from '../config/settings-schema.ts';
-import { inSeconds, type Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import type { FactorTable, TotpFactor, TotpRules } from './factors.ts';
+import type { Settings } from '../../../config/settings-schema.ts';
+import { inSeconds, type Clock } from '../../../kernel/clock.ts';
+import type { Keyring } from '../../../kernel/keyring.ts';
+import type { FactorTable, TotpFactor, TotpRules } from '../../../directory/users/factor.ts';
 
 /** What every authenticator app can do. */
 export const USUAL_RULES: TotpRules = { algorithm: 'sha1', digits: 6, period: 30 };

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import type { Events } from '../audit/events.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import { hashSecret, newSecret } from '../kernel/secrets.ts';
-import type { SecondMethod } from '../sessions/evidence.ts';
+import type { Events } from '../../../services/audit/events.ts';
+import type { Caller } from '../../../kernel/caller.ts';
+import type { Clock } from '../../../kernel/clock.ts';
+import { hashSecret, newSecret } from '../../../kernel/secrets.ts';
+import type { SecondMethod } from '../../../sessions/evidence/evidence.ts';
 
 /** What the person did to have a device trusted. */
 export type DeviceProof = 'registration' | 'reset' | SecondMethod;

@@ -1,4 +1,4 @@
-import { hashSecret } from '../kernel/secrets.ts';
+import { hashSecret } from '../../../kernel/secrets.ts';
 
 /** Who someone is at another provider. Neither part is ever an address, which can change hands. */
 export interface IdentityRef {

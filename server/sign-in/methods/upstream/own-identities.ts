@@ -1,15 +1,15 @@
-import type { AccountTable } from '../accounts/account.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { Transactions } from '../kernel/transactions.ts';
-import { SENSITIVE_CHANGE } from '../sessions/requirements.ts';
-import type { LiveSession } from '../sessions/session.ts';
-import type { Sessions } from '../sessions/sessions.ts';
-import { handleOf, type IdentityTable } from '../upstreams/identity.ts';
-import type { Linking } from '../upstreams/linking.ts';
-import type { Trip, Trips } from '../upstreams/trips.ts';
-import { accountChanged, demand } from './demand.ts';
+import type { AccountTable } from '../../../directory/users/account.ts';
+import type { Caller } from '../../../kernel/caller.ts';
+import type { Clock } from '../../../kernel/clock.ts';
+import { Refusal } from '../../../kernel/refusal.ts';
+import type { Transactions } from '../../../kernel/transactions.ts';
+import { SENSITIVE_CHANGE } from '../../../sessions/evidence/requirements.ts';
+import type { LiveSession } from '../../../sessions/session.ts';
+import type { Sessions } from '../../../sessions/sessions.ts';
+import { handleOf, type IdentityTable } from './identity.ts';
+import type { Linking } from './linking.ts';
+import type { Trip, Trips } from './redirects.ts';
+import { accountChanged, demand } from '../../flow/demand.ts';
 
 interface Deps {
   accounts: AccountTable;

@@ -1,4 +1,4 @@
-import type { UpstreamSettings } from '../config/upstream-schema.ts';
+import type { UpstreamSettings } from '../../../config/upstream-schema.ts';
 
 export const PRESETS = {
   google: { label: 'Google', host: 'https://accounts.google.com' },

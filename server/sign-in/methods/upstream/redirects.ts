@@ -1,9 +1,9 @@
-import type { Settings } from '../config/settings-schema.ts';
-import { inSeconds, MINUTE, type Clock } from '../kernel/clock.ts';
-import type { Keyring } from '../kernel/keyring.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import { hashSecret, newSecret } from '../kernel/secrets.ts';
-import type { Store } from '../kernel/store.ts';
+import type { Settings } from '../../../config/settings-schema.ts';
+import { inSeconds, MINUTE, type Clock } from '../../../kernel/clock.ts';
+import type { Keyring } from '../../../kernel/keyring.ts';
+import { Refusal } from '../../../kernel/refusal.ts';
+import { hashSecret, newSecret } from '../../../kernel/secrets.ts';
+import type { Store } from '../../../kernel/store.ts';
 import type { Checks, Person } from './provider.ts';
 import type { Upstreams } from './upstreams.ts';
 

@@ -1,20 +1,20 @@
-import type { Account, AccountTable } from '../accounts/account.ts';
-import { hasProved, isUnverified, mainAddress } from '../accounts/addresses.ts';
-import type { RegistrationForm } from '../accounts/registration-form.ts';
-import type { Registrations } from '../accounts/registrations.ts';
-import type { Events } from '../audit/events.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import { Refusal } from '../kernel/refusal.ts';
-import type { Devices } from '../methods/devices.ts';
-import type { Risk } from '../throttle/risk.ts';
-import { handleOf, type IdentityTable } from '../upstreams/identity.ts';
-import { tripOver, type Arrival, type Trips } from '../upstreams/trips.ts';
-import type { Upstreams } from '../upstreams/upstreams.ts';
-import { evidenceOf, type Evidence } from '../sessions/evidence.ts';
-import { newcomerOf, withProgress, type Flow, type Flows, type Newcomer } from './flows.ts';
-import type { SignIn } from './sign-in.ts';
+import type { Account, AccountTable } from '../../../directory/users/account.ts';
+import { hasProved, isUnverified, mainAddress } from '../../../services/addresses/addresses.ts';
+import type { RegistrationForm } from '../../registration/registration-form.ts';
+import type { Registrations } from '../../registration/registrations.ts';
+import type { Events } from '../../../services/audit/events.ts';
+import type { Settings } from '../../../config/settings-schema.ts';
+import type { Caller } from '../../../kernel/caller.ts';
+import type { Clock } from '../../../kernel/clock.ts';
+import { Refusal } from '../../../kernel/refusal.ts';
+import type { Devices } from '../trusted-device/trusted-devices.ts';
+import type { Risk } from '../../protection/risk.ts';
+import { handleOf, type IdentityTable } from './identity.ts';
+import { tripOver, type Arrival, type Trips } from './redirects.ts';
+import type { Upstreams } from './upstreams.ts';
+import { evidenceOf, type Evidence } from '../../../sessions/evidence/evidence.ts';
+import { newcomerOf, withProgress, type Flow, type Flows, type Newcomer } from '../../flow/flows.ts';
+import type { SignIn } from '../../flow/sign-in.ts';
 
 interface Deps {
   flows: Flows;

@@ -1,11 +1,11 @@
-import type { Browser } from '../../http/browser.ts';
-import { seeOther } from '../../http/context.ts';
-import { SENSITIVE_CHANGE } from '../../sessions/requirements.ts';
-import { handleOf, type IdentityTable } from '../../upstreams/identity.ts';
-import type { Upstreams } from '../../upstreams/upstreams.ts';
-import type { OwnIdentities } from '../own-identities.ts';
-import type { AccountPage } from './guard.ts';
-import { confirmation } from './profile.ts';
+import type { Browser } from '../../../http/browser.ts';
+import { seeOther } from '../../../http/context.ts';
+import { SENSITIVE_CHANGE } from '../../../sessions/evidence/requirements.ts';
+import { handleOf, type IdentityTable } from './identity.ts';
+import type { Upstreams } from './upstreams.ts';
+import type { OwnIdentities } from './own-identities.ts';
+import type { AccountPage } from '../../../web/account/guard.ts';
+import { confirmation } from '../../../web/account/profile.ts';
 
 export function providerPages(deps: {
   ownIdentities: OwnIdentities;

@@ -1,8 +1,8 @@
-import { normalEmail } from '../accounts/email.ts';
-import type { Settings } from '../config/settings-schema.ts';
-import type { UpstreamSettings } from '../config/upstream-schema.ts';
-import type { Log } from '../kernel/log.ts';
-import { Refusal } from '../kernel/refusal.ts';
+import { normalEmail } from '../../../services/addresses/email.ts';
+import type { Settings } from '../../../config/settings-schema.ts';
+import type { UpstreamSettings } from '../../../config/upstream-schema.ts';
+import type { Log } from '../../../kernel/log.ts';
+import { Refusal } from '../../../kernel/refusal.ts';
 import { labelOf, speaksFor } from './presets.ts';
 import { ProviderError, type Checks, type Person, type Provider } from './provider.ts';
 

@@ -1,5 +1,5 @@
-import { fetchVia, post } from '../../support/app.js';
-import { clock, MINUTE } from '../../support/clock.js';
+import { fetchVia, post } from '../../../support/app.js';
+import { clock, MINUTE } from '../../../support/clock.js';
 
 let networks = 0;
 

@@ -1,7 +1,7 @@
 // An app's side: asking for a code, redeeming it, refreshing.
 import { createHash } from 'node:crypto';
 import { decodeJwt } from 'jose';
-import { MINUTE } from '../../support/clock.js';
+import { MINUTE } from '../../../support/clock.js';
 import { tokensIn } from './gatehouse.js';
 import { browse } from './hosted.js';
 import { ACR_MFA, checkTokens, earned, staysEnded } from './invariants.js';

@@ -1,4 +1,4 @@
-import { DAY } from '../../support/clock.js';
+import { DAY } from '../../../support/clock.js';
 import { isAddress, isFirstFactor, opens } from './rule.js';
 
 /**

@@ -1,4 +1,4 @@
-import { Browser } from '../../support/browser.js';
+import { Browser } from '../../../support/browser.js';
 
 const PREFIX = '__Host-gatehouse_';
 

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { DAY } from '../../support/clock.js';
-import { newPerson } from '../../support/people.js';
+import { DAY } from '../../../support/clock.js';
+import { newPerson } from '../../../support/people.js';
 import { actions } from './actions/index.js';
 import { Gatehouse } from './gatehouse.js';
 import { authorizationPath, callbackOf, redeem, tryWhatChanged } from './grants.js';

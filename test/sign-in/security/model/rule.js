@@ -1,6 +1,6 @@
 // What must have been shown for what. It is written from the design and shares no code with the server.
 // `proofs` are `{secret, at}`, and `hasFactor` says whether the account has TOTP or a passkey.
-import { HOUR, MINUTE } from '../../support/clock.js';
+import { HOUR, MINUTE } from '../../../support/clock.js';
 
 const FIRST = ['password', 'passkey', 'social'];
 const STRONG = ['totp', 'passkey', 'recovery_code'];

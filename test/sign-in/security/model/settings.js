@@ -1,5 +1,5 @@
-import { apiClient } from '../../support/json-api.js';
-import { CLIENT } from '../../support/stand-in-providers.js';
+import { apiClient } from '../../../support/json-api.js';
+import { CLIENT } from '../../../support/stand-in-providers.js';
 
 export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 export const THIRD_PARTY_GRANTS = ['authorization_code', 'refresh_token', DEVICE_GRANT];

@@ -1,6 +1,6 @@
 // What the hosted pages and the JSON API have in common: answering with what one knows, and what the model makes of it.
-import { SECOND } from '../../support/clock.js';
-import { totpCode } from '../../support/factors.js';
+import { SECOND } from '../../../support/clock.js';
+import { totpCode } from '../../../support/factors.js';
 import { checkSecret, earned, staysEnded } from './invariants.js';
 import { isFirstFactor, opens } from './rule.js';
 

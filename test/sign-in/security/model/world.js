@@ -1,4 +1,4 @@
-import { clock } from '../../support/clock.js';
+import { clock } from '../../../support/clock.js';
 import { Model } from './model.js';
 import { Place } from './place.js';
 import { CLIENTS } from './settings.js';

@@ -1,5 +1,5 @@
-import { Browser } from '../../../support/browser.js';
-import { newPerson, newPhone } from '../../../support/people.js';
+import { Browser } from '../../../../support/browser.js';
+import { newPerson, newPhone } from '../../../../support/people.js';
 import { leakedTokens, pickBearer } from '../bearer.js';
 import { openPage } from '../hosted.js';
 import { checkAccess, earned, staysEnded } from '../invariants.js';

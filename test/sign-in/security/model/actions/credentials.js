@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { Authenticator, totpCode } from '../../../support/factors.js';
+import { Authenticator, totpCode } from '../../../../support/factors.js';
 import { pickBearer } from '../bearer.js';
 import { openPage, pressRow } from '../hosted.js';
 import { checkAccess } from '../invariants.js';

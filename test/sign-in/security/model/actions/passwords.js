@@ -1,4 +1,4 @@
-import { newPerson } from '../../../support/people.js';
+import { newPerson } from '../../../../support/people.js';
 import { pickBearer } from '../bearer.js';
 import { openPage } from '../hosted.js';
 import { checkAccess, checkSecret, earned, staysEnded } from '../invariants.js';

@@ -1,4 +1,4 @@
-import { DAY, HOUR, MINUTE } from '../../../support/clock.js';
+import { DAY, HOUR, MINUTE } from '../../../../support/clock.js';
 import { login, pickJsonClient } from '../bearer.js';
 import { authorize, redeem, refresh } from '../grants.js';
 import { openPage } from '../hosted.js';

@@ -1,4 +1,4 @@
-import { SECOND } from '../../../support/clock.js';
+import { SECOND } from '../../../../support/clock.js';
 import { authorize, redeem } from '../grants.js';
 import { openPage, pressRow } from '../hosted.js';
 import { checkAccess, staysEnded } from '../invariants.js';
