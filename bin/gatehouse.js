@@ -4,7 +4,7 @@ import { spawn, spawnSync } from 'node:child_process';
 import { tmpdir } from 'node:os';
 import { nodeIsNewEnough } from './node-version.js';
 
-if (nodeIsNewEnough) await import('../dist/server/main.js');
+if (nodeIsNewEnough) await import('../dist/server/cli/main.js');
 else runOnNewerNode();
 
 function runOnNewerNode() {

@@ -1,19 +1,23 @@
-import { availableParallelism } from 'node:os';
-import { sweep } from '../adapters/postgres/sweep.ts';
 import type { Config } from './config/config.ts';
-import { workerCount } from './config/environment.ts';
-import { RevocationFeed } from './protocols/gateway/feed.ts';
 import { Listener } from './http/listener.ts';
 import { MINUTE, type Clock } from './kernel/clock.ts';
 import { Lifecycle } from './kernel/lifecycle.ts';
 import type { Log } from './kernel/log.ts';
-import { Signer } from './sessions/keys/signer.ts';
+import { mountAdmin } from './wiring/admin-routes.ts';
 import { createAdmin } from './wiring/admin.ts';
-import type { Features } from './wiring/features.ts';
-import { moveToNewSecret } from './wiring/new-secret.ts';
-import { openFeatures } from './wiring/open.ts';
-import { prepareForOutages } from './wiring/outages.ts';
-import { createWeb } from './wiring/web.ts';
+import { createHttp } from './wiring/http.ts';
+import type { MoreMethods } from './wiring/methods.ts';
+import { mountOperations } from './wiring/operations.ts';
+import { openParts } from './wiring/parts.ts';
+import { createProtocols } from './wiring/protocols.ts';
+import {
+  followOtherProcesses,
+  prepareForOutages,
+  prepareStores,
+  startWorkers,
+  tidy,
+} from './wiring/upkeep.ts';
+import { mountWeb } from './wiring/web.ts';
 
 export interface Gatehouse {
   /** A new one-time link that makes the first admin: in local mode, while there is none. */
@@ -30,34 +34,37 @@ export async function startGatehouse(
   config: Config,
   clock: Clock,
   log: Log,
-  { joining = false } = {},
+  { joining = false, moreMethods }: { joining?: boolean; moreMethods?: MoreMethods } = {},
 ): Promise<Gatehouse> {
   const lifecycle = new Lifecycle(log);
+  const setup = { config, lifecycle, clock, log };
   try {
     const listener = lifecycle.own(new Listener(config, clock));
     if (!joining) await listener.open();
-    const features = await openFeatures(config, lifecycle, clock, log);
-    await features.keyRotation.atStart();
-    await features.keys.reload();
-    await moveToNewSecret(features);
-    await features.fileClients.atStart();
 
-    const feed = new RevocationFeed(features);
-    const signer = lifecycle.own(new Signer(availableParallelism() / workerCount(config.environment)));
-    const web = await createWeb(features, feed, listener, signer);
-    await followOtherProcesses(features, feed);
-    void lifecycle.own(features.passwords.delay).survey();
-    await startWorkers(features);
-    await prepareForOutages(features, lifecycle);
-    lifecycle.repeat('Tidying', MINUTE, () => tidy(features));
+    const parts = await openParts(setup, moreMethods);
+    const { backing, services, directory, sessions, signIn } = parts;
+    await prepareStores(parts);
+
+    const http = createHttp(backing, services, directory, sessions);
+    const protocols = await createProtocols(setup, backing, services, directory, sessions, http);
+    mountWeb(backing, services, directory, sessions, signIn, http, protocols);
+    const admin = createAdmin(parts);
+    mountAdmin(admin, parts, http);
+    await mountOperations(backing, http, listener);
+
+    await followOtherProcesses(parts, protocols.feed);
+    await startWorkers(parts, lifecycle);
+    await prepareForOutages(parts, lifecycle);
+    lifecycle.repeat('Tidying', MINUTE, () => tidy(parts));
 
     // These close first: the feed's streams would never finish, and requests in flight need their stores.
-    lifecycle.own(listener).answerWith(web);
-    lifecycle.own(feed);
+    lifecycle.own(listener).answerWith(http.handler());
+    lifecycle.own(protocols.feed);
     if (joining) await listener.open();
     return {
-      firstAdminLink: () => createAdmin(features).invitations.firstLink(),
-      tidy: () => tidy(features),
+      firstAdminLink: () => admin.invitations.firstLink(),
+      tidy: () => tidy(parts),
       beginToStop: () => listener.beginToStop(),
       close: () => lifecycle.close(),
     };
@@ -65,61 +72,4 @@ export async function startGatehouse(
     await lifecycle.close();
     throw error;
   }
-}
-
-async function followOtherProcesses(
-  { broadcast, revocations, keys, clients, backChannel, passwords, log }: Features,
-  feed: RevocationFeed,
-): Promise<void> {
-  const reloadKeys = (): void => {
-    keys.reload().then(
-      () => feed.keysChanged(),
-      (error: unknown) => log.warn({ error }, 'The signing keys could not be read again'),
-    );
-  };
-  broadcast.subscribe('keys', reloadKeys);
-  broadcast.onGap(reloadKeys);
-  broadcast.subscribe('imported', () => void passwords.delay.survey());
-  clients.follow(() => {
-    backChannel
-      .startWorkers()
-      .catch((error: unknown) => log.warn({ error }, 'A worker could not be started'));
-  });
-  revocations.markWhatIsBroadcast();
-  await broadcast.listen();
-}
-
-async function startWorkers({ outbox, passwordReset, backChannel, webhooks }: Features): Promise<void> {
-  await outbox.startWorker();
-  await passwordReset.startWorker();
-  await backChannel.startWorkers();
-  await webhooks.startWorkers();
-}
-
-async function tidy({
-  fileClients,
-  storedClients,
-  keyRotation,
-  keys,
-  sessions,
-  provisionalChanges,
-  revocations,
-  passwords,
-  database,
-  settings,
-  metrics,
-  clock,
-}: Features): Promise<void> {
-  await fileClients.onSchedule();
-  await storedClients.tidy();
-  await keyRotation.onSchedule().catch((error: unknown) => {
-    metrics.rotationFailures.inc({ of: 'signing_key' });
-    throw error;
-  });
-  await keys.reload();
-  await sessions.endExpired();
-  await provisionalChanges.settleDue();
-  await sweep(database, settings, clock.now());
-  await revocations.replayRecent();
-  await passwords.delay.surveyIfDue();
 }

@@ -12,7 +12,7 @@ import type { Records } from './adapter.ts';
 const KEPT_AFTER_EXPIRY = 10 * MINUTE;
 
 interface Kept {
-  /** Sealed, because a request's parameters may include an ID token. Neither code is in it. */
+  /** Encrypted, because a request's parameters may include an ID token. Neither code is in it. */
   sealed: string;
   until: number;
   decided?: true;
@@ -21,19 +21,19 @@ interface Kept {
 
 /**
  * Device authorizations (RFC 8628): waiting, decided once, then used once. Only the device knows its
- * code. The person's side finds the record by the user code, and from then on calls it by its hash.
+ * code. The user's side finds the record by the user code, and from then on calls it by its hash.
  */
 export function deviceCodeRecords(deps: { store: Store; keyring: Keyring; clock: Clock }): Records {
   const { store, keyring, clock } = deps;
   const keyOf = (hash: string): string => `device-code:${hash}`;
   const userKeyOf = (digest: string): string => `user-code:${digest}`;
   const route = (): string => currentRequest().oidc.route;
-  const seal = (payload: AdapterPayload): string =>
-    keyring.seal('device-code', { ...payload, jti: undefined, userCode: undefined });
+  const encrypt = (payload: AdapterPayload): string =>
+    keyring.encrypt('device-code', { ...payload, jti: undefined, userCode: undefined });
 
   async function read(hash: string): Promise<AdapterPayload | undefined> {
     const kept = await store.get<Kept>(keyOf(hash));
-    const payload = kept && keyring.unseal<AdapterPayload>('device-code', kept.sealed);
+    const payload = kept && keyring.decrypt<AdapterPayload>('device-code', kept.sealed);
     return payload && { ...payload, consumed: kept.consumed };
   }
 
@@ -43,7 +43,7 @@ export function deviceCodeRecords(deps: { store: Store; keyring: Keyring; clock:
     if (!(await store.putOnce(userKey, hash, expiresAt)))
       throw unavailable(new Error('Two devices drew the same user code'));
     const until = expiresAt + KEPT_AFTER_EXPIRY;
-    await store.put(keyOf(hash), { sealed: seal(payload), until }, until);
+    await store.put(keyOf(hash), { sealed: encrypt(payload), until }, until);
   }
 
   const advance = (hash: string, from: (kept: Kept) => boolean, to: Partial<Kept>): Promise<void> =>
@@ -57,7 +57,7 @@ export function deviceCodeRecords(deps: { store: Store; keyring: Keyring; clock:
       if (route() === 'device_authorization') return begin(hashSecret(id), payload);
       // The provider also saves a code when it is typed, and at any failure. A closed tab must not use it up.
       const decided = payload.error ? payload.error === 'access_denied' : payload.accountId !== undefined;
-      if (decided) await advance(id, (kept) => !kept.decided, { sealed: seal(payload), decided });
+      if (decided) await advance(id, (kept) => !kept.decided, { sealed: encrypt(payload), decided });
     },
 
     async find(id) {

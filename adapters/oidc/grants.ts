@@ -6,8 +6,8 @@ import { authorizations } from '../../server/protocols/oidc/account-lookup.ts';
 import { outer } from '../../server/protocols/oidc/handover.ts';
 import { clientOf, currentRequest, param } from '../../server/protocols/oidc/provider-context.ts';
 import type { Authorized } from '../../server/sessions/grants.ts';
-import type { Revocations } from '../../server/sessions/tokens/revocations.ts';
 import type { GrantEnding, TokenRevocation } from '../../server/sessions/token-revocation.ts';
+import type { Revocations } from '../../server/sessions/tokens/revocations.ts';
 import type { Records } from './adapter.ts';
 
 interface Deps {

@@ -7,7 +7,7 @@ import { withoutSession } from '../../server/protocols/oidc/patches/unbind-inter
 import type { Records } from './adapter.ts';
 
 interface Kept {
-  /** Sealed, because a request's parameters may include an ID token. */
+  /** Encrypted, because a request's parameters may include an ID token. */
   sealed: string;
   until: number;
 }
@@ -37,7 +37,7 @@ export function interactionRecords(deps: {
     extend: (uid, until) => edit(uid, until),
 
     async upsert(uid, payload) {
-      const sealed = keyring.seal('interaction', withoutSession(payload));
+      const sealed = keyring.encrypt('interaction', withoutSession(payload));
       const until = clock.now() + lifetime;
       // A result is only ever added, so a slow request cannot bring back one that has been answered.
       await (payload.result ? edit(uid, until, sealed) : store.put(keyOf(uid), { sealed, until }, until));
@@ -45,7 +45,7 @@ export function interactionRecords(deps: {
 
     async find(uid) {
       const kept = await store.get<Kept>(keyOf(uid));
-      return kept && keyring.unseal<AdapterPayload>('interaction', kept.sealed);
+      return kept && keyring.decrypt<AdapterPayload>('interaction', kept.sealed);
     },
 
     async destroy(uid) {

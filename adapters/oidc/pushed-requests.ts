@@ -22,17 +22,17 @@ export function pushedRequestRecords(deps: {
   const markOf = (id: string): string => `${keyOf(id)}:used`;
 
   return {
-    // Sealed, because its parameters may include an ID token.
+    // Encrypted, because its parameters may include an ID token.
     upsert: (id, payload) =>
       store.put(
         keyOf(id),
-        keyring.seal('interaction', { ...payload, jti: undefined }),
+        keyring.encrypt('interaction', { ...payload, jti: undefined }),
         (payload.exp ?? 0) * SECOND,
       ),
 
     async find(id) {
       const [sealed, used] = await store.getMany([keyOf(id), markOf(id)]);
-      const payload = typeof sealed === 'string' && keyring.unseal<AdapterPayload>('interaction', sealed);
+      const payload = typeof sealed === 'string' && keyring.decrypt<AdapterPayload>('interaction', sealed);
       return { ...(payload || EXPIRED_REQUEST), jti: id, consumed: used };
     },
 

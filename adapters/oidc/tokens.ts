@@ -6,9 +6,9 @@ import { undisguiseJwt } from '../../server/protocols/oidc/patches/disguise-jwts
 import { audienceToShow } from '../../server/protocols/oidc/patches/hide-audience.ts';
 import { keyOfProof } from '../../server/protocols/oidc/patches/read-dpop-key.ts';
 import { currentRequest } from '../../server/protocols/oidc/provider-context.ts';
+import type { TokenRevocation } from '../../server/sessions/token-revocation.ts';
 import type { AccessClaims, AccessTokens } from '../../server/sessions/tokens/access-tokens.ts';
 import type { RefreshTokens } from '../../server/sessions/tokens/refresh-tokens.ts';
-import type { TokenRevocation } from '../../server/sessions/token-revocation.ts';
 import type { Records } from './adapter.ts';
 
 /** The provider asks for one token under each of its kinds, and one check answers them all. */

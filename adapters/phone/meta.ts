@@ -7,7 +7,7 @@ import { ANSWER_WITHIN } from './webhook.ts';
 /** Meta asks that errors be told apart by `code`, not by HTTP status. These are its rate limits and passing faults. */
 const PASSING = [1, 2, 4, 80007, 130429, 131000, 131016, 131056, 131057, 133004];
 
-/** An access token that has lapsed, which the operator may mend in time. */
+/** An access token that has lapsed, which the operator may fix in time. */
 const UNAUTHORISED = [0, 190];
 
 /** The WhatsApp Cloud API, with an authentication template: the code fills its body and its copy button. */

@@ -1,7 +1,7 @@
-import type { PhoneChannel } from '../../server/services/addresses/addresses.ts';
 import type { PhoneProvider, WhatsAppProvider } from '../../server/config/phone-schema.ts';
 import type { Settings } from '../../server/config/settings-schema.ts';
 import type { Clock } from '../../server/kernel/clock.ts';
+import type { PhoneChannel } from '../../server/services/addresses/addresses.ts';
 import type { PhoneSender, PhoneSenders } from '../../server/services/notifications/phone.ts';
 import { metaSender } from './meta.ts';
 import { twilioSender } from './twilio.ts';

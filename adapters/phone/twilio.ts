@@ -1,6 +1,6 @@
-import type { PhoneChannel } from '../../server/services/addresses/addresses.ts';
 import type { WhatsAppProvider } from '../../server/config/phone-schema.ts';
 import { jsonIn, post } from '../../server/kernel/post.ts';
+import type { PhoneChannel } from '../../server/services/addresses/addresses.ts';
 import { Undeliverable } from '../../server/services/notifications/mail.ts';
 import type { PhoneSender } from '../../server/services/notifications/phone.ts';
 import { ANSWER_WITHIN } from './webhook.ts';

@@ -5,12 +5,13 @@ import {
   type AccountRef,
   type AccountTable,
 } from '../../server/directory/users/account.ts';
-import { kindOf, provedAddressesOf } from '../../server/services/addresses/addresses.ts';
+import { verifiedAddressesOf } from '../../server/directory/users/contacts.ts';
 import type { Link, LinkTable } from '../../server/directory/users/links.ts';
 import { PROVISIONAL, provisionalAddressesOf } from '../../server/directory/users/provisional.ts';
-import type { Registration, RegistrationTable } from '../../server/sign-in/registration/registrations.ts';
 import { Refusal } from '../../server/kernel/refusal.ts';
 import { codeOf } from '../../server/kernel/start-error.ts';
+import { kindOf } from '../../server/services/addresses/addresses.ts';
+import type { Registration, RegistrationTable } from '../../server/sign-in/registration/registrations.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 
@@ -71,8 +72,8 @@ export function accountTable(db: Database): AccountTable {
     },
     async erase(account) {
       const accountId = account.id;
-      // What is kept under an address that it never proved may be that address's real owner's.
-      const addresses = [...provedAddressesOf(account), ...provisionalAddressesOf(account)];
+      // What is kept under an address that it never verified may be that address's real owner's.
+      const addresses = [...verifiedAddressesOf(account), ...provisionalAddressesOf(account)];
       // Rows from before the account was made have only its address, as have some of whoever had that address before.
       const its = (address: string): Knex.Raw =>
         db.sql.raw(

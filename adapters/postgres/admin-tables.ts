@@ -1,8 +1,8 @@
-import type { Registration } from '../../server/sign-in/registration/registrations.ts';
-import type { AdministratorTable } from '../../server/directory/users/administrators.ts';
 import type { Invitation, InvitationTable } from '../../server/admin/invitations.ts';
 import type { PendingTable } from '../../server/admin/pending-registrations.ts';
 import type { RecordTable } from '../../server/admin/reports.ts';
+import type { AdministratorTable } from '../../server/directory/users/administrators.ts';
+import type { Registration } from '../../server/sign-in/registration/registrations.ts';
 import { newestFirst } from './admin-paging.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';

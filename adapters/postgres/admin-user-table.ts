@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
-import type { Account } from '../../server/directory/users/account.ts';
 import type { Position, Slice } from '../../server/admin/lists.ts';
 import { found, type UserQuery, type UserTable } from '../../server/admin/user-table.ts';
+import type { Account } from '../../server/directory/users/account.ts';
 import { Refusal } from '../../server/kernel/refusal.ts';
 import { codeOf } from '../../server/kernel/start-error.ts';
 import { newestFirst } from './admin-paging.ts';

@@ -1,5 +1,5 @@
-import type { FileClient, FileClientTable } from '../../server/sessions/file-clients.ts';
 import type { ClientTable, StoredClient } from '../../server/directory/clients/stored-client.ts';
+import type { FileClient, FileClientTable } from '../../server/sessions/file-clients.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 

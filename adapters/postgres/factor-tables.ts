@@ -1,4 +1,4 @@
-import type { Factor, FactorTable, PasskeyFactor, TotpFactor } from '../../server/directory/users/factor.ts';
+import type { Factor, FactorTable } from '../../server/directory/users/factor.ts';
 import type { RecoveryCodeTable } from '../../server/sign-in/methods/recovery-code/recovery-code.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
@@ -6,7 +6,7 @@ import { toRow } from './rows.ts';
 const BATCH = 1000;
 
 /** The driver gives a bigint as text. */
-function numbered<T extends Factor>(factor: T): T {
+function numbered(factor: Factor): Factor {
   return { ...factor, counter: Number(factor.counter) };
 }
 
@@ -16,8 +16,8 @@ export function factorTable(db: Database): FactorTable {
       (await db.sql('factors').insert(toRow(factor)).onConflict().ignore().returning('id')).length > 0,
     allOf: async (accountId) =>
       (await db.sql('factors').where({ accountId }).orderBy('createdAt').select<Factor[]>('*')).map(numbered),
-    findPasskey: async (credentialId) =>
-      (await db.sql('factors').where({ credentialId }).select<PasskeyFactor[]>('*')).map(numbered)[0],
+    findByCredentialId: async (credentialId) =>
+      (await db.sql('factors').where({ credentialId }).select<Factor[]>('*')).map(numbered)[0],
     advanceOnce: async (id, counter, now, zeroAllowed) =>
       (await db
         .sql('factors')
@@ -26,16 +26,16 @@ export function factorTable(db: Database): FactorTable {
         .update({ counter, lastUsedAt: new Date(now) })) > 0,
     delete: async (accountId, id) =>
       (await db.sql('factors').where({ accountId, id }).delete().returning<Factor[]>('*'))[0],
-    async *eachTotp() {
+    async *eachOfKind(kind) {
       for (let after: string | undefined = ''; after !== undefined;) {
-        const batch: TotpFactor[] = await db
+        const batch: Factor[] = await db
           .sql('factors')
-          .where({ kind: 'totp' })
+          .where({ kind })
           .where('id', '>', after)
           .orderBy('id')
           .limit(BATCH)
-          .select<TotpFactor[]>('*');
-        yield batch;
+          .select<Factor[]>('*');
+        yield* batch;
         after = batch[BATCH - 1]?.id;
       }
     },

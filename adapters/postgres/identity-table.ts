@@ -1,4 +1,4 @@
-import type { Identity, IdentityRef, IdentityTable } from '../../server/sign-in/methods/upstream/identity.ts';
+import type { Identity, IdentityRef, IdentityTable } from '../../server/directory/users/identity.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 

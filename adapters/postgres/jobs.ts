@@ -1,9 +1,9 @@
 import { fromKnex, PgBoss, type Job } from 'pg-boss';
-import type { SavedJob } from '../../server/operations/backup/format.ts';
 import { inSeconds } from '../../server/kernel/clock.ts';
 import type { Jobs, QueueSpec, RetryPlan } from '../../server/kernel/jobs.ts';
 import type { Log } from '../../server/kernel/log.ts';
 import { causeOf } from '../../server/kernel/start-error.ts';
+import type { SavedJob } from '../../server/operations/backup/format.ts';
 import type { Metrics } from '../../server/services/metrics/metrics.ts';
 import type { Database } from './database.ts';
 

@@ -1,8 +1,8 @@
 import type { Knex } from 'knex';
 import type { Account } from '../../server/directory/users/account.ts';
-import type { MadeRevocation, RevocationTable } from '../../server/sessions/tokens/revocations.ts';
 import type { Evidence } from '../../server/sessions/evidence/evidence.ts';
 import type { Session, SessionTable } from '../../server/sessions/session.ts';
+import type { MadeRevocation, RevocationTable } from '../../server/sessions/tokens/revocations.ts';
 import type { Database } from './database.ts';
 import { fromJsonRow, toRow } from './rows.ts';
 

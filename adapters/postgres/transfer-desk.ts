@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Claim, Holdings } from '../../server/operations/import-export/users/holdings.ts';
 import type { Holder, ImportDesk, Part, Turn } from '../../server/operations/import-export/tables.ts';
+import type { Claim, Holdings } from '../../server/operations/import-export/users/holdings.ts';
 import type { Database } from './database.ts';
 import { toColumnName } from './rows.ts';
 
@@ -36,11 +36,11 @@ const HOLDERS = `
   ) holder`;
 
 /** One statement, so that no interruption leaves an account without its second factor. */
-const INSERT = `
+const insertInto = (tables: string[]): string => `
   with account as (
     insert into accounts select * from json_populate_recordset(null::accounts, $1)
     on conflict do nothing returning id
-  ), ${['factors', 'recovery_codes', 'consents', 'identities']
+  ), ${tables
     .map(
       (table, index) => `new_${table} as (
         insert into ${table} select * from json_populate_recordset(null::${table}, $${index + 2})
@@ -53,6 +53,7 @@ const INSERT = `
 /** Temporary tables belong to one connection. They and the lock go when it does, however the import ends. */
 export async function atDesk(
   db: Database,
+  methodTables: string[],
   { alone, signal }: Turn,
   work: (desk: ImportDesk) => Promise<void>,
 ): Promise<void> {
@@ -77,14 +78,15 @@ export async function atDesk(
         id text collate "C" primary key, source integer, line bigint, json text, unique (source, line, id)
       );
     `);
-    await work(deskOn(query));
+    await work(deskOn(query, methodTables));
   } finally {
     await query('discard all').catch(() => undefined);
     await pool.releaseConnection(connection);
   }
 }
 
-function deskOn(query: Query): ImportDesk {
+function deskOn(query: Query, methodTables: string[]): ImportDesk {
+  const tables = ['factors', 'consents', 'identities', ...methodTables];
   const column = <T>(rows: T[], ...names: (keyof T)[]) => names.map((name) => rows.map((row) => row[name]));
   const PART = 'id, source, line::float8 as line, json';
   return {
@@ -115,12 +117,12 @@ function deskOn(query: Query): ImportDesk {
         JSON.stringify(
           batch.flatMap((holdings) => of(holdings).map((one) => toJsonRow(one, holdings.account.id))),
         );
-      const inserted = await query<{ id: string }>(INSERT, [
+      const inserted = await query<{ id: string }>(insertInto(tables), [
         rows(({ account }) => [account]),
         rows(({ factors }) => factors),
-        rows(({ recoveryCodes }) => recoveryCodes.map((hash) => ({ hash }))),
         rows(({ consents }) => consents),
         rows(({ identities }) => identities),
+        ...methodTables.map((table) => rows(({ records }) => records[table] ?? [])),
       ]);
       return new Set(inserted.map(({ id }) => id));
     },
@@ -150,7 +152,7 @@ function deskOn(query: Query): ImportDesk {
     },
 
     async refreshStatistics() {
-      await query('analyze accounts, factors, recovery_codes, consents, identities');
+      await query(`analyze accounts, ${tables.join()}`);
     },
   };
 }

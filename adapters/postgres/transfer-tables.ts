@@ -1,14 +1,15 @@
 import type { Account } from '../../server/directory/users/account.ts';
 import type { Factor } from '../../server/directory/users/factor.ts';
-import type { SignerKeyTable } from '../../server/sign-in/methods/password/firebase-signer-keys.ts';
-import type { Holdings } from '../../server/operations/import-export/users/holdings.ts';
 import type { TransferTables } from '../../server/operations/import-export/tables.ts';
+import type { Holdings } from '../../server/operations/import-export/users/holdings.ts';
+import type { MethodRecords } from '../../server/sign-in/flow/method.ts';
+import type { SignerKeyTable } from '../../server/sign-in/methods/password/firebase-signer-keys.ts';
 import type { Database } from './database.ts';
 import { atDesk } from './transfer-desk.ts';
 
 const BATCH = 500;
 
-export function transferTables(db: Database): TransferTables {
+export function transferTables(db: Database, ofMethods: MethodRecords[]): TransferTables {
   async function holdingsOf(accounts: Account[]): Promise<Holdings[]> {
     const ids = accounts.map(({ id }) => id);
     const rowsOf = async <T>(table: string, ...order: string[]) => {
@@ -18,21 +19,28 @@ export function transferTables(db: Database): TransferTables {
       return Map.groupBy(rows, ({ accountId }) => accountId);
     };
     const factors = await rowsOf<Factor>('factors', 'createdAt', 'id');
-    const codes = await rowsOf<{ hash: string }>('recoveryCodes', 'hash');
+    const records: [string, Map<string, object[]>][] = [];
+    for (const { table, orderBy } of ofMethods) records.push([table, await rowsOf(table, orderBy)]);
     const consents = await rowsOf<Holdings['consents'][number]>('consents', 'clientId', 'audience');
     const identities = await rowsOf<Holdings['identities'][number]>('identities', 'issuer', 'subject');
     return accounts.map((account) => ({
       account,
       factors:
         factors.get(account.id)?.map((factor) => ({ ...factor, counter: Number(factor.counter) })) ?? [],
-      recoveryCodes: codes.get(account.id)?.map(({ hash }) => hash) ?? [],
+      records: Object.fromEntries(records.map(([table, rows]) => [table, rows.get(account.id)])),
       consents: consents.get(account.id) ?? [],
       identities: identities.get(account.id) ?? [],
     }));
   }
 
   return {
-    atDesk: (turn, work) => atDesk(db, turn, work),
+    atDesk: (turn, work) =>
+      atDesk(
+        db,
+        ofMethods.map(({ table }) => table),
+        turn,
+        work,
+      ),
     countAccounts: async () => Number((await db.sql('accounts').count<{ count: string }[]>())[0]?.count),
     eachAccount: (work) =>
       db.run(async () => {
@@ -55,12 +63,12 @@ export function transferTables(db: Database): TransferTables {
 export function signerKeyTable(db: Database): SignerKeyTable {
   const firebaseHashes = () => db.sql('accounts').whereLike('passwordHash', '$fbscrypt$%');
   return {
-    async allSealed() {
+    async allEncrypted() {
       const sealed = db.sql.raw("substring(password_hash from ',sealed=([^$,]+)') as sealed");
       const rows = await firebaseHashes().distinct<{ sealed: string | null }[]>(sealed);
       return rows.flatMap((row) => row.sealed ?? []);
     },
-    replaceSealed: (old, anew) =>
+    replaceEncrypted: (old, anew) =>
       firebaseHashes()
         .whereRaw('strpos(password_hash, ?) > 0', [old])
         .update({ passwordHash: db.sql.raw('replace(password_hash, ?, ?)', [old, anew]) }),

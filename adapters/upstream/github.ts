@@ -63,7 +63,7 @@ export function gitHubProvider(upstream: UpstreamSettings, redirectUri: string):
       );
       const [found, addresses] = await Promise.all([
         get(token, '/user', user),
-        // A GitHub App that lacks the permission is refused this, and the person is asked instead.
+        // A GitHub App that lacks the permission is refused this, and the user is asked instead.
         get(token, '/user/emails?per_page=100', emails),
       ]);
       if (!found) throw new ProviderError('failed', 'its API did not say who signed in');

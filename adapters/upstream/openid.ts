@@ -1,7 +1,8 @@
 import * as oidc from 'openid-client';
 import type { UpstreamSettings } from '../../server/config/upstream-schema.ts';
+import type { ExternalUser } from '../../server/directory/users/identity.ts';
 import { SECOND } from '../../server/kernel/clock.ts';
-import type { Person, Provider } from '../../server/sign-in/methods/upstream/provider.ts';
+import type { Provider } from '../../server/sign-in/methods/upstream/provider.ts';
 import {
   authorizationUrl,
   clientAuthentication,
@@ -17,12 +18,15 @@ export interface Dialect {
   fetch?: oidc.CustomFetch;
   parameters(maxAge: number | undefined): Record<string, string>;
   /** Reads an ID token that has passed every check, or refuses it. */
-  read(claims: oidc.IDToken, userinfo: () => Promise<Claims | undefined>): Person | Promise<Person>;
+  read(
+    claims: oidc.IDToken,
+    userinfo: () => Promise<Claims | undefined>,
+  ): ExternalUser | Promise<ExternalUser>;
 }
 
 type Claims = Record<string, unknown>;
 
-export function personOf(token: oidc.IDToken, claims: Claims = token): Person {
+export function personOf(token: oidc.IDToken, claims: Claims = token): ExternalUser {
   const [email, name, givenName] = [claims.email, claims.name, claims.given_name].map(textOf);
   return {
     issuer: token.iss,
@@ -55,7 +59,7 @@ export function openIdProvider(upstream: UpstreamSettings, redirectUri: string, 
       .finally(() => (asking = undefined)));
 
   return {
-    // Asking each time finds a provider that is down while the person is still on our page, and finds new keys.
+    // Asking each time finds a provider that is down while the user is still on our page, and finds new keys.
     authorizationUrl: async (checks, maxAge) =>
       authorizationUrl(await discover(), checks, {
         ...dialect.parameters(maxAge),

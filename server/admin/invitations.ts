@@ -1,22 +1,24 @@
 import { randomUUID } from 'node:crypto';
-import type { Account, AccountTable } from '../directory/users/account.ts';
-import { mainAddress, type Addresses } from '../services/addresses/addresses.ts';
-import type { ProvisionalChanges } from '../sign-in/recovery/provisional-changes.ts';
-import { refuseProblems } from '../sign-in/registration/registration-form.ts';
-import type { Registrations } from '../sign-in/registration/registrations.ts';
-import type { UnverifiedAccounts } from '../sign-in/recovery/hand-over.ts';
-import type { Events } from '../services/audit/events.ts';
 import type { Config } from '../config/config.ts';
-import type { Consents } from '../sessions/consents.ts';
+import type { Account, AccountTable } from '../directory/users/account.ts';
+import { ADMIN_ROLE, type Administrators } from '../directory/users/administrators.ts';
+import { mainAddress } from '../directory/users/contacts.ts';
+import type { Notifier } from '../directory/users/notifier.ts';
+import { passwordProblem } from '../directory/users/password-rules.ts';
+import type { UnverifiedAddresses } from '../directory/users/unverified.ts';
 import type { Caller } from '../kernel/caller.ts';
 import { DAY, type Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import { hashSecret, newSecret } from '../kernel/secrets.ts';
 import type { Transactions } from '../kernel/transactions.ts';
-import { passwordProblem } from '../directory/users/password-rules.ts';
+import { refuseProblems } from '../kernel/validation.ts';
+import type { Addresses } from '../services/addresses/addresses.ts';
+import type { Events } from '../services/audit/events.ts';
+import type { Consents } from '../sessions/consents.ts';
 import type { Passwords } from '../sign-in/methods/password/passwords.ts';
-import type { Notifier } from '../directory/users/notifier.ts';
-import { ADMIN_ROLE, type Administrators } from '../directory/users/administrators.ts';
+import type { HandOver } from '../sign-in/recovery/hand-over.ts';
+import type { ProvisionalChanges } from '../sign-in/recovery/provisional-changes.ts';
+import type { Registrations } from '../sign-in/registration/registrations.ts';
 import { iso } from './lists.ts';
 import type { UserAccess } from './user-access.ts';
 import { blankAccount } from './user-form.ts';
@@ -53,7 +55,8 @@ interface Deps {
   accounts: AccountTable;
   administrators: Administrators;
   registrations: Registrations;
-  unverified: UnverifiedAccounts;
+  unverified: UnverifiedAddresses;
+  handOver: HandOver;
   provisionalChanges: ProvisionalChanges;
   consents: Consents;
   userAccess: UserAccess;
@@ -134,7 +137,7 @@ export class Invitations {
     const password = passwordProblem(typed.password, email, this.deps.config.settings.passwords);
     refuseProblems({ email: problem, password });
     const passwordHash = await passwords.hashNew(typed.password, 'password');
-    const proved = { email, emailVerified: true, passwordHash };
+    const verified = { email, emailVerified: true, passwordHash };
     const [{ role, actor }, now] = [invitation, clock.now()];
     const caller = { ...visitor, actor };
 
@@ -144,8 +147,8 @@ export class Invitations {
       if (!(await invitationTable.takeOnce(hashSecret(typed.token), now)))
         throw new Refusal('INVALID_RESET_TOKEN');
       const account = existing
-        ? await this.#takeOver(existing, proved, role, typed, caller)
-        : { ...blankAccount(randomUUID(), now), ...proved, roles: [role] };
+        ? await this.#takeOver(existing, verified, role, typed, caller)
+        : { ...blankAccount(randomUUID(), now), ...verified, roles: [role] };
       if (!existing) await this.#release(email, account.id, caller);
       if (!existing && !(await accounts.createOnce(account))) throw new Refusal('EMAIL_ALREADY_EXISTS');
       await registrations.dropAllFor(email);
@@ -166,7 +169,7 @@ export class Invitations {
     { removeFactors }: Acceptance,
     caller: Caller,
   ): Promise<Account> {
-    const { userTable, accounts, unverified, provisionalChanges, consents, userAccess, notifier, events } =
+    const { userTable, accounts, handOver, provisionalChanges, consents, userAccess, notifier, events } =
       this.deps;
     const { id } = before;
     const active = await userTable.change(id, { status: 'active' });
@@ -174,7 +177,7 @@ export class Invitations {
     // Whoever set up an unverified account may not be who was invited.
     const { roles } = before.emailVerified
       ? active
-      : found(await unverified.handOver(active, { invited: false }, caller));
+      : found(await handOver.toMailbox(active, { invited: false }, caller));
     await userTable.change(id, {
       ...changes,
       phone: null,
@@ -215,7 +218,7 @@ export class Invitations {
     return { link: `${config.issuer}/admin/invite?token=${token}`, expiresAt: iso(expiresAt) };
   }
 
-  /** An account that has proved a phone, and only named this address, may be somebody else's. */
+  /** An account that has verified a phone, and only named this address, may be somebody else's. */
   async #ownerOf(email: string): Promise<Account | undefined> {
     const holder = await this.deps.accounts.findByAddress(email);
     return holder && mainAddress(holder) === email ? holder : undefined;

@@ -1,10 +1,11 @@
-import type { Account } from '../directory/users/account.ts';
-import { mainAddress, type Addresses } from '../services/addresses/addresses.ts';
-import type { Links } from '../directory/users/links.ts';
-import type { Events } from '../services/audit/events.ts';
 import type { Settings } from '../config/settings-schema.ts';
+import type { Account } from '../directory/users/account.ts';
+import { mainAddress } from '../directory/users/contacts.ts';
+import type { Links } from '../directory/users/links.ts';
 import type { Caller } from '../kernel/caller.ts';
 import { Refusal } from '../kernel/refusal.ts';
+import type { Addresses } from '../services/addresses/addresses.ts';
+import type { Events } from '../services/audit/events.ts';
 import type { Outbox } from '../services/notifications/outbox.ts';
 
 interface Deps {

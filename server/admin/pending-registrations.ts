@@ -1,16 +1,16 @@
 import type { z } from 'zod';
-import { FIRST_CREDENTIAL_VERSION, type AccountTable } from '../directory/users/account.ts';
-import { kindOf, type Addresses } from '../services/addresses/addresses.ts';
-import type { Links } from '../directory/users/links.ts';
-import type { Registration, Registrations } from '../sign-in/registration/registrations.ts';
-import type { UnverifiedAccounts } from '../sign-in/recovery/hand-over.ts';
-import type { Events } from '../services/audit/events.ts';
 import type { Settings } from '../config/settings-schema.ts';
+import { FIRST_CREDENTIAL_VERSION, type AccountTable } from '../directory/users/account.ts';
+import type { Links } from '../directory/users/links.ts';
+import type { UnverifiedAddresses } from '../directory/users/unverified.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
+import { kindOf, type Addresses } from '../services/addresses/addresses.ts';
+import type { Events } from '../services/audit/events.ts';
 import type { Outbox } from '../services/notifications/outbox.ts';
+import type { Registration, Registrations } from '../sign-in/registration/registrations.ts';
 import { iso, listOf, type List, type Paging, type Position, type Slice } from './lists.ts';
 import type { PasswordLinks } from './password-links.ts';
 import { userView, type registration, type User } from './shapes.ts';
@@ -32,7 +32,7 @@ interface Deps {
   table: PendingTable;
   registrations: Registrations;
   accounts: AccountTable;
-  unverified: UnverifiedAccounts;
+  unverified: UnverifiedAddresses;
   passwordLinks: PasswordLinks;
   addresses: Addresses;
   links: Links;
@@ -43,8 +43,8 @@ interface Deps {
   clock: Clock;
 }
 
-/** Registrations whose address has not been proved. */
-export class Pending {
+/** Registrations whose address has not been verified. */
+export class PendingRegistrations {
   constructor(private readonly deps: Deps) {}
 
   list({ address, ...paging }: Paging & { address?: string }): Promise<List<z.infer<typeof registration>>> {

@@ -1,18 +1,19 @@
 import ipaddr from 'ipaddr.js';
 import type { z } from 'zod';
-import { mainAddress, type Addresses } from '../services/addresses/addresses.ts';
-import { refuseProblems } from '../sign-in/registration/registration-form.ts';
-import type { EventType } from '../kernel/event-types.ts';
-import type { AuditEntry } from '../services/audit/events.ts';
 import type { Settings } from '../config/settings-schema.ts';
+import { mainAddress } from '../directory/users/contacts.ts';
 import { DAY, HOUR, type Clock } from '../kernel/clock.ts';
+import type { EventType } from '../kernel/event-types.ts';
 import { Refusal } from '../kernel/refusal.ts';
+import { refuseProblems } from '../kernel/validation.ts';
+import type { Addresses } from '../services/addresses/addresses.ts';
+import type { AuditEntry } from '../services/audit/events.ts';
 import type { Message } from '../services/notifications/outbox.ts';
 import { iso, LARGEST_PAGE, listOf, type List, type Paging, type Position, type Slice } from './lists.ts';
-import type * as shapes from './shapes.ts';
 import type { UserAccess } from './user-access.ts';
 import type { UserSearch } from './user-search.ts';
 import type { UserTable } from './user-table.ts';
+import type * as shapes from './shapes.ts';
 
 type AuditRow = AuditEntry & { id: string; accountId: string | null; actor: string | null };
 type MessageRow = Message & { attempts: number; lastError: string | null; attemptedAt: number | null };
@@ -75,7 +76,7 @@ interface Deps {
 }
 
 /** Reads what has happened: the audit log, the messages, and their sums. */
-export class Records {
+export class Reports {
   constructor(private readonly deps: Deps) {}
 
   async log({ user, type, address, from, to, ...paging }: LogFilter & Paging): Promise<List<LogEntry>> {

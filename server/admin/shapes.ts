@@ -7,6 +7,9 @@ import { iso } from './lists.ts';
 const time = z.string().describe('ISO 8601.');
 const text = z.string().nullable();
 
+/** The OpenAPI document lists those of the server's sign-in methods. */
+export const factorKind = z.string();
+
 export const user = z.object({
   id: z.string(),
   email: text,
@@ -17,7 +20,7 @@ export const user = z.object({
   roles: z.array(z.string()),
   status: z.enum(['active', 'disabled']),
   hasPassword: z.boolean(),
-  factors: z.array(z.enum(['passkey', 'totp'])),
+  factors: z.array(factorKind),
   type: text,
   fields: z.record(z.string(), z.string()),
   locale: text,
@@ -39,7 +42,7 @@ export const session = z.object({ ...seen, clientIds: z.array(z.string()), amr: 
 export const device = z.object(seen);
 export const factor = z.object({
   id: z.string(),
-  kind: z.enum(['passkey', 'totp']),
+  kind: factorKind,
   label: text,
   createdAt: time,
   lastUsedAt: time.nullable(),

@@ -1,23 +1,23 @@
 import type { z } from 'zod';
 import type { Account, AccountTable } from '../directory/users/account.ts';
-import { addressesOf, mainAddress } from '../services/addresses/addresses.ts';
-import type { Events } from '../services/audit/events.ts';
+import { addressesOf, mainAddress } from '../directory/users/contacts.ts';
+import type { FactorTable } from '../directory/users/factor.ts';
+import { handleOf, type IdentityTable } from '../directory/users/identity.ts';
+import type { Notifier } from '../directory/users/notifier.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
-import type { Device, Devices } from '../sign-in/methods/trusted-device/trusted-devices.ts';
-import { credentialsLostWith, kindsOf, type FactorTable } from '../directory/users/factor.ts';
-import type { RecoveryCodes } from '../sign-in/methods/recovery-code/recovery-code.ts';
-import type { Notifier } from '../directory/users/notifier.ts';
+import type { Events } from '../services/audit/events.ts';
+import type { Limits } from '../services/rate-limits/limits.ts';
 import type { CredentialRemoval } from '../sessions/credential-removal.ts';
+import { amrOf } from '../sessions/evidence/evidence.ts';
 import type { Session } from '../sessions/session.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import { amrOf } from '../sessions/evidence/evidence.ts';
-import type { Limits } from '../services/rate-limits/limits.ts';
-import { addressLock, deviceLock, type Lock, type Lockout } from '../sign-in/protection/lockout.ts';
-import { handleOf, type IdentityTable } from '../sign-in/methods/upstream/identity.ts';
+import type { MethodList } from '../sign-in/flow/method-list.ts';
+import type { TrustedDevice, TrustedDevices } from '../sign-in/methods/trusted-device/trusted-devices.ts';
 import type { Linking } from '../sign-in/methods/upstream/linking.ts';
+import { addressLock, deviceLock, type Lock, type Lockout } from '../sign-in/protection/lockout.ts';
 import { iso } from './lists.ts';
 import type { PasswordLinks } from './password-links.ts';
 import {
@@ -28,19 +28,19 @@ import {
   type session,
   type UserDetail,
 } from './shapes.ts';
-import { found, voidProofs, type UserTable } from './user-table.ts';
+import { found, newCredentialVersion, type UserTable } from './user-table.ts';
 
 interface Deps {
   userTable: UserTable;
   accounts: AccountTable;
   factorTable: FactorTable;
-  recoveryCodes: RecoveryCodes;
+  methods: MethodList;
   identities: IdentityTable;
   linking: Linking;
   upstreams: { nameOf(issuer: string): string };
   sessions: Sessions;
   removal: CredentialRemoval;
-  devices: Devices;
+  devices: TrustedDevices;
   lockout: Lockout;
   limits: Limits;
   passwordLinks: PasswordLinks;
@@ -111,11 +111,11 @@ export class UserAccess {
     return this.#locked(id, (account) => this.deps.passwordLinks.reset(account, caller));
   }
 
-  /** As the person's own "sign out everywhere": every token ends, and every device is forgotten. */
+  /** As the user's own "sign out everywhere": every token ends, and every device is forgotten. */
   signOut(id: string, caller: Caller): Promise<void> {
     const { userTable, sessions, devices, events, clock } = this.deps;
     return this.#locked(id, async (account) => {
-      await userTable.change(id, voidProofs(account, clock.now()));
+      await userTable.change(id, newCredentialVersion(account, clock.now()));
       await sessions.endAll(id, { reason: 'ended_by_admin', caller });
       await devices.forgetAll(id, caller);
       await events.record('user.signed_out', { accountId: id, identifier: mainAddress(account), caller });
@@ -148,19 +148,16 @@ export class UserAccess {
   }
 
   removeFactor(id: string, factorId: string, caller: Caller): Promise<void> {
-    const { userTable, factorTable, recoveryCodes, notifier, events, clock } = this.deps;
+    const { userTable, methods, removal, notifier, events, clock } = this.deps;
     return this.#locked(id, async (account) => {
-      const removed = await factorTable.delete(id, factorId);
-      if (!removed) throw gone();
-      const factors = kindsOf(await factorTable.allOf(id));
-      if (factors.length === 0) await recoveryCodes.voidAll(id);
-      const after = await userTable.change(id, { factors, ...voidProofs(account, clock.now()) });
-      await this.deps.removal.withdraw({
-        account: after,
-        removed: credentialsLostWith(removed, factors),
-        caller,
+      const { factor, left, removed = [] } = (await methods.removeFactor(id, factorId)) ?? {};
+      if (!factor) throw gone();
+      const after = await userTable.change(id, {
+        factors: left,
+        ...newCredentialVersion(account, clock.now()),
       });
-      const change = `${removed.kind}_removed` as const;
+      await removal.withdraw({ account: after, removed, caller });
+      const change = `${factor.kind}_removed` as const;
       await events.record('user.updated', {
         accountId: id,
         identifier: mainAddress(account),
@@ -171,13 +168,13 @@ export class UserAccess {
     });
   }
 
-  /** Even the last way in: an operator can follow it with a reset. */
+  /** Even the last sign-in method: an operator can follow it with a reset. */
   removeIdentity(id: string, handle: string, caller: Caller): Promise<void> {
     const { userTable, identities, linking, clock } = this.deps;
     return this.#locked(id, async (account) => {
       const linked = (await identities.allOf(id)).find((one) => handleOf(one) === handle);
       if (!linked) throw gone();
-      await userTable.change(id, voidProofs(account, clock.now()));
+      await userTable.change(id, newCredentialVersion(account, clock.now()));
       await linking.unlinkForOperator(account, linked, caller);
     });
   }
@@ -201,6 +198,6 @@ function ignoreDeleted(error: unknown): void {
   if (!(error instanceof Refusal && error.code === 'NOT_FOUND')) throw error;
 }
 
-function seen({ id, ip, userAgent, createdAt, lastUsedAt }: Device | Session): z.infer<typeof device> {
+function seen({ id, ip, userAgent, createdAt, lastUsedAt }: TrustedDevice | Session): z.infer<typeof device> {
   return { id, ip, userAgent, createdAt: iso(createdAt), lastUsedAt: iso(lastUsedAt) };
 }

@@ -1,9 +1,9 @@
 import { FIRST_CREDENTIAL_VERSION, type Account } from '../directory/users/account.ts';
-import type { Addresses } from '../services/addresses/addresses.ts';
-import { asShown, NOTHING_PROVISIONAL } from '../directory/users/provisional.ts';
-import { refuseProblems, textProblem, tidyText } from '../sign-in/registration/registration-form.ts';
-import type { FieldProblem } from '../kernel/refusal.ts';
 import { ADMIN_ROLE, VIEWER_ROLE } from '../directory/users/administrators.ts';
+import { asShown, NOTHING_PROVISIONAL } from '../directory/users/provisional.ts';
+import type { FieldProblem } from '../kernel/refusal.ts';
+import { refuseProblems, textProblem, tidyText } from '../kernel/validation.ts';
+import type { Addresses } from '../services/addresses/addresses.ts';
 
 /** What is left out stays as it is. Null or empty text removes a value. */
 export interface UserForm {

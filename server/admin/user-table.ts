@@ -26,6 +26,6 @@ export function found(account: Account | undefined): Account {
 }
 
 /** Voids the account's flows and links, and makes its sessions prove themselves again before a sensitive change. */
-export function voidProofs({ credentialVersion }: Account, now: number): Partial<Account> {
+export function newCredentialVersion({ credentialVersion }: Account, now: number): Partial<Account> {
   return { credentialVersion: credentialVersion + 1, updatedAt: now };
 }

@@ -1,33 +1,29 @@
 import { randomUUID } from 'node:crypto';
-import type { Account, AccountTable } from '../directory/users/account.ts';
-import {
-  addressesOf,
-  mainAddress,
-  provedAddressesOf,
-  type Addresses,
-} from '../services/addresses/addresses.ts';
-import type { ProvisionalChanges } from '../sign-in/recovery/provisional-changes.ts';
-import { dropProvisional } from '../directory/users/provisional.ts';
-import { refuseProblems } from '../sign-in/registration/registration-form.ts';
-import type { Registrations } from '../sign-in/registration/registrations.ts';
-import type { Events } from '../services/audit/events.ts';
 import type { Settings } from '../config/settings-schema.ts';
+import type { Account, AccountTable } from '../directory/users/account.ts';
+import { ADMIN_ROLE, type Administrators } from '../directory/users/administrators.ts';
+import { addressesOf, mainAddress, verifiedAddressesOf } from '../directory/users/contacts.ts';
+import type { Notifier } from '../directory/users/notifier.ts';
+import { passwordProblem } from '../directory/users/password-rules.ts';
+import { dropProvisional } from '../directory/users/provisional.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
-import { passwordProblem } from '../directory/users/password-rules.ts';
-import type { Passwords } from '../sign-in/methods/password/passwords.ts';
-import type { Notifier } from '../directory/users/notifier.ts';
+import { refuseProblems } from '../kernel/validation.ts';
+import type { Addresses } from '../services/addresses/addresses.ts';
+import type { Events } from '../services/audit/events.ts';
 import type { CredentialRemoval } from '../sessions/credential-removal.ts';
 import { addressCredential } from '../sessions/evidence/credentials.ts';
 import type { Sessions } from '../sessions/sessions.ts';
-import { ADMIN_ROLE, type Administrators } from '../directory/users/administrators.ts';
+import type { Passwords } from '../sign-in/methods/password/passwords.ts';
+import type { ProvisionalChanges } from '../sign-in/recovery/provisional-changes.ts';
+import type { Registrations } from '../sign-in/registration/registrations.ts';
 import type { InvitationTable } from './invitations.ts';
 import type { PasswordLinks } from './password-links.ts';
 import { userView, type User } from './shapes.ts';
 import { blankAccount, changesIn, changesTo, type UserForm } from './user-form.ts';
-import { found, voidProofs, type UserTable } from './user-table.ts';
+import { found, newCredentialVersion, type UserTable } from './user-table.ts';
 
 export interface NewUser extends UserForm {
   password?: string;
@@ -96,22 +92,22 @@ export class Users {
       if (Object.keys(changes).length === 0) return before;
       const wanted = { ...before, ...changes };
       const readdressed = (['email', 'phone'] as const).filter((kind) => kind in changes);
-      const reproved = readdressed.length > 0 || 'emailVerified' in changes;
-      const unproved = !wanted.emailVerified && !wanted.phone;
-      if (reproved && unproved && before.factors.length > 0)
+      const verificationChanged = readdressed.length > 0 || 'emailVerified' in changes;
+      const unverified = !wanted.emailVerified && !wanted.phone;
+      if (verificationChanged && unverified && before.factors.length > 0)
         refuseProblems({ email: { id: 'mustBeVerified' } });
       await this.#refuseTaken(wanted);
-      if (!wanted.roles.includes(ADMIN_ROLE) || unproved) await this.deps.administrators.keepOne(id);
-      if (changes.roles || reproved) await this.#voidInvitations(before);
+      if (!wanted.roles.includes(ADMIN_ROLE) || unverified) await this.deps.administrators.keepOne(id);
+      if (changes.roles || verificationChanged) await this.#voidInvitations(before);
 
       const after = await userTable.change(id, {
         ...changes,
         ...dropProvisional(before, ...readdressed),
         updatedAt: clock.now(),
-        ...(reproved && voidProofs(before, clock.now())),
+        ...(verificationChanged && newCredentialVersion(before, clock.now())),
       });
-      if (reproved) await this.#dropRegistrations(after);
-      const lost = provedAddressesOf(before).filter((one) => !provedAddressesOf(after).includes(one));
+      if (verificationChanged) await this.#dropRegistrations(after);
+      const lost = verifiedAddressesOf(before).filter((one) => !verifiedAddressesOf(after).includes(one));
       await this.deps.removal.withdraw({ account: after, removed: lost.map(addressCredential), caller });
       for (const change of readdressed) await notifier.tell(before, { kind: 'changed-by-admin', change });
       const named = Object.keys(changes).map(
@@ -140,7 +136,7 @@ export class Users {
       await this.deps.provisionalChanges.cancel(account, caller);
       const disabled = await userTable.change(id, {
         status: 'disabled',
-        ...voidProofs(account, clock.now()),
+        ...newCredentialVersion(account, clock.now()),
       });
       await sessions.endAll(id, { reason: 'account_disabled', caller });
       await events.record('user.disabled', { accountId: id, identifier: mainAddress(account), caller });
@@ -153,7 +149,7 @@ export class Users {
     return this.#locked(id, async (account) => {
       if (account.status === 'active') return account;
       await events.record('user.enabled', { accountId: id, identifier: mainAddress(account), caller });
-      return userTable.change(id, { status: 'active', ...voidProofs(account, clock.now()) });
+      return userTable.change(id, { status: 'active', ...newCredentialVersion(account, clock.now()) });
     }).then(userView);
   }
 

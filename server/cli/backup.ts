@@ -1,9 +1,10 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
-import { copySecretBeside } from '../operations/backup/secret.ts';
 import { StartError } from '../kernel/start-error.ts';
-import type { Features } from '../wiring/features.ts';
-import type { Restored, RestoreOptions, Setup } from '../wiring/operations.ts';
+import { copySecretBeside } from '../operations/backup/secret.ts';
+import type { Setup } from '../wiring/backing.ts';
+import type { Restored, RestoreOptions } from '../wiring/backup.ts';
+import type { Parts } from '../wiring/parts.ts';
 import { operator } from './operate.ts';
 import { report, withSetup } from './setup.ts';
 
@@ -41,11 +42,11 @@ interface BackupOptions {
 async function backup(setup: Setup, file: string, { force, json }: BackupOptions): Promise<void> {
   if (existsSync(file) && !force)
     throw new StartError(`${file} is already there. Name another file, or add --force to replace it.`);
-  const { makeBackup } = await import('../wiring/operations.ts');
+  const { makeBackup } = await import('../wiring/backup.ts');
   const { madeAt, rows, schemaIsCurrent } = await makeBackup(setup, file);
   const secretFile = copySecretBeside(file, setup.config, setup.clock.now());
   if (schemaIsCurrent) {
-    const { events } = await featuresOf(setup);
+    const { events } = (await partsOf(setup)).services;
     await events.record('backup.made', { caller: operator(), details: { file, rows } });
   }
   report(json, { file, madeAt, rows, secretFile }, [
@@ -59,17 +60,17 @@ async function backup(setup: Setup, file: string, { force, json }: BackupOptions
 }
 
 async function restore(setup: Setup, file: string, options: RestoreOptions & { json?: true }): Promise<void> {
-  const { restoreBackup } = await import('../wiring/operations.ts');
+  const { restoreBackup } = await import('../wiring/backup.ts');
   const restored = await restoreBackup(setup, file, options);
   const { madeAt, rows, jobs, migrated, skipped, credentials } = restored;
   const signedOut = options.signOut ?? false;
 
-  const features = await featuresOf(setup);
-  const { revocations, keyRotation, events } = features;
+  const parts = await partsOf(setup);
+  const [{ revocations, keyRotation }, { events }] = [parts.sessions, parts.services];
   await revocations.replaySince(0);
   if (setup.config.environment.GATEHOUSE_SECRET_PREVIOUS) {
     await keyRotation.atStart();
-    await (await import('../wiring/new-secret.ts')).moveToNewSecret(features);
+    await (await import('../wiring/upkeep.ts')).moveToNewSecret(parts);
   }
   await events.record('backup.restored', { caller: operator(), details: { file, madeAt, rows, signedOut } });
 
@@ -103,7 +104,6 @@ function whatStays({
   ];
 }
 
-async function featuresOf({ config, lifecycle, clock, log }: Setup): Promise<Features> {
-  const { openFeatures } = await import('../wiring/open.ts');
-  return openFeatures(config, lifecycle, clock, log);
+async function partsOf(setup: Setup): Promise<Parts> {
+  return (await import('../wiring/parts.ts')).openParts(setup);
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { Finding } from '../operations/monitoring/findings.ts';
 import { StartError } from '../kernel/start-error.ts';
+import type { Finding } from '../operations/monitoring/findings.ts';
 import { report, withSetup } from './setup.ts';
 
 export function doctorCommand(program: Command): void {

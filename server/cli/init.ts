@@ -1,11 +1,11 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
-import { localSecret } from '../operations/backup/secret.ts';
 import { readVariables } from '../config/environment.ts';
 import { packageRoot } from '../kernel/package-root.ts';
 import { newSecret } from '../kernel/secrets.ts';
 import { causeOf, StartError } from '../kernel/start-error.ts';
+import { localSecret } from '../operations/backup/secret.ts';
 import { report } from './setup.ts';
 
 export function initCommand(program: Command): void {

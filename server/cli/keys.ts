@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { KeySummary } from '../sessions/keys/rotation.ts';
-import { operator, printTable, withFeatures } from './operate.ts';
+import { operator, printTable, withParts } from './operate.ts';
 
 export function keyCommands(program: Command): void {
   const keys = program.command('keys').description('look at and rotate the signing keys');
@@ -10,7 +10,7 @@ export function keyCommands(program: Command): void {
     .description('show each key and its state: next, signing, retired or expired')
     .option('--json', 'print JSON')
     .action(({ json }: { json?: true }) =>
-      withFeatures(async ({ keyRotation }) => print(await keyRotation.list(), json)),
+      withParts(async ({ sessions: { keyRotation } }) => print(await keyRotation.list(), json)),
     );
 
   keys
@@ -22,7 +22,7 @@ export function keyCommands(program: Command): void {
     )
     .option('--json', 'print JSON')
     .action(({ now, json }: { now?: true; json?: true }) =>
-      withFeatures(async ({ keyRotation }) => {
+      withParts(async ({ sessions: { keyRotation } }) => {
         await (now ? keyRotation.withdrawAll(operator()) : keyRotation.rotate(operator()));
         const items = await keyRotation.list();
         const waiting = items.find(({ state, signsAt }) => state === 'next' && signsAt);

@@ -1,13 +1,13 @@
 import { Command, CommanderError } from 'commander';
-import { adminCommands } from './cli/admin.ts';
-import { backupCommands } from './cli/backup.ts';
-import { doctorCommand } from './cli/doctor.ts';
-import { describeFailure } from './cli/failure.ts';
-import { initCommand } from './cli/init.ts';
-import { keyCommands } from './cli/keys.ts';
-import { migrateCommand } from './cli/migrate.ts';
-import { serveCommand } from './cli/serve.ts';
-import { packageInfo } from './kernel/package-root.ts';
+import { packageInfo } from '../kernel/package-root.ts';
+import { adminCommands } from './admin.ts';
+import { backupCommands } from './backup.ts';
+import { doctorCommand } from './doctor.ts';
+import { describeFailure } from './failure.ts';
+import { initCommand } from './init.ts';
+import { keyCommands } from './keys.ts';
+import { migrateCommand } from './migrate.ts';
+import { serveCommand } from './serve.ts';
 
 let running: Command | undefined;
 const program = new Command('gatehouse')

@@ -11,7 +11,7 @@ export function migrateCommand(program: Command): void {
     .option('--json', 'print JSON')
     .action(({ json }: { json?: true }) =>
       withSetup(async (setup) => {
-        const { migrateDatabase } = await import('../wiring/operations.ts');
+        const { migrateDatabase } = await import('../wiring/backup.ts');
         const migrated = await migrateDatabase(setup);
         report(json, { migrated }, [
           migrated.length > 0 && `Ran ${migrated.join(', ')}.`,

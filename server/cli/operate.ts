@@ -4,23 +4,23 @@ import { systemClock } from '../kernel/clock.ts';
 import { Lifecycle } from '../kernel/lifecycle.ts';
 import { createLog } from '../kernel/log.ts';
 import type { Admin } from '../wiring/admin.ts';
-import type { Features } from '../wiring/features.ts';
+import type { Parts } from '../wiring/parts.ts';
 
 /** Works on the stores themselves, so it needs the server's settings but not a running server. */
-export async function withFeatures(work: (features: Features) => Promise<void>): Promise<void> {
+export async function withParts(work: (parts: Parts) => Promise<void>): Promise<void> {
   const config = loadConfig(process.env, process.cwd());
   const log = await createLog('error', process.stderr);
   const lifecycle = new Lifecycle(log);
   try {
-    const { openFeatures } = await import('../wiring/open.ts');
-    await work(await openFeatures(config, lifecycle, systemClock, log));
+    const { openParts } = await import('../wiring/parts.ts');
+    await work(await openParts({ config, lifecycle, clock: systemClock, log }));
   } finally {
     await lifecycle.close();
   }
 }
 
 export function administer(work: (admin: Admin) => Promise<void>): Promise<void> {
-  return withFeatures(async (features) => work((await import('../wiring/admin.ts')).createAdmin(features)));
+  return withParts(async (parts) => work((await import('../wiring/admin.ts')).createAdmin(parts)));
 }
 
 export interface Output {

@@ -3,7 +3,7 @@ import { existsSync, fchmodSync, fstatSync, statSync } from 'node:fs';
 import { open, rename, rm } from 'node:fs/promises';
 import { causeOf } from '../kernel/start-error.ts';
 import { TransferError, WrongCall } from '../operations/import-export/files/faults.ts';
-import { operator, withFeatures } from './operate.ts';
+import { operator, withParts } from './operate.ts';
 import { amount, print, untilStopped } from './transfer-output.ts';
 
 export interface ExportFlags {
@@ -24,10 +24,10 @@ export async function exportUsers(file: string | undefined, { force, json }: Exp
     );
 
   const { createTransfer } = await import('../wiring/transfer.ts');
-  await withFeatures((features) =>
+  await withParts((parts) =>
     untilStopped(async (signal) => {
       const fill = (write: Write): Promise<number> =>
-        createTransfer(features).userExport.run((text) => {
+        createTransfer(parts).userExport.run((text) => {
           if (signal.aborted) throw new TransferError('The export was stopped before the end.');
           return write(text);
         }, operator());

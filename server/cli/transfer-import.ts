@@ -1,8 +1,8 @@
 import { TransferError, WrongCall } from '../operations/import-export/files/faults.ts';
-import type { FirebaseKey } from '../operations/import-export/users/hashes.ts';
 import type { ImportOptions } from '../operations/import-export/user-import.ts';
+import type { FirebaseKey } from '../operations/import-export/users/hashes.ts';
 import { describeFailure } from './failure.ts';
-import { operator, withFeatures } from './operate.ts';
+import { operator, withParts } from './operate.ts';
 import { untilStopped } from './transfer-output.ts';
 import { Report } from './transfer-report.ts';
 
@@ -38,9 +38,9 @@ async function importAll(files: string[], options: ImportOptions, report: Report
   }
 
   const { createTransfer } = await import('../wiring/transfer.ts');
-  await withFeatures((features) =>
+  await withParts((parts) =>
     untilStopped(async (signal) => {
-      if (!(await createTransfer(features).userImport.run(sources, options, report, signal, operator())))
+      if (!(await createTransfer(parts).userImport.run(sources, options, report, signal, operator())))
         throw new TransferError('The import was stopped before the end. Run it again to go on.');
     }),
   );

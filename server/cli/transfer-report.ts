@@ -1,4 +1,4 @@
-import type { Problem, Tally, Watcher } from '../operations/import-export/user-import.ts';
+import type { ImportProblem, Tally, Watcher } from '../operations/import-export/user-import.ts';
 import { amount, print } from './transfer-output.ts';
 
 const PROGRESS_EVERY = 5000;
@@ -16,12 +16,12 @@ export class Report implements Watcher {
     return this.tally.imported + this.tally.skipped + this.tally.failed;
   }
 
-  /** For the person, beside the result. A program that asked for JSON is spared it. */
+  /** For the user, beside the result. A program that asked for JSON is spared it. */
   say(text: string): void {
     if (process.stderr.isTTY || !this.flags.json) console.error(text);
   }
 
-  async advanced(problems: Problem[]): Promise<void> {
+  async advanced(problems: ImportProblem[]): Promise<void> {
     if (problems.length > 0) {
       this.#wipe();
       await print(problems.map((problem) => this.#written(problem)).join(''));
@@ -54,7 +54,7 @@ export class Report implements Watcher {
     if (stop) this.say(stop);
   }
 
-  #written(problem: Problem): string {
+  #written(problem: ImportProblem): string {
     const { file, line, outcome, message } = problem;
     return this.flags.json ? this.#item(problem) : `${file}, line ${line}: ${outcome}. ${message}\n`;
   }

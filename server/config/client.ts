@@ -1,5 +1,5 @@
-import type { ClientSettings, TokenSettings } from './client-schema.ts';
 import { hashSecret } from '../kernel/secrets.ts';
+import type { ClientSettings, TokenSettings } from './client-schema.ts';
 
 export const IDENTITY_SCOPES: string[] = ['openid', 'profile', 'email', 'phone', 'offline_access'];
 export const ADMIN_SCOPE = 'gatehouse:admin';

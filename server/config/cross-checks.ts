@@ -1,3 +1,5 @@
+import { isLoopback } from '../kernel/loopback.ts';
+import type { Api, ClientSettings } from './client-schema.ts';
 import {
   ADMIN_SCOPE,
   applicationTypeOf,
@@ -6,8 +8,6 @@ import {
   isConfidential,
   isWebUri,
 } from './client.ts';
-import { isLoopback } from '../kernel/loopback.ts';
-import type { Api, ClientSettings } from './client-schema.ts';
 import { neededBy } from './phone-schema.ts';
 import type { Settings } from './settings-schema.ts';
 

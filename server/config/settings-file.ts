@@ -1,6 +1,6 @@
 import { closest } from 'fastest-levenshtein';
-import { isConfidential } from './client.ts';
 import { StartError } from '../kernel/start-error.ts';
+import { isConfidential } from './client.ts';
 import { crossCheck, type Problem } from './cross-checks.ts';
 import { outline } from './outline.ts';
 import { settingsSchema, type Settings } from './settings-schema.ts';

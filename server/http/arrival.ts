@@ -5,9 +5,9 @@ import ipaddr from 'ipaddr.js';
 import type { Middleware } from 'koa';
 import proxyAddress from 'proxy-addr';
 import type { Config } from '../config/config.ts';
+import { loggedRequest, type Log } from '../kernel/log.ts';
 import type { Languages } from '../services/i18n/languages.ts';
 import type { Words } from '../services/i18n/words.ts';
-import { loggedRequest, type Log } from '../kernel/log.ts';
 import { secondsSince, type Metrics } from '../services/metrics/metrics.ts';
 import type { Context, State } from './context.ts';
 

@@ -12,7 +12,7 @@ export class Failures {
   constructor(
     private readonly deps: {
       pages: Pages;
-      wayOn: (ctx: Context) => Action | undefined;
+      linkToMainApp: (ctx: Context) => Action | undefined;
       isOutage: (error: unknown) => boolean;
       log: Log;
     },
@@ -62,7 +62,7 @@ export class Failures {
       ),
       text: words.refusal(refusal),
       tone: 'problem',
-      actions: [again, this.deps.wayOn(ctx)],
+      actions: [again, this.deps.linkToMainApp(ctx)],
       detail: status >= 500 ? words.t('failure.reference', { requestId }) : undefined,
       status,
     });

@@ -31,24 +31,35 @@ const errorSchema = z.object({
   resendAfter: z.int().optional(),
 });
 
-/** Open objects, so that a client which checks answers keeps working when a field is added. */
-function jsonSchema(schema: z.ZodType): object {
-  return { ...z.toJSONSchema(schema, { io: 'input' }), $schema: undefined };
-}
+/** The values of text fields that are known only once the server is put together. */
+type Choices = Map<object, string[]>;
 
 function content(schema: object): object {
   return { 'application/json': { schema } };
 }
 
-export function openApiRoute(router: Router, issuer: string, operations: Operation[]): void {
+export function openApiRoute(
+  router: Router,
+  issuer: string,
+  operations: Operation[],
+  choices: Choices,
+): void {
   let document: object | undefined;
   router.get('/v1/openapi.json', (ctx) => {
     ctx.set('Access-Control-Allow-Origin', '*');
-    ctx.body = document ??= openApiDocument(issuer, packageInfo.version, operations);
+    ctx.body = document ??= openApiDocument(issuer, packageInfo.version, operations, choices);
   });
 }
 
-function openApiDocument(issuer: string, version: string, operations: Operation[]): object {
+function openApiDocument(issuer: string, version: string, operations: Operation[], choices: Choices): object {
+  // Open objects, so that a client which checks answers keeps working when a field is added.
+  const jsonSchema = (schema: z.ZodType): object => ({
+    ...z.toJSONSchema(schema, {
+      io: 'input',
+      override: (one) => void (one.jsonSchema.enum ??= choices.get(one.zodSchema)),
+    }),
+    $schema: undefined,
+  });
   const paths: Record<string, Record<string, object>> = {};
   const refused = { description: 'Refused', content: content({ $ref: '#/components/schemas/Error' }) };
   for (const {

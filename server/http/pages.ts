@@ -1,17 +1,14 @@
-import type { Branding } from '../services/branding/branding.ts';
-import type { Templates } from '../services/branding/templates.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import { Refusal } from '../kernel/refusal.ts';
+import type { Branding } from '../services/branding/branding.ts';
+import type { Templates } from '../services/branding/templates.ts';
+import type { View } from '../sign-in/flow/views.ts';
 import { basePathOf } from './arrival.ts';
 import type { Browser } from './browser.ts';
 import type { Context } from './context.ts';
 import { contentSecurityPolicy } from './headers.ts';
 
-export interface Page {
-  /** A template under views/pages/. */
-  view: string;
-  title: string;
-  values?: object;
+export interface Page extends View {
   status?: number;
   /** Summed up at the top, and shown beside its fields. */
   refusal?: Refusal;

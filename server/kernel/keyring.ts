@@ -64,7 +64,7 @@ export class Keyring {
     return this.keys(purpose).map((key) => hmac(key, parts));
   }
 
-  seal(purpose: KeyPurpose, value: unknown): string {
+  encrypt(purpose: KeyPurpose, value: unknown): string {
     const iv = randomBytes(IV_BYTES);
     const cipher = createCipheriv('aes-256-gcm', this.keys(purpose)[0], iv);
     const sealed = Buffer.concat([
@@ -77,7 +77,7 @@ export class Keyring {
   }
 
   /** Undefined when no secret opens it. */
-  unseal<T>(purpose: KeyPurpose, sealed: string): T | undefined {
+  decrypt<T>(purpose: KeyPurpose, sealed: string): T | undefined {
     if (!sealed.startsWith(FORMAT)) return undefined;
     const bytes = Buffer.from(sealed.slice(FORMAT.length), 'base64url');
     for (const key of this.keys(purpose)) {

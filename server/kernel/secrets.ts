@@ -5,7 +5,7 @@ export function newSecret(): string {
   return randomBytes(32).toString('base64url');
 }
 
-/** How a random secret rests. For one that could be guessed, such as a code, use `Keyring.digest`. */
+/** How a random secret is stored. For one that could be guessed, such as a code, use `Keyring.digest`. */
 export function hashSecret(secret: string): string {
   return hash('sha256', secret, 'base64url');
 }

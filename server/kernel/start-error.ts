@@ -1,4 +1,4 @@
-/** Something that the operator must mend before Gatehouse can run. Shown without a stack trace. */
+/** Something that the operator must fix before Gatehouse can run. Shown without a stack trace. */
 export class StartError extends Error {
   constructor(problems: string | string[], options?: ErrorOptions) {
     super([problems].flat().join('\n'), options);

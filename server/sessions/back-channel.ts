@@ -25,7 +25,7 @@ interface Logout {
   sessionId: string;
 }
 
-/** OpenID Connect Back-Channel Logout, through the queue. Each try has a fresh token, so none rests anywhere. */
+/** OpenID Connect Back-Channel Logout, through the queue. Each try has a fresh token, so none is stored anywhere. */
 export class BackChannel {
   readonly #working = new Set<string>();
 

@@ -1,11 +1,11 @@
-import type { Events } from '../services/audit/events.ts';
-import type { Caller } from '../kernel/caller.ts';
-import type { Clock } from '../kernel/clock.ts';
-import type { SigningKeys } from './keys/signing-keys.ts';
-import type { GrantTable } from './grant.ts';
-import type { Revocations } from './tokens/revocations.ts';
 import type { Clients } from '../directory/clients/clients.ts';
 import type { ClientTable } from '../directory/clients/stored-client.ts';
+import type { Caller } from '../kernel/caller.ts';
+import type { Clock } from '../kernel/clock.ts';
+import type { Events } from '../services/audit/events.ts';
+import type { GrantTable } from './grant.ts';
+import type { SigningKeys } from './keys/signing-keys.ts';
+import type { Revocations } from './tokens/revocations.ts';
 
 export interface Removal {
   reason: 'deleted' | 'expired' | 'removed_from_settings' | 'registration_disabled';
@@ -38,6 +38,10 @@ export class ClientRemoval {
       await revocations.add([{ kind: 'client', id, expiresAt }]);
       await events.record('client.deleted', { clientId: id, caller, details: { reason } });
     });
+  }
+
+  readmit(id: string): Promise<void> {
+    return this.deps.revocations.readmitClients([id]);
   }
 
   /** The keys remember what the settings were, but learn of a client's longer tokens only just after the change. */

@@ -1,9 +1,9 @@
 import type { AccountTable } from '../directory/users/account.ts';
-import type { Events } from '../services/audit/events.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Transactions } from '../kernel/transactions.ts';
+import type { Events } from '../services/audit/events.ts';
 import type { GrantRef } from './grant.ts';
 import type { Grants } from './grants.ts';
 import type { Sessions } from './sessions.ts';

@@ -1,16 +1,16 @@
-import type { Account } from '../directory/users/account.ts';
 import { BUILT_IN_PREFIX, type Client } from '../config/client.ts';
 import type { Clients } from '../directory/clients/clients.ts';
+import type { Account } from '../directory/users/account.ts';
 import type { Caller } from '../kernel/caller.ts';
 import type { Clock } from '../kernel/clock.ts';
-import type { TokenRevocation } from './token-revocation.ts';
 import type { BackChannel } from './back-channel.ts';
 import { isUnnamed, outliving, without, type Credential } from './evidence/credentials.ts';
 import type { Evidence } from './evidence/evidence.ts';
-import { stillSuffices, type Grant, type GrantTable } from './grant.ts';
 import { MANAGE_ACCOUNT } from './evidence/requirements.ts';
+import { stillSuffices, type Grant, type GrantTable } from './grant.ts';
 import type { Session, SessionTable } from './session.ts';
 import type { Sessions } from './sessions.ts';
+import type { TokenRevocation } from './token-revocation.ts';
 import { withdrawing } from './withdrawals.ts';
 
 interface Deps {

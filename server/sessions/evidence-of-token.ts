@@ -1,10 +1,10 @@
 import type { Client } from '../config/client.ts';
 import { inSeconds, SECOND } from '../kernel/clock.ts';
 import { UNKNOWN } from './evidence/credentials.ts';
-import { amrOf, type Evidence, type Proof, type SecondMethod } from './evidence/evidence.ts';
+import { amrOf, type Evidence, type Proof } from './evidence/evidence.ts';
 import type { Session } from './session.ts';
 
-const METHODS: Record<string, SecondMethod> = { sms: 'sms', hwk: 'passkey', swk: 'passkey', otp: 'totp' };
+const METHODS: Record<string, string> = { sms: 'sms', hwk: 'passkey', swk: 'passkey', otp: 'totp' };
 
 /**
  * For a code or refresh token from before grants had rows. Its session's evidence is its own, unless the user has
@@ -34,7 +34,7 @@ export function evidenceOfToken(
     factors: second === 'sms' ? [] : evidence.factors,
     firstStep:
       first === 'pwd' ? { method: 'password', at } : proof(byPasskey ? 'passkey' : 'upstream', first),
-    secondStep: second && proof(second, last),
+    secondStep: second ? proof(second, last) : undefined,
     // Without MFA, only a trusted device can have let it through.
     deviceTrusted: evidence.deviceTrusted || (!passedMfa && client.mfa !== 'off'),
     deviceId: evidence.deviceId,

@@ -1,10 +1,10 @@
 import type { Settings } from '../config/settings-schema.ts';
+import type { ClientTable } from '../directory/clients/stored-client.ts';
 import { DAY, inSeconds, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
 import type { Log } from '../kernel/log.ts';
+import type { ClientRemoval } from './client-removal.ts';
 import type { SigningKeys } from './keys/signing-keys.ts';
 import type { Revocations } from './tokens/revocations.ts';
-import type { ClientRemoval } from './client-removal.ts';
-import type { ClientTable } from '../directory/clients/stored-client.ts';
 
 /** What the servers remember of a client that has been in a settings file. */
 export interface FileClient {

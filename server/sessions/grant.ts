@@ -1,5 +1,5 @@
-import type { Account } from '../directory/users/account.ts';
 import type { Client } from '../config/client.ts';
+import type { Account } from '../directory/users/account.ts';
 import { hasFactor, type Evidence } from './evidence/evidence.ts';
 import { meets } from './evidence/next-step.ts';
 import { isStricter } from './evidence/requirements.ts';

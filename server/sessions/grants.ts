@@ -1,13 +1,13 @@
-import type { Account } from '../directory/users/account.ts';
 import type { Client } from '../config/client.ts';
+import type { Account } from '../directory/users/account.ts';
 import { inSeconds, MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
 import { unavailable } from '../kernel/refusal.ts';
-import { withoutKinds } from './evidence/credentials.ts';
 import { evidenceOfToken } from './evidence-of-token.ts';
+import { withoutKinds } from './evidence/credentials.ts';
 import { hasFactor, toStore, withStanding, type Evidence } from './evidence/evidence.ts';
-import { stillSuffices, type Grant, type GrantInUse, type GrantTable } from './grant.ts';
 import type { Requirement } from './evidence/next-step.ts';
 import { isStricter } from './evidence/requirements.ts';
+import { stillSuffices, type Grant, type GrantInUse, type GrantTable } from './grant.ts';
 import { isLive, type LiveSession, type Session, type SessionTable, type SessionUse } from './session.ts';
 import type { Sessions } from './sessions.ts';
 import { disconnectedSince, kindsRemovedSince, latestOf } from './withdrawals.ts';
@@ -25,7 +25,7 @@ export function authorizedBy({ evidence, withdrawals }: Session, { mfa }: Requir
 }
 
 /** A code or refresh token that a client presents. */
-export interface Presented {
+export interface PresentedGrant {
   grantId: string;
   sessionId: string;
   scopes: Set<string>;
@@ -64,7 +64,7 @@ export class Grants {
   constructor(private readonly deps: Deps) {}
 
   /** Call it before issuing tokens, and issue none if it gives undefined. */
-  async use(client: Client, presented: Presented): Promise<UsableGrant | undefined> {
+  async use(client: Client, presented: PresentedGrant): Promise<UsableGrant | undefined> {
     const { table, sessions } = this.deps;
     // Most codes are redeemed once. One that a failed request has given a row is kept from a second by `insertOnce`.
     const found = presented.code ? undefined : await table.find(presented.grantId);
@@ -74,7 +74,7 @@ export class Grants {
   }
 
   /** As `use`, and changes nothing. */
-  async holds(client: Client, presented: Presented): Promise<boolean> {
+  async holds(client: Client, presented: PresentedGrant): Promise<boolean> {
     const found = (await this.deps.table.find(presented.grantId)) ?? (await this.#draft(client, presented));
     return found !== undefined && this.#usable(client, presented, found) !== undefined;
   }
@@ -94,7 +94,7 @@ export class Grants {
     return this.deps.table.liveOf(accountId, this.deps.clock.now());
   }
 
-  async #begin(client: Client, presented: Presented): Promise<UsableGrant | undefined> {
+  async #begin(client: Client, presented: PresentedGrant): Promise<UsableGrant | undefined> {
     const { table, sessions } = this.deps;
     for (let round = 0; round < MOST_ROUNDS; round++) {
       const draft = await this.#draft(client, presented);
@@ -108,7 +108,10 @@ export class Grants {
   }
 
   /** The row that a grant would get, after all that has happened to its session since it was authorized. */
-  async #draft(client: Client, presented: Presented): Promise<(LiveSession & { grant: Grant }) | undefined> {
+  async #draft(
+    client: Client,
+    presented: PresentedGrant,
+  ): Promise<(LiveSession & { grant: Grant }) | undefined> {
     const { sessionTable, madeByConsent, clock } = this.deps;
     const { grantId: id, sessionId, scopes, authorized, code } = presented;
     const found = await sessionTable.findWithAccount(sessionId);
@@ -144,7 +147,7 @@ export class Grants {
     return { grant, session, account };
   }
 
-  #usable(client: Client, { authTime }: Presented, found: GrantInUse): UsableGrant | undefined {
+  #usable(client: Client, { authTime }: PresentedGrant, found: GrantInUse): UsableGrant | undefined {
     const { grant, session, account } = found;
     const { offline, evidence } = grant;
     const now = this.deps.clock.now();

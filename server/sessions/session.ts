@@ -51,7 +51,7 @@ export type Renewal = Pick<
 export interface SessionUse {
   clientId: string;
   accessSeconds: number;
-  /** An offline grant's use is no sign that the person is there. */
+  /** An offline grant's use is no sign that the user is there. */
   offline: boolean;
 }
 

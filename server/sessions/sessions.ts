@@ -1,16 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { refTo, type AccountRef } from '../directory/users/account.ts';
-import type { Events } from '../services/audit/events.ts';
-import type { Clients } from '../directory/clients/clients.ts';
 import type { TokenSettings } from '../config/client-schema.ts';
+import type { Clients } from '../directory/clients/clients.ts';
+import { refTo, type AccountRef } from '../directory/users/account.ts';
 import type { Caller } from '../kernel/caller.ts';
 import { MINUTE, SECOND, type Clock } from '../kernel/clock.ts';
 import type { Transactions } from '../kernel/transactions.ts';
-import type { Devices } from '../sign-in/methods/trusted-device/trusted-devices.ts';
+import type { Events } from '../services/audit/events.ts';
 import type { BackChannel } from './back-channel.ts';
 import { toStore, withStanding, type Evidence } from './evidence/evidence.ts';
 import type { GrantTable } from './grant.ts';
-import type { Revocation, Revocations } from './tokens/revocations.ts';
 import {
   isLive,
   type LiveSession,
@@ -20,6 +18,7 @@ import {
   type SessionTable,
   type SessionUse,
 } from './session.ts';
+import type { Revocation, Revocations } from './tokens/revocations.ts';
 import { withdrawing } from './withdrawals.ts';
 
 export interface Ending {
@@ -50,7 +49,7 @@ interface Deps {
   clients: Clients;
   events: Events;
   transactions: Transactions;
-  devices: Devices;
+  noteDeviceUse: (deviceId: string) => Promise<unknown>;
   tokens: TokenSettings;
   clock: Clock;
 }
@@ -124,7 +123,7 @@ export class Sessions {
 
   /** Using a session is using its device. */
   async keepDeviceTrusted(session: SessionState, use: SessionUse): Promise<void> {
-    if (session.deviceId && this.#isDue(session, use)) await this.deps.devices.touch(session.deviceId);
+    if (session.deviceId && this.#isDue(session, use)) await this.deps.noteDeviceUse(session.deviceId);
   }
 
   #isDue({ lastUsedAt }: SessionState, { offline }: SessionUse): boolean {

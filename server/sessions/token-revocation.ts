@@ -1,13 +1,13 @@
-import type { AccountTable } from '../directory/users/account.ts';
-import type { Events } from '../services/audit/events.ts';
 import type { Clients } from '../directory/clients/clients.ts';
+import type { AccountTable } from '../directory/users/account.ts';
+import type { Notifier } from '../directory/users/notifier.ts';
 import type { Caller } from '../kernel/caller.ts';
 import { SECOND, type Clock } from '../kernel/clock.ts';
 import type { Transactions } from '../kernel/transactions.ts';
-import type { Notifier } from '../directory/users/notifier.ts';
+import type { Events } from '../services/audit/events.ts';
 import type { GrantRef, GrantTable } from './grant.ts';
-import type { Revocations } from './tokens/revocations.ts';
 import type { AccessClaims } from './tokens/access-tokens.ts';
+import type { Revocations } from './tokens/revocations.ts';
 
 export type GrantEnding =
   'revoked' | 'consent_withdrawn' | 'credential_removed' | 'refresh_token_reused' | 'code_reused';

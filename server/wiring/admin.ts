@@ -3,32 +3,66 @@ import { userTable } from '../../adapters/postgres/admin-user-table.ts';
 import { Apps } from '../admin/apps.ts';
 import { Invitations } from '../admin/invitations.ts';
 import { PasswordLinks } from '../admin/password-links.ts';
-import { Pending } from '../admin/pending-registrations.ts';
-import { Records } from '../admin/reports.ts';
+import { PendingRegistrations } from '../admin/pending-registrations.ts';
+import { Reports } from '../admin/reports.ts';
 import { UserAccess } from '../admin/user-access.ts';
 import { UserSearch } from '../admin/user-search.ts';
 import { Users } from '../admin/users.ts';
-import type { Features } from './features.ts';
+import type { Parts } from './parts.ts';
 
 export type Admin = ReturnType<typeof createAdmin>;
 
 /** The one set of operations behind the console, the admin API and the command line. */
 // eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the type is the list itself
-export function createAdmin(features: Features) {
-  const db = features.database;
-  const base = {
-    ...features,
-    userTable: userTable(db),
-    invitationTable: invitationTable(db),
-    passwordLinks: new PasswordLinks(features),
+export function createAdmin({
+  backing: { base, db },
+  services: { addresses, events, limits, outbox },
+  directory: { administrators, clients, storedApis, factorTable, identities, links, notifier, unverified },
+  sessions: { sessions, consents, removal, storedClients, keyRotation },
+  signIn: {
+    accounts,
+    methods,
+    registrations,
+    passwords,
+    devices,
+    lockout,
+    handOver,
+    provisionalChanges,
+    social,
+  },
+}: Parts) {
+  const tables = { accounts, userTable: userTable(db), invitationTable: invitationTable(db) };
+  const passwordLinks = new PasswordLinks({ ...base, links, addresses, outbox, events });
+  const uses = {
+    ...base,
+    ...tables,
+    addresses,
+    events,
+    notifier,
+    sessions,
+    removal,
+    registrations,
+    passwordLinks,
   };
-  const looking = { userSearch: new UserSearch(base), userAccess: new UserAccess(base) };
+  const changing = { ...uses, administrators, passwords, provisionalChanges };
+  const userSearch = new UserSearch(uses);
+  const userAccess = new UserAccess({
+    ...uses,
+    ...social,
+    factorTable,
+    methods,
+    identities,
+    devices,
+    lockout,
+    limits,
+  });
   return {
-    ...looking,
-    users: new Users(base),
-    invitations: new Invitations({ ...base, ...looking }),
-    pending: new Pending({ ...base, table: pendingTable(db) }),
-    records: new Records({ ...base, ...looking, table: recordTable(db) }),
-    apps: new Apps(base),
+    userSearch,
+    userAccess,
+    users: new Users(changing),
+    invitations: new Invitations({ ...changing, userAccess, unverified, handOver, consents }),
+    pending: new PendingRegistrations({ ...uses, unverified, links, outbox, table: pendingTable(db) }),
+    reports: new Reports({ ...uses, userSearch, userAccess, table: recordTable(db) }),
+    apps: new Apps({ ...base, clients, storedClients, storedApis, keyRotation }),
   };
 }

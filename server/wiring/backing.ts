@@ -1,11 +1,11 @@
-import type { SmtpMailer } from '../../adapters/mail/smtp.ts';
+import { SmtpMailer } from '../../adapters/mail/smtp.ts';
 import { phoneSenders } from '../../adapters/phone/senders.ts';
 import { PostgresBroadcast } from '../../adapters/postgres/broadcast.ts';
-import { PostgresJobs } from '../../adapters/postgres/jobs.ts';
 import { Database } from '../../adapters/postgres/database.ts';
 import { openEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
+import { PostgresJobs } from '../../adapters/postgres/jobs.ts';
 import { PostgresStore } from '../../adapters/postgres/store.ts';
-import type { RedisStore } from '../../adapters/redis/store.ts';
+import { RedisStore } from '../../adapters/redis/store.ts';
 import type { Config } from '../config/config.ts';
 import type { Clock } from '../kernel/clock.ts';
 import { Keyring } from '../kernel/keyring.ts';
@@ -13,6 +13,7 @@ import type { Lifecycle } from '../kernel/lifecycle.ts';
 import type { Log } from '../kernel/log.ts';
 import { keptSecret } from '../kernel/secret-file.ts';
 import type { Store } from '../kernel/store.ts';
+import type { Transactions } from '../kernel/transactions.ts';
 import { Inbox } from '../operations/local/inbox.ts';
 import { Metrics } from '../services/metrics/metrics.ts';
 import type { Mailer } from '../services/notifications/mail.ts';
@@ -20,9 +21,28 @@ import type { PhoneSenders } from '../services/notifications/phone.ts';
 
 export { isOutage } from '../../adapters/postgres/database.ts';
 
-export interface Backing {
-  database: Database;
+/** What there is before anything is opened. */
+export interface Setup {
+  config: Config;
+  lifecycle: Lifecycle;
+  clock: Clock;
+  log: Log;
+}
+
+/** What any class may ask for. All else is handed to it by name, and this list does not grow. */
+export interface Base extends Pick<Config, 'settings' | 'issuer'> {
+  config: Config;
+  clock: Clock;
+  log: Log;
   store: Store;
+  keyring: Keyring;
+  transactions: Transactions;
+}
+
+/** The backing services. */
+export interface Backing {
+  base: Base;
+  db: Database;
   /** In PostgreSQL, whether or not Redis serves as `store`. */
   durableStore: Store;
   metrics: Metrics;
@@ -32,17 +52,11 @@ export interface Backing {
   phones: PhoneSenders;
   /** There when it stands in for SMTP or a phone provider. */
   inbox?: Inbox;
-  keyring: Keyring;
 }
 
 /** Connects to what the environment names, and migrates. Drivers that are not needed are not loaded. */
-export async function openBacking(
-  config: Config,
-  lifecycle: Lifecycle,
-  clock: Clock,
-  log: Log,
-): Promise<Backing> {
-  const { environment, dataDir } = config;
+export async function openBacking({ config, lifecycle, clock, log }: Setup): Promise<Backing> {
+  const { environment, dataDir, settings, issuer } = config;
   const keyring = new Keyring(
     environment.GATEHOUSE_SECRET ?? keptSecret(dataDir, 'secret'),
     environment.GATEHOUSE_SECRET_PREVIOUS,
@@ -60,17 +74,16 @@ export async function openBacking(
   const jobs = lifecycle.own(new PostgresJobs(database, log, metrics));
   await jobs.start();
   const broadcast = lifecycle.own(new PostgresBroadcast(database, log));
-  const phones = phoneSenders(config.settings.phone, inbox.phone, clock);
+  const phones = phoneSenders(settings.phone, inbox.phone, clock);
   const inboxUsed = !smtp || Object.values(phones).includes(inbox.phone);
   return {
-    database,
-    store,
+    base: { config, settings, issuer, clock, log, store, keyring, transactions: database },
+    db: database,
     durableStore,
     metrics,
     jobs,
     phones,
     broadcast,
-    keyring,
     mailer: smtp ?? inbox,
     inbox: inboxUsed ? inbox : undefined,
   };

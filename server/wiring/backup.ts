@@ -1,5 +1,5 @@
 import { hasTable, tablesOf, usePlainFormats } from '../../adapters/postgres/backup/catalog.ts';
-import { dump, inSnapshot, oneSealedKey } from '../../adapters/postgres/backup/dump.ts';
+import { dump, inSnapshot, oneEncryptedKey } from '../../adapters/postgres/backup/dump.ts';
 import {
   lockTables,
   makeServersReload,
@@ -17,24 +17,12 @@ import { endEverySession, revokeAgain, setAsideRevocations } from '../../adapter
 import { knownMigrations, type Database } from '../../adapters/postgres/database.ts';
 import { hasEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
 import { PostgresJobs } from '../../adapters/postgres/jobs.ts';
-import { checkBackup, madeByNewer, readBackup, writeBackup } from '../operations/backup/file.ts';
-import { FORMAT, FORMAT_VERSION, type Header } from '../operations/backup/format.ts';
-import { adoptSecret, secretOpens, secretToAdopt } from '../operations/backup/secret.ts';
-import type { Config } from '../config/config.ts';
-import type { Clock } from '../kernel/clock.ts';
-import type { Lifecycle } from '../kernel/lifecycle.ts';
-import type { Log } from '../kernel/log.ts';
 import { packageInfo } from '../kernel/package-root.ts';
 import { codeOf, StartError } from '../kernel/start-error.ts';
-import { openDatabase, openRedis } from './backing.ts';
-
-/** What a command has before anything is opened. */
-export interface Setup {
-  config: Config;
-  lifecycle: Lifecycle;
-  clock: Clock;
-  log: Log;
-}
+import { checkBackup, madeByNewer, readBackup, writeBackup } from '../operations/backup/file.ts';
+import { FORMAT, FORMAT_VERSION, type Header } from '../operations/backup/format.ts';
+import { adoptSecret, secretDecrypts, secretToAdopt } from '../operations/backup/secret.ts';
+import { openDatabase, openRedis, type Setup } from './backing.ts';
 
 export interface RestoreOptions {
   force?: boolean;
@@ -78,7 +66,7 @@ export async function makeBackup(
       gatehouse: packageInfo.version,
       madeAt: new Date(clock.now()).toISOString(),
       migrations: done,
-      sealedKey: await oneSealedKey(database),
+      sealedKey: await oneEncryptedKey(database),
     };
     const rows = await writeBackup(file, header, dump(database, redis?.entries()));
     return { madeAt: header.madeAt, rows, schemaIsCurrent: pending.length + unknown.length === 0 };
@@ -115,8 +103,9 @@ export async function restoreBackup(
       const used = await hasTable(database, 'sessions');
       if (used) await setAsideReplaced(database);
       if (used) await setAsideRevocations(database);
-      const sealedKey = await oneSealedKey(database);
-      const secretOpensReplaced = !otherSecret && sealedKey !== undefined && secretOpens(config, sealedKey);
+      const sealedKey = await oneEncryptedKey(database);
+      const secretOpensReplaced =
+        !otherSecret && sealedKey !== undefined && secretDecrypts(config, sealedKey);
       const loaded = await replaceTables(database, jobs, header.migrations, readBackup(file));
       if (used) await revokeAgain(database, clock.now());
       if (signOut) await endEverySession(database, clock.now());

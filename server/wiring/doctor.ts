@@ -6,9 +6,9 @@ import { MIGRATED_BY_ANOTHER } from '../../adapters/postgres/database.ts';
 import { hasEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
 import { createLauncher } from '../../adapters/postgres/embedded/launch.ts';
 import { keyTable } from '../../adapters/postgres/key-table.ts';
-import { secretOpens } from '../operations/backup/secret.ts';
-import { loadBranding } from '../services/branding/branding.ts';
 import type { Config } from '../config/config.ts';
+import { causeOf, placeOf } from '../kernel/start-error.ts';
+import { secretDecrypts } from '../operations/backup/secret.ts';
 import {
   checkIssuer,
   explainSmtp,
@@ -20,11 +20,10 @@ import {
   type Finding,
   type Verdict,
 } from '../operations/monitoring/findings.ts';
+import { loadBranding } from '../services/branding/branding.ts';
 import { loadLanguages } from '../services/i18n/languages.ts';
-import { causeOf, placeOf } from '../kernel/start-error.ts';
 import type { StoredKey } from '../sessions/keys/schedule.ts';
-import { openDatabase, openRedis, openSmtp } from './backing.ts';
-import type { Setup } from './operations.ts';
+import { openDatabase, openRedis, openSmtp, type Setup } from './backing.ts';
 
 interface DatabaseVerdict extends Verdict {
   keys?: StoredKey[];
@@ -118,7 +117,7 @@ function checkDataFolder(dataDir: string): Verdict {
 function checkSecret(config: Config, keys: StoredKey[] | undefined): Verdict {
   if (!keys) return skipped('It is checked against the keys in the database.');
   if (keys.length === 0) return ok('There are no signing keys yet; the first start makes them.');
-  if (!keys.every(({ sealedPrivateJwk }) => secretOpens(config, sealedPrivateJwk)))
+  if (!keys.every(({ sealedPrivateJwk }) => secretDecrypts(config, sealedPrivateJwk)))
     return failed(
       'GATEHOUSE_SECRET does not open the signing keys. Set the secret that this database was set up with; or, to change it, put the old one in GATEHOUSE_SECRET_PREVIOUS.',
     );

@@ -1,34 +1,76 @@
+import type { RequestListener } from 'node:http';
+import Router from '@koa/router';
+import Koa from 'koa';
 import { isOutage } from '../../adapters/postgres/database.ts';
+import { Arrivals } from '../http/arrival.ts';
 import { Browser } from '../http/browser.ts';
-import { type Context } from '../http/context.ts';
+import type { Context, State } from '../http/context.ts';
 import { Cookies } from '../http/cookies.ts';
 import { Failures } from '../http/failures.ts';
+import { safeHeaders } from '../http/headers.ts';
+import { readInput } from '../http/input.ts';
 import type { Operation } from '../http/openapi.ts';
 import { Pages, type Action } from '../http/pages.ts';
+import { GatewayCheck } from '../protocols/gateway/check-routes.ts';
 import { linkToApp } from '../protocols/oidc/error-pages.ts';
 import { Transport } from '../web/json-api/transport.ts';
-import type { Features } from './features.ts';
+import type { Backing } from './backing.ts';
+import type { Directory } from './directory.ts';
+import type { Services } from './services.ts';
+import type { SessionsPart } from './sessions.ts';
 
-export type Web = ReturnType<typeof withHttp>;
+export type Http = ReturnType<typeof createHttp>;
 
-/** The features, and what every route needs beside them. */
 // eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the type is the list itself
-export function withHttp(features: Features) {
-  const cookies = new Cookies(features.issuer);
-  const browser = new Browser({ ...features, cookies });
-  const pages = new Pages({ ...features, browser, hasInbox: features.inbox !== undefined });
-  const wayOn = (ctx: Context): Action | undefined => linkToApp(ctx, features.clients.main());
-  const failures = new Failures({ pages, wayOn, isOutage, log: features.log });
-  /** What the OpenAPI document lists. Each JSON face adds its own. */
+export function createHttp(
+  { base, metrics, inbox }: Backing,
+  { branding, languages, templates }: Services,
+  { clients }: Directory,
+  { sessions, browserSessions, accessTokens }: SessionsPart,
+) {
+  const { issuer, log } = base;
+  const cookies = new Cookies(issuer);
+  const browser = new Browser({ ...base, cookies, sessions, browserSessions });
+  const pages = new Pages({ ...base, branding, templates, browser, hasInbox: inbox !== undefined });
+  const linkToMainApp = (ctx: Context): Action | undefined => linkToApp(ctx, clients.main());
+  const failures = new Failures({ pages, linkToMainApp, isOutage, log });
+  const transport = new Transport({ ...base, clients });
+  const arrivals = new Arrivals({ ...base, languages, metrics });
+  const gatewayCheck = new GatewayCheck({ ...base, accessTokens, clients, arrivals });
+  // A router tries every route that it has, so the busiest have one to themselves.
+  const [protocolRouter, router] = [newRouter(), newRouter()];
+  /** What the OpenAPI document lists. Each JSON interface adds its own. */
   const operations: Operation[] = [];
+
+  /** Call it once every part has added its routes. */
+  const handler = (): RequestListener => {
+    const koa = new Koa<State>();
+    koa.on('error', (error: unknown) => log.debug({ error }, 'A connection failed'));
+    koa
+      .use(arrivals.middleware())
+      .use(safeHeaders(branding, issuer))
+      .use(failures.middleware())
+      .use(gatewayCheck.middleware())
+      .use(transport.cors())
+      .use(readInput);
+    koa.use(protocolRouter.routes()).use(router.routes()).use(router.allowedMethods());
+    const handle = koa.callback();
+    return gatewayCheck.aheadOf((request, response) => void handle(request, response));
+  };
   return {
-    ...features,
+    protocolRouter,
+    router,
+    operations,
+    handler,
     cookies,
     browser,
     pages,
-    wayOn,
     failures,
-    operations,
-    transport: new Transport(features),
+    transport,
+    linkToMainApp,
   };
+}
+
+function newRouter(): Router<State> {
+  return new Router<State>({ sensitive: true, strict: true });
 }

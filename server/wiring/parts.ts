@@ -1,29 +1,29 @@
 import { loadBranding } from '../services/branding/branding.ts';
-import type { Config } from '../config/config.ts';
 import { loadLanguages } from '../services/i18n/languages.ts';
-import type { Clock } from '../kernel/clock.ts';
-import type { Lifecycle } from '../kernel/lifecycle.ts';
-import type { Log } from '../kernel/log.ts';
-import { openBacking } from './backing.ts';
-import { createFeatures, type Features } from './features.ts';
+import { openBacking, type Backing, type Setup } from './backing.ts';
+import { createDirectory, type Directory } from './directory.ts';
+import type { MoreMethods } from './methods.ts';
+import { createServices, type Services } from './services.ts';
+import { createSessions, type SessionsPart } from './sessions.ts';
+import { createSignIn, type SignInPart } from './sign-in.ts';
 
-/** Everything but HTTP and the workers, which a command need not load. */
-export async function openFeatures(
-  config: Config,
-  lifecycle: Lifecycle,
-  clock: Clock,
-  log: Log,
-): Promise<Features> {
-  const branding = loadBranding(config);
-  const languages = await loadLanguages(branding.viewFolders);
-  const features = createFeatures({
-    ...(await openBacking(config, lifecycle, clock, log)),
-    config,
-    branding,
-    languages,
-    clock,
-    log,
-  });
-  await features.clients.reload();
-  return features;
+export interface Parts {
+  backing: Backing;
+  services: Services;
+  directory: Directory;
+  sessions: SessionsPart;
+  signIn: SignInPart;
+}
+
+/** The parts below HTTP, which are all that a command needs. Each is given only parts that are made before it. */
+export async function openParts(setup: Setup, more?: MoreMethods): Promise<Parts> {
+  const branding = loadBranding(setup.config, more?.views);
+  const languages = await loadLanguages(branding.viewFolders, more?.views);
+  const backing = await openBacking(setup);
+  const services = createServices(backing, branding, languages);
+  const directory = createDirectory(backing, services);
+  const sessions = createSessions(backing, services, directory);
+  const signIn = createSignIn(backing, services, directory, sessions, more);
+  await directory.clients.reload();
+  return { backing, services, directory, sessions, signIn };
 }

@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { createAdapter } from '../../adapters/oidc/adapter.ts';
 import { oneTimeRecords } from '../../adapters/oidc/codes.ts';
 import { deviceCodeRecords } from '../../adapters/oidc/device-codes.ts';
@@ -5,52 +6,85 @@ import { grantRecords } from '../../adapters/oidc/grants.ts';
 import { interactionRecords } from '../../adapters/oidc/interactions.ts';
 import { pushedRequestRecords } from '../../adapters/oidc/pushed-requests.ts';
 import { accessTokenRecords, refreshTokenRecords } from '../../adapters/oidc/tokens.ts';
+import { workerCount } from '../config/environment.ts';
 import { DynamicClients } from '../directory/clients/dynamic-clients.ts';
-import { dynamicRegistrationRoutes } from '../protocols/oidc/dynamic-registration.ts';
-import { deviceRoutes } from '../protocols/oidc/device-pages.ts';
-import type { Router } from '../http/context.ts';
-import type { Signer } from '../sessions/keys/signer.ts';
+import { RevocationFeed } from '../protocols/gateway/feed.ts';
+import { gatewayRoutes } from '../protocols/gateway/routes.ts';
 import { Advice } from '../protocols/oidc/advice.ts';
 import { Authorizations } from '../protocols/oidc/authorizations.ts';
 import { longestSignIn } from '../protocols/oidc/configuration.ts';
+import { deviceRoutes } from '../protocols/oidc/device-pages.ts';
+import { DirectTokens } from '../protocols/oidc/direct-tokens.ts';
+import { dynamicRegistrationRoutes } from '../protocols/oidc/dynamic-registration.ts';
 import { Protocol } from '../protocols/oidc/protocol.ts';
 import { protocolRoutes } from '../protocols/oidc/routes.ts';
 import { SignOut } from '../protocols/oidc/sign-out.ts';
-import type { Web } from './http.ts';
+import { Signer } from '../sessions/keys/signer.ts';
+import type { Backing, Setup } from './backing.ts';
+import type { Directory } from './directory.ts';
+import type { Http } from './http.ts';
+import type { Services } from './services.ts';
+import type { SessionsPart } from './sessions.ts';
 
-export interface ProtocolFace {
-  protocol: Protocol;
-  authorizations: Authorizations;
-}
+export type Protocols = Awaited<ReturnType<typeof createProtocols>>;
 
-/** oidc-provider with its records, on its routes. */
-export async function mountProtocol(router: Router, web: Web, signer: Signer): Promise<ProtocolFace> {
-  const signOut = new SignOut(web);
-  const interactions = interactionRecords({ ...web, lifetime: web.settings.codes.flow });
+/** oidc-provider with its records, and what gateways ask, on their routes. */
+// eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the type is the list itself
+export async function createProtocols(
+  { lifecycle }: Setup,
+  { base, broadcast }: Backing,
+  { languages, limits }: Services,
+  { accounts, clients }: Directory,
+  {
+    keys,
+    sessions,
+    grants,
+    consents,
+    storedClients,
+    accessTokens,
+    refreshTokens,
+    revocations,
+    tokenRevocation,
+  }: SessionsPart,
+  { protocolRouter, router, browser, pages, failures }: Http,
+) {
+  const { config, settings } = base;
+  const tokens = { keys, accessTokens, refreshTokens, revocations, tokenRevocation };
+  const uses = { ...base, ...tokens, accounts, clients, sessions, grants, consents, browser, pages, limits };
+  const interactions = interactionRecords({ ...base, lifetime: settings.codes.flow });
   const records = {
     Interaction: interactions,
-    AuthorizationCode: oneTimeRecords('code', web),
-    DeviceCode: deviceCodeRecords(web),
-    PushedAuthorizationRequest: pushedRequestRecords({ ...web, usedFor: longestSignIn(web.settings) }),
-    Grant: grantRecords(web),
-    RefreshToken: refreshTokenRecords(web.refreshTokens),
-    AccessToken: accessTokenRecords('AccessToken', web),
-    ClientCredentials: accessTokenRecords('ClientCredentials', web),
+    AuthorizationCode: oneTimeRecords('code', uses),
+    DeviceCode: deviceCodeRecords(base),
+    PushedAuthorizationRequest: pushedRequestRecords({ ...base, usedFor: longestSignIn(settings) }),
+    Grant: grantRecords(uses),
+    RefreshToken: refreshTokenRecords(refreshTokens),
+    AccessToken: accessTokenRecords('AccessToken', uses),
+    ClientCredentials: accessTokenRecords('ClientCredentials', uses),
   };
-  const dynamicClients = new DynamicClients(web);
+  const signOut = new SignOut(uses);
+  const dynamicClients = new DynamicClients({ ...uses, storedClients });
   const protocol = new Protocol({
-    ...web,
+    ...uses,
+    languages,
+    failures,
     signOut,
-    signer,
     dynamicClients,
-    advice: new Advice(web),
-    adapter: createAdapter(records, web),
+    signer: lifecycle.own(new Signer(availableParallelism() / workerCount(config.environment))),
+    advice: new Advice(uses),
+    adapter: createAdapter(records, uses),
   });
   await protocol.prepare();
+  const feed = new RevocationFeed({ ...base, revocations, keys, broadcast });
 
-  protocolRoutes(router, { ...web, protocol, findGrant: records.Grant.find });
-  if (web.settings.dynamic_registration.enabled) dynamicRegistrationRoutes(router, dynamicClients);
-  deviceRoutes(router, { ...web, protocol });
-  signOut.routes(router);
-  return { protocol, authorizations: new Authorizations({ ...web, protocol, extend: interactions.extend }) };
+  protocolRoutes(protocolRouter, { ...uses, protocol, findGrant: records.Grant.find });
+  if (settings.dynamic_registration.enabled) dynamicRegistrationRoutes(protocolRouter, dynamicClients);
+  deviceRoutes(protocolRouter, { ...uses, protocol });
+  signOut.routes(protocolRouter);
+  gatewayRoutes(router, { ...uses, feed });
+  return {
+    feed,
+    authorizations: new Authorizations({ ...uses, protocol, extend: interactions.extend }),
+    directTokens: new DirectTokens({ ...uses, protocol }),
+  };
 }

@@ -1,33 +1,107 @@
-import { consentRoutes } from '../web/sign-in/consent.ts';
-import type { Router } from '../http/context.ts';
-import { DirectTokens } from '../protocols/oidc/direct-tokens.ts';
-import { accountRoutes } from '../web/account/routes.ts';
-import { ApiFlows } from '../web/json-api/api-flows.ts';
-import { authApiRoutes } from '../web/json-api/routes.ts';
-import { NextPage } from '../web/sign-in/next-page.ts';
-import { phoneResetRoutes } from '../web/sign-in/phone-reset.ts';
-import { ResetPasswordPages } from '../web/sign-in/reset-password.ts';
-import { signInRoutes } from '../web/sign-in/routes.ts';
-import { Screens } from '../web/sign-in/screens.ts';
-import { upstreamPages } from '../web/sign-in/upstream.ts';
-import { VerifyEmailPages } from '../web/sign-in/verify-email.ts';
-import { Visits } from '../web/sign-in/visit.ts';
-import { upstreamCallbackRoute } from '../web/sign-in/upstream-callback.ts';
-import type { Web } from './http.ts';
-import type { ProtocolFace } from './protocol.ts';
+import { registrationTable } from '../../adapters/postgres/account-tables.ts';
+import { deviceTable } from '../../adapters/postgres/device-table.ts';
+import { passwordHashTable } from '../../adapters/postgres/password-hash-table.ts';
+import { CodeCheck } from '../sign-in/flow/code-check.ts';
+import { Enrolment } from '../sign-in/flow/enrolment.ts';
+import { FactorSteps } from '../sign-in/flow/factor-steps.ts';
+import { Finisher } from '../sign-in/flow/finish.ts';
+import { Flows } from '../sign-in/flow/flows.ts';
+import { MethodList } from '../sign-in/flow/method-list.ts';
+import { SignIn } from '../sign-in/flow/sign-in.ts';
+import { Passwords } from '../sign-in/methods/password/passwords.ts';
+import { TrustedDevices } from '../sign-in/methods/trusted-device/trusted-devices.ts';
+import { Lockout } from '../sign-in/protection/lockout.ts';
+import { Risk } from '../sign-in/protection/risk.ts';
+import { HandOver } from '../sign-in/recovery/hand-over.ts';
+import { PasswordReset } from '../sign-in/recovery/password-reset.ts';
+import { PhoneReset } from '../sign-in/recovery/phone-reset.ts';
+import { ProvisionalChanges } from '../sign-in/recovery/provisional-changes.ts';
+import { Registrations } from '../sign-in/registration/registrations.ts';
+import { AddressChange } from '../sign-in/self-service/address-change.ts';
+import { OwnAccess } from '../sign-in/self-service/own-access.ts';
+import { OwnProfile } from '../sign-in/self-service/own-profile.ts';
+import type { Backing } from './backing.ts';
+import type { Directory } from './directory.ts';
+import { createMethods, type MoreMethods } from './methods.ts';
+import type { Services } from './services.ts';
+import type { SessionsPart } from './sessions.ts';
 
-/** The two faces of the sign-in flow, and /account. */
-export function mountSignIn(router: Router, web: Web & ProtocolFace): void {
-  const hosted = { ...web, screens: new Screens(web), visits: new Visits(web) };
-  signInRoutes(router, { ...hosted, nextPage: new NextPage(hosted) });
-  upstreamPages(router, hosted);
-  upstreamCallbackRoute(router, web);
-  consentRoutes(router, hosted);
-  new VerifyEmailPages(hosted).routes(router);
-  new ResetPasswordPages(hosted).routes(router);
-  if (web.settings.phone) phoneResetRoutes(router, web);
-  accountRoutes(router, web);
+export type SignInPart = ReturnType<typeof createSignIn>;
 
-  const api = { ...web, directTokens: new DirectTokens(web) };
-  authApiRoutes(router, { ...api, apiFlows: new ApiFlows(api) });
+// eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the type is the list itself
+export function createSignIn(
+  { base, db, jobs }: Backing,
+  { addresses, audit, events, limits, outbox }: Services,
+  {
+    accounts: stored,
+    administrators,
+    clients,
+    factorTable,
+    identities,
+    links,
+    notifier,
+    unverified,
+  }: Directory,
+  { sessions, grants, consents, removal }: SessionsPart,
+  more?: MoreMethods,
+) {
+  const { settings } = base;
+  const below = {
+    ...base,
+    addresses,
+    events,
+    limits,
+    outbox,
+    factorTable,
+    identities,
+    links,
+    notifier,
+    unverified,
+    sessions,
+    removal,
+  };
+  const devices = new TrustedDevices({ ...below, accounts: stored, table: deviceTable(db) });
+  const provisionalChanges = new ProvisionalChanges({ ...below, accounts: stored, devices });
+  const accounts = {
+    ...stored,
+    findByAddress: (address: string) => provisionalChanges.findByAddress(address),
+  };
+
+  const methods = new MethodList(factorTable);
+  const passwords = new Passwords({ ...base, table: passwordHashTable(db) });
+  const flows = new Flows({ ...base, accounts, lifetime: settings.codes.flow });
+  const risk = new Risk({ ...base, events, hook: settings.hooks.risk });
+  const lockout = new Lockout({ ...base, rule: settings.limits.lockout });
+  const codeCheck = new CodeCheck({ ...base, flows, limits, events });
+  const registrations = new Registrations({
+    ...below,
+    accounts,
+    passwords,
+    risk,
+    table: registrationTable(db),
+  });
+  const signIn = new SignIn({ ...base, flows, registrations, methods });
+  const enrolment = new Enrolment({ ...below, accounts, methods, devices });
+  const factorSteps = new FactorSteps({ ...base, flows, codeCheck });
+  const flow = { accounts, methods, flows, signIn, registrations, enrolment, devices, passwords, lockout };
+
+  const tools = { ...below, ...flow, factorSteps, codeCheck, risk };
+  const { list, codeSender, ...named } = createMethods(tools, db);
+  methods.all.push(...list, ...(more?.create(tools) ?? []));
+
+  const handOver = new HandOver({ ...tools, consents });
+  const passwordReset = new PasswordReset({ ...tools, handOver, provisionalChanges, jobs });
+  const { passwordCheck } = named;
+  return {
+    ...flow,
+    ...named,
+    finisher: new Finisher(tools),
+    handOver,
+    provisionalChanges,
+    passwordReset,
+    phoneReset: new PhoneReset({ ...tools, passwordReset, codeSender }),
+    addressChange: new AddressChange({ ...tools, provisionalChanges, codeSender, passwordCheck }),
+    ownProfile: new OwnProfile({ ...tools, administrators }),
+    ownAccess: new OwnAccess({ ...tools, grants, consents, clients, audit }),
+  };
 }

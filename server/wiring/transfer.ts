@@ -1,18 +1,16 @@
-import { signerKeyTable, transferTables } from '../../adapters/postgres/transfer-tables.ts';
-import { SignerKeys } from '../sign-in/methods/password/firebase-signer-keys.ts';
+import { transferTables } from '../../adapters/postgres/transfer-tables.ts';
+import { recordsOf } from '../operations/import-export/formats/gatehouse.ts';
 import { UserExport } from '../operations/import-export/user-export.ts';
 import { UserImport } from '../operations/import-export/user-import.ts';
-import type { Features } from './features.ts';
+import { SignerKeys } from '../sign-in/methods/password/firebase-signer-keys.ts';
+import type { Parts } from './parts.ts';
 
-export function createTransfer(features: Features): { userImport: UserImport; userExport: UserExport } {
-  const deps = {
-    ...features,
-    tables: transferTables(features.database),
-    signerKeys: new SignerKeys(features.keyring),
-  };
-  return { userImport: new UserImport(deps), userExport: new UserExport(deps) };
-}
-
-export function sealImportedHashesAgain({ keyring, database }: Features): Promise<void> {
-  return new SignerKeys(keyring).sealAllAgain(signerKeyTable(database));
+export function createTransfer({
+  backing: { base, db, broadcast },
+  services: { addresses, events },
+  signIn: { methods },
+}: Parts): { userImport: UserImport; userExport: UserExport } {
+  const tables = transferTables(db, recordsOf(methods));
+  const uses = { ...base, addresses, events, methods, tables, signerKeys: new SignerKeys(base.keyring) };
+  return { userImport: new UserImport({ ...uses, broadcast }), userExport: new UserExport(uses) };
 }

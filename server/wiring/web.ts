@@ -1,89 +1,61 @@
-import type { RequestListener } from 'node:http';
-import Router from '@koa/router';
-import Koa from 'koa';
-import { adminApiRoutes } from '../admin/api/routes.ts';
-import { consoleRoutes } from '../admin/console/routes.ts';
-import { GatewayCheck } from '../protocols/gateway/check-routes.ts';
-import type { RevocationFeed } from '../protocols/gateway/feed.ts';
-import { gatewayRoutes } from '../protocols/gateway/routes.ts';
-import { Arrivals } from '../http/arrival.ts';
+import { factorKind } from '../admin/shapes.ts';
 import { assetRoutes } from '../http/assets.ts';
-import { seeOther, type State } from '../http/context.ts';
-import { safeHeaders } from '../http/headers.ts';
-import { readInput } from '../http/input.ts';
-import type { Listener } from '../http/listener.ts';
+import { seeOther } from '../http/context.ts';
 import { openApiRoute } from '../http/openapi.ts';
 import { messagePage } from '../http/pages.ts';
-import { demoClient } from '../operations/local/clients.ts';
-import type { Signer } from '../sessions/keys/signer.ts';
-import { inboxRoutes } from '../operations/local/inbox-pages.ts';
-import { createAdmin } from './admin.ts';
-import type { Features } from './features.ts';
-import { withHttp } from './http.ts';
-import { mountMonitoring } from './monitoring.ts';
-import { mountProtocol } from './protocol.ts';
-import { mountSignIn } from './sign-in.ts';
+import { accountRoutes } from '../web/account/routes.ts';
+import { ApiFlows } from '../web/json-api/api-flows.ts';
+import { authApiRoutes } from '../web/json-api/routes.ts';
+import { consentRoutes } from '../web/sign-in/consent.ts';
+import { NextPage } from '../web/sign-in/next-page.ts';
+import { phoneResetRoutes } from '../web/sign-in/phone-reset.ts';
+import { ResetPasswordPages } from '../web/sign-in/reset-password.ts';
+import { signInRoutes } from '../web/sign-in/routes.ts';
+import { Screens } from '../web/sign-in/screens.ts';
+import { upstreamCallbackRoute } from '../web/sign-in/upstream-callback.ts';
+import { upstreamPages } from '../web/sign-in/upstream.ts';
+import { VerifyEmailPages } from '../web/sign-in/verify-email.ts';
+import { Visits } from '../web/sign-in/visit.ts';
+import type { Backing } from './backing.ts';
+import type { Directory } from './directory.ts';
+import type { Http } from './http.ts';
+import type { Protocols } from './protocols.ts';
+import type { Services } from './services.ts';
+import type { SessionsPart } from './sessions.ts';
+import type { SignInPart } from './sign-in.ts';
 
-/** Puts the features on HTTP. */
-export async function createWeb(
-  features: Features,
-  feed: RevocationFeed,
-  listener: Listener,
-  signer: Signer,
-): Promise<RequestListener> {
-  const { config, issuer, branding, inbox, keyring, log } = features;
-  const web = withHttp(features);
-  const { pages, wayOn, failures, transport } = web;
+/** The hosted pages and the JSON API. Between them they call all that sign-in offers. */
+export function mountWeb(
+  { base }: Backing,
+  { addresses, audit, branding }: Services,
+  { clients, factorTable, links }: Directory,
+  { sessions, grants, consents, accessTokens }: SessionsPart,
+  { social, ...signIn }: SignInPart,
+  { router, operations, browser, pages, transport, linkToMainApp }: Http,
+  { authorizations, directTokens }: Protocols,
+): void {
+  const { config, settings, issuer } = base;
+  const uses = { ...base, ...signIn, addresses, clients, links, sessions, consents, browser, pages };
 
-  // A router tries every route that it has, so the busiest have one to themselves.
-  const [protocolRouter, router] = [newRouter(), newRouter()];
-  mountSignIn(router, { ...web, ...(await mountProtocol(protocolRouter, web, signer)) });
-  const administration = { ...web, ...createAdmin(features) };
-  consoleRoutes(router, administration);
-  adminApiRoutes(router, administration);
-  openApiRoute(router, issuer, web.operations);
-  gatewayRoutes(router, { ...features, feed });
+  const visits = new Visits({ ...uses, authorizations });
+  const hosted = { ...uses, authorizations, visits, screens: new Screens(uses) };
+  signInRoutes(router, { ...hosted, nextPage: new NextPage(hosted) });
+  upstreamPages(router, { ...hosted, ...social });
+  upstreamCallbackRoute(router, { ...uses, ...social });
+  consentRoutes(router, hosted);
+  new VerifyEmailPages(hosted).routes(router);
+  new ResetPasswordPages(hosted).routes(router);
+  if (settings.phone) phoneResetRoutes(router, uses);
+  accountRoutes(router, { ...uses, factorTable, audit });
+
+  const api = { ...uses, grants, accessTokens, directTokens, transport, operations };
+  authApiRoutes(router, { ...api, apiFlows: new ApiFlows(api) });
+  openApiRoute(router, issuer, operations, new Map([[factorKind, signIn.methods.factorKinds]]));
   assetRoutes(router, branding);
-  mountMonitoring(router, features, listener);
 
-  if (config.local) {
-    const [{ DemoApp }, { DemoPages }] = await Promise.all([
-      import('../operations/local/demo-app.ts'),
-      import('../operations/local/demo-pages.ts'),
-    ]);
-    const app = new DemoApp(issuer, demoClient(issuer, keyring), listener.origin);
-    new DemoPages({ ...web, app }).routes(router);
-    if (inbox) inboxRoutes(router, inbox, pages);
-  }
   router.get('/', (ctx) => {
     if (config.local) return seeOther(ctx, pages.url('/demo'));
-    pages.show(
-      ctx,
-      messagePage({
-        title: branding.name,
-        text: ctx.state.words.t('home'),
-        tone: 'done',
-        actions: [wayOn(ctx)],
-      }),
-    );
+    const text = ctx.state.words.t('home');
+    pages.show(ctx, messagePage({ title: branding.name, text, tone: 'done', actions: [linkToMainApp(ctx)] }));
   });
-
-  const arrivals = new Arrivals(features);
-  const gatewayCheck = new GatewayCheck({ ...features, arrivals });
-  const koa = new Koa<State>();
-  koa.on('error', (error: unknown) => log.debug({ error }, 'A connection failed'));
-  koa
-    .use(arrivals.middleware())
-    .use(safeHeaders(branding, issuer))
-    .use(failures.middleware())
-    .use(gatewayCheck.middleware())
-    .use(transport.cors())
-    .use(readInput);
-  koa.use(protocolRouter.routes()).use(router.routes()).use(router.allowedMethods());
-  const handle = koa.callback();
-  return gatewayCheck.aheadOf((request, response) => void handle(request, response));
-}
-
-function newRouter(): Router<State> {
-  return new Router<State>({ sensitive: true, strict: true });
 }

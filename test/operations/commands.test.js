@@ -7,8 +7,8 @@ import { systemClock } from '../../server/kernel/clock.ts';
 import { Lifecycle } from '../../server/kernel/lifecycle.ts';
 import { createLog } from '../../server/kernel/log.ts';
 import { examine } from '../../server/wiring/doctor.ts';
-import { makeBackup, restoreBackup } from '../../server/wiring/operations.ts';
-import { openFeatures } from '../../server/wiring/open.ts';
+import { makeBackup, restoreBackup } from '../../server/wiring/backup.ts';
+import { openParts } from '../../server/wiring/parts.ts';
 import { migrationSource } from '../../migrations/index.ts';
 import { EVERYTHING, post } from '../support/app.js';
 import { run } from '../support/command.js';
@@ -218,7 +218,7 @@ describe('backup and restore', () => {
     const [leaver, stayer] = [await registered(server), await registered(server)];
     const change = (work) =>
       operate({}, async ({ config, lifecycle, clock, log }) =>
-        work(await openFeatures(config, lifecycle, clock, log), { ip: '', userAgent: '' }),
+        work((await openParts({ config, lifecycle, clock, log })).sessions, { ip: '', userAgent: '' }),
       );
     const machine = { grant_types: ['client_credentials'] };
     const [deleted, leaked] = await change(({ storedClients }, caller) =>

@@ -11,8 +11,8 @@ const { loadConfig } = await load('server/config/config.js');
 const { Lifecycle } = await load('server/kernel/lifecycle.js');
 const { createLog } = await load('server/kernel/log.js');
 const { createAdmin } = await load('server/wiring/admin.js');
-const { openFeatures } = await load('server/wiring/open.js');
-const { makeBackup, restoreBackup } = await load('server/wiring/operations.js');
+const { openParts } = await load('server/wiring/parts.js');
+const { makeBackup, restoreBackup } = await load('server/wiring/backup.js');
 
 export const clients = [adminClient, apiClient('mobile', 'body')];
 export const newFile = () => join(scratchFolder(), 'gatehouse.backup');
@@ -44,7 +44,7 @@ export async function restore(server, file, options, env) {
 
 const asOperator = (server, work) =>
   operate(server, async ({ config, lifecycle, log }) =>
-    work(createAdmin(await openFeatures(config, lifecycle, clock, log))),
+    work(createAdmin(await openParts({ config, lifecycle, clock, log }))),
   );
 
 export async function inviteAdmin(server, email = newPerson().email) {

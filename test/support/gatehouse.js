@@ -23,6 +23,7 @@ export async function startServer({
   env = {},
   files = {},
   prepare,
+  moreMethods,
 } = {}) {
   const port = await freePort();
   const given = typeof env === 'function' ? env(port) : env;
@@ -74,6 +75,7 @@ export async function startServer({
         config,
         clock,
         await createLog('debug', { write: (line) => server.logs.push(line) }),
+        { moreMethods },
       );
     },
 

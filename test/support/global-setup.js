@@ -7,7 +7,7 @@ import { loadConfig } from '../../dist/server/config/config.js';
 import { systemClock } from '../../dist/server/kernel/clock.js';
 import { Lifecycle } from '../../dist/server/kernel/lifecycle.js';
 import { createLog } from '../../dist/server/kernel/log.js';
-import { openFeatures } from '../../dist/server/wiring/open.js';
+import { openParts } from '../../dist/server/wiring/parts.js';
 import { packagedPostgres } from './postgres-build.js';
 
 const THROWAWAY = [
@@ -43,8 +43,8 @@ async function makeTemplate(url, folder) {
   const lifecycle = new Lifecycle(log);
   try {
     await (
-      await openFeatures(loadConfig(variables, folder), lifecycle, systemClock, log)
-    ).keyRotation.atStart();
+      await openParts({ config: loadConfig(variables, folder), lifecycle, clock: systemClock, log })
+    ).sessions.keyRotation.atStart();
   } finally {
     await lifecycle.close();
   }

@@ -1,5 +1,5 @@
-import type { Part, SavedJob } from '../../../server/operations/backup/format.ts';
 import type { Entry } from '../../../server/kernel/store.ts';
+import type { BackupPart, SavedJob } from '../../../server/operations/backup/format.ts';
 import type { Database } from '../database.ts';
 import { hasTable, quote, sequencesOf, tablesOf, usePlainFormats } from './catalog.ts';
 
@@ -16,7 +16,7 @@ export function inSnapshot<T>(db: Database, work: () => Promise<T>): Promise<T> 
   });
 }
 
-export async function oneSealedKey(db: Database): Promise<string | undefined> {
+export async function oneEncryptedKey(db: Database): Promise<string | undefined> {
   if (!(await hasTable(db, 'signing_keys'))) return undefined;
   const [key] = await db.rows<{ sealed: string }>(
     'select sealed_private_jwk as sealed from signing_keys limit 1',
@@ -25,7 +25,7 @@ export async function oneSealedKey(db: Database): Promise<string | undefined> {
 }
 
 /** Redis's entries are written as the `store` table's rows, so a backup is the same whichever served. */
-export async function* dump(db: Database, redisEntries: Entries | undefined): AsyncIterable<Part> {
+export async function* dump(db: Database, redisEntries: Entries | undefined): AsyncIterable<BackupPart> {
   const tables = await tablesOf(db);
   // A migration or a restore must wait, or it would take tables away from under the snapshot.
   await db.sql.raw(`lock table ${tables.map(({ name }) => quote(name)).join()} in access share mode`);

@@ -1,7 +1,7 @@
 import { migrationSource } from '../../../migrations/index.ts';
-import type { Part } from '../../../server/operations/backup/format.ts';
 import { StartError } from '../../../server/kernel/start-error.ts';
 import { change, type Store } from '../../../server/kernel/store.ts';
+import type { BackupPart } from '../../../server/operations/backup/format.ts';
 import type { Database } from '../database.ts';
 import type { PostgresJobs } from '../jobs.ts';
 import { foreignKeysOf, quote, sequencesOf, tablesOf, type Table } from './catalog.ts';
@@ -39,7 +39,7 @@ export async function replaceTables(
   db: Database,
   jobs: PostgresJobs,
   migrations: string[],
-  parts: AsyncIterable<Part>,
+  parts: AsyncIterable<BackupPart>,
 ): Promise<Loaded> {
   const [before, { unknown }] = [await tablesOf(db), await db.migrations()];
   const dropped = [...before.map(({ name }) => quote(name)), 'knex_migrations', 'knex_migrations_lock'];
@@ -83,7 +83,7 @@ async function fill(
   db: Database,
   jobs: PostgresJobs,
   tables: Table[],
-  parts: AsyncIterable<Part>,
+  parts: AsyncIterable<BackupPart>,
 ): Promise<Omit<Loaded, 'migrated'>> {
   const sequences = (await sequencesOf(db)).map(({ sequence }) => sequence);
   const [counts, skipped] = [{ rows: 0, jobs: 0 }, new Set<string>()];

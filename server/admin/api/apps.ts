@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { DEFAULT_OVERLAP, kindNames, type Apps } from '../apps.ts';
-import * as shapes from '../shapes.ts';
 import { done, endpoint, listed, paging, saying, whole, type AdminEndpoint } from './endpoint.ts';
+import * as shapes from '../shapes.ts';
 
 const secret = { client_secret: z.string().optional().describe('Shown this once.') };
 

@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { eventTypes } from '../../kernel/event-types.ts';
 import type { KeyRotation } from '../../sessions/keys/rotation.ts';
-import { ranges, type Records } from '../reports.ts';
-import * as shapes from '../shapes.ts';
+import { ranges, type Reports } from '../reports.ts';
 import { endpoint, filter, listed, paging, whole, type AdminEndpoint } from './endpoint.ts';
+import * as shapes from '../shapes.ts';
 
 const logQuery = z.strictObject({
   user: filter.describe('An id or an address.'),
@@ -26,11 +26,11 @@ const rotation = z.strictObject({
   now: z.boolean().optional().describe('For a leak: withdraw every key at once.'),
 });
 
-export function recordEndpoints({
-  records,
+export function reportEndpoints({
+  reports,
   keyRotation,
 }: {
-  records: Records;
+  reports: Reports;
   keyRotation: KeyRotation;
 }): AdminEndpoint[] {
   return [
@@ -42,7 +42,7 @@ export function recordEndpoints({
         query: z.strictObject({ range }),
         answer: shapes.overview,
       },
-      ({ query }) => records.overview(query.range),
+      ({ query }) => reports.overview(query.range),
     ),
     endpoint(
       'GET audit',
@@ -52,7 +52,7 @@ export function recordEndpoints({
         query: logQuery,
         answer: listed(shapes.auditEntry),
       },
-      ({ query }) => records.log(query),
+      ({ query }) => reports.log(query),
     ),
     endpoint(
       'GET messages',
@@ -62,7 +62,7 @@ export function recordEndpoints({
         query: messageQuery,
         answer: listed(shapes.message),
       },
-      ({ query }) => records.messages(query),
+      ({ query }) => reports.messages(query),
     ),
     endpoint(
       'GET keys',

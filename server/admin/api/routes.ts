@@ -1,19 +1,19 @@
 import { ADMIN_SCOPE } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
-import { speak, type Context, type Router } from '../../http/context.ts';
 import { bearerToken } from '../../http/authorization-header.ts';
+import { speak, type Context, type Router } from '../../http/context.ts';
 import type { Operation } from '../../http/openapi.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { AccessTokens } from '../../sessions/tokens/access-tokens.ts';
 import { appEndpoints } from './apps.ts';
-import { recordEndpoints } from './reports.ts';
-import { registrationEndpoints, userEndpoints } from './users.ts';
+import { reportEndpoints } from './reports.ts';
+import { pendingRegistrationEndpoints, userEndpoints } from './users.ts';
 
 type Deps = Parameters<typeof userEndpoints>[0] &
-  Parameters<typeof registrationEndpoints>[0] &
+  Parameters<typeof pendingRegistrationEndpoints>[0] &
   Parameters<typeof appEndpoints>[0] &
-  Parameters<typeof recordEndpoints>[0] & {
+  Parameters<typeof reportEndpoints>[0] & {
     accessTokens: AccessTokens;
     clients: Clients;
     operations: Operation[];
@@ -22,8 +22,8 @@ type Deps = Parameters<typeof userEndpoints>[0] &
 
 /** Every route of /v1/admin is made here, so none can be without the check. */
 export function adminApiRoutes(router: Router, deps: Deps): void {
-  const endpoints = [userEndpoints, registrationEndpoints, appEndpoints, recordEndpoints].flatMap((group) =>
-    group(deps),
+  const endpoints = [userEndpoints, pendingRegistrationEndpoints, appEndpoints, reportEndpoints].flatMap(
+    (group) => group(deps),
   );
   deps.operations.push(...endpoints);
   for (const endpoint of endpoints) {

@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import type { Pending } from '../pending-registrations.ts';
-import * as shapes from '../shapes.ts';
+import type { PendingRegistrations } from '../pending-registrations.ts';
 import type { UserAccess } from '../user-access.ts';
 import type { UserSearch } from '../user-search.ts';
 import type { Users } from '../users.ts';
 import { done, endpoint, filter, listed, paging, saying, whole, type AdminEndpoint } from './endpoint.ts';
+import * as shapes from '../shapes.ts';
 
 const text = z.string().nullable().optional();
 
@@ -139,7 +139,11 @@ export function userEndpoints({
   ];
 }
 
-export function registrationEndpoints({ pending }: { pending: Pending }): AdminEndpoint[] {
+export function pendingRegistrationEndpoints({
+  pending,
+}: {
+  pending: PendingRegistrations;
+}): AdminEndpoint[] {
   return [
     endpoint(
       'GET registrations',

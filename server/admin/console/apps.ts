@@ -1,9 +1,9 @@
+import type { RawSettings } from '../../directory/clients/stored-client.ts';
 import { field, queryValue, type Context } from '../../http/context.ts';
 import { MINUTE, type Clock } from '../../kernel/clock.ts';
 import type { Keyring } from '../../kernel/keyring.ts';
 import { hashSecret } from '../../kernel/secrets.ts';
 import type { Store } from '../../kernel/store.ts';
-import type { RawSettings } from '../../directory/clients/stored-client.ts';
 import { kindNames, type Apps } from '../apps.ts';
 import {
   confirmation,
@@ -13,7 +13,7 @@ import {
   ticked,
   wordsIn,
   type ConsolePage,
-  type Visit,
+  type ConsoleRequest,
 } from './page.ts';
 
 interface Deps {
@@ -23,25 +23,32 @@ interface Deps {
   clock: Clock;
 }
 
-/** Carries a new secret, sealed, across the redirect to the one page view that shows it. */
+/** Carries a new secret, encrypted, across the redirect to the one page view that shows it. */
 class NewSecrets {
   constructor(private readonly deps: Deps) {}
 
-  async keep({ sessionId }: Visit, clientId: string | undefined, secret: string | undefined): Promise<void> {
+  async keep(
+    { sessionId }: ConsoleRequest,
+    clientId: string | undefined,
+    secret: string | undefined,
+  ): Promise<void> {
     const { store, keyring, clock } = this.deps;
     if (secret)
       await store.put(
         keyOf(sessionId, clientId),
-        keyring.seal('client-secret', secret),
+        keyring.encrypt('client-secret', secret),
         clock.now() + 5 * MINUTE,
       );
   }
 
-  async paste({ ctx, sessionId }: Visit, clientId: string): Promise<{ paste: string; secretShown: boolean }> {
+  async paste(
+    { ctx, sessionId }: ConsoleRequest,
+    clientId: string,
+  ): Promise<{ paste: string; secretShown: boolean }> {
     const { apps, store, keyring } = this.deps;
     const sealed =
       ctx.method === 'GET' ? await store.takeOnce<string>(keyOf(sessionId, clientId)) : undefined;
-    const secret = sealed && keyring.unseal<string>('client-secret', sealed);
+    const secret = sealed && keyring.decrypt<string>('client-secret', sealed);
     return { paste: apps.settingsToPaste(clientId, secret), secretShown: secret !== undefined };
   }
 }

@@ -1,5 +1,7 @@
-import { mainAddress, readable } from '../../services/addresses/addresses.ts';
 import type { Config } from '../../config/config.ts';
+import { CONSOLE_CLIENT } from '../../directory/clients/built-in.ts';
+import { ADMIN_ROLE } from '../../directory/users/administrators.ts';
+import { mainAddress } from '../../directory/users/contacts.ts';
 import type { Browser } from '../../http/browser.ts';
 import {
   queryValue,
@@ -12,14 +14,13 @@ import {
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
+import { readable } from '../../services/addresses/addresses.ts';
 import { deviceNames } from '../../services/notifications/notice.ts';
 import { nextStep } from '../../sessions/evidence/next-step.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
-import { ADMIN_ROLE } from '../../directory/users/administrators.ts';
-import { CONSOLE_CLIENT } from '../client.ts';
 import { toOpenConsole } from '../requirement.ts';
-import { doneTexts, pathOf, type ConsolePage, type Done, type Visit } from './page.ts';
+import { doneTexts, pathOf, type ConsolePage, type ConsoleRequest, type Done } from './page.ts';
 
 const OWN_URL = /^\/admin($|[/?])/;
 
@@ -55,7 +56,7 @@ export class ConsoleGuard {
   async #answer(
     ctx: RouteContext,
     page: ConsolePage,
-    work: (visit: Visit) => Promise<Page | undefined>,
+    work: (visit: ConsoleRequest) => Promise<Page | undefined>,
   ): Promise<void> {
     const { browser, sessions, pages, config, clock } = this.deps;
     speak(ctx, 'en');
@@ -88,13 +89,13 @@ export class ConsoleGuard {
     if (shown) pages.show(ctx, this.#framed(shown, visit, live));
   }
 
-  async #show(visit: Visit, { show, form }: ConsolePage): Promise<Page | undefined> {
+  async #show(visit: ConsoleRequest, { show, form }: ConsolePage): Promise<Page | undefined> {
     if (form && !visit.mayChange) throw new Refusal('FORBIDDEN', { reason: 'viewer' });
     if (show) return show(visit);
     seeOther(visit.ctx, this.deps.pages.url('/admin'));
   }
 
-  async #submit(visit: Visit, { show, submit }: ConsolePage): Promise<Page | undefined> {
+  async #submit(visit: ConsoleRequest, { show, submit }: ConsolePage): Promise<Page | undefined> {
     const { browser, pages } = this.deps;
     if (!visit.mayChange) throw new Refusal('FORBIDDEN', { reason: 'viewer' });
     try {
@@ -112,7 +113,7 @@ export class ConsoleGuard {
     }
   }
 
-  #framed(page: Page, { ctx, mayChange }: Visit, { account }: LiveSession): Page {
+  #framed(page: Page, { ctx, mayChange }: ConsoleRequest, { account }: LiveSession): Page {
     const { pages, config } = this.deps;
     const { words, form } = ctx.state;
     const done = queryValue(ctx, 'done');

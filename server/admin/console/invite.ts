@@ -1,14 +1,14 @@
+import { CONSOLE_CLIENT } from '../../directory/clients/built-in.ts';
 import { refTo } from '../../directory/users/account.ts';
-import { readable } from '../../services/addresses/addresses.ts';
+import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, queryValue, seeOther, speak, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { newSecret } from '../../kernel/secrets.ts';
-import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
+import { readable } from '../../services/addresses/addresses.ts';
 import type { Finisher } from '../../sign-in/flow/finish.ts';
 import type { Flows } from '../../sign-in/flow/flows.ts';
-import { CONSOLE_CLIENT } from '../client.ts';
 import { mayKeepFactors, type Invitations } from '../invitations.ts';
 import { ticked } from './page.ts';
 
@@ -45,7 +45,7 @@ async function accept(
   const { caller } = ctx.state;
   const typed = { token: field(ctx, 'token'), email: field(ctx, 'email'), password: field(ctx, 'password') };
   const account = await invitations.accept({ ...typed, removeFactors: ticked(ctx, 'removeFactors') }, caller);
-  // It ends as a registration does, so that a factor can be added while no mail works. One that the account has kept is still owed.
+  // It ends as a registration does, so that a factor can be added while no mail works. One that the account has kept is still asked for.
   if (account.factors.length === 0) {
     const { id } = await flows.begin({
       id: newSecret(),

@@ -3,7 +3,7 @@ import type { Page } from '../../http/pages.ts';
 import type { Caller } from '../../kernel/caller.ts';
 
 /** One request to the console, from someone who has been let in. */
-export interface Visit {
+export interface ConsoleRequest {
   ctx: RouteContext;
   /** The path's parameters. */
   id: string;
@@ -19,9 +19,9 @@ export interface ConsolePage {
   /** A form that stands alone, and so is not shown to a viewer either. */
   form?: true;
   /** Gives nothing if it has answered by itself. */
-  show?: (visit: Visit) => Promise<Page | undefined> | Page;
+  show?: (visit: ConsoleRequest) => Promise<Page | undefined> | Page;
   /** Gives the path under /admin to go on to, and what to say there. */
-  submit?: (visit: Visit) => Promise<[path: string, done?: Done]>;
+  submit?: (visit: ConsoleRequest) => Promise<[path: string, done?: Done]>;
 }
 
 export const doneTexts = {

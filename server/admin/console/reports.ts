@@ -1,18 +1,18 @@
-import { eventTypes } from '../../kernel/event-types.ts';
 import { queryValue, type Context } from '../../http/context.ts';
 import type { Page } from '../../http/pages.ts';
+import { eventTypes } from '../../kernel/event-types.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { KeyRotation } from '../../sessions/keys/rotation.ts';
 import { logAsCsv } from '../log-csv.ts';
-import { ranges, type LogFilter, type Records } from '../reports.ts';
+import { ranges, type LogFilter, type Reports } from '../reports.ts';
 import { messageStatuses } from '../shapes.ts';
 import { confirmation, filtersIn, type ConsolePage } from './page.ts';
 
-export function recordPages({
-  records,
+export function reportPages({
+  reports,
   keyRotation,
 }: {
-  records: Records;
+  reports: Reports;
   keyRotation: KeyRotation;
 }): ConsolePage[] {
   const logFilter = (ctx: Context): LogFilter => filtersIn(ctx, 'user', 'type', 'address', 'from', 'to');
@@ -25,7 +25,7 @@ export function recordPages({
         return {
           view: 'overview',
           title: 'Overview',
-          values: { range, ranges: names, ...(await records.overview(range)) },
+          values: { range, ranges: names, ...(await reports.overview(range)) },
         };
       },
     },
@@ -38,8 +38,8 @@ export function recordPages({
           values: { eventTypes, ...values },
         });
         try {
-          const list = await records.log(logFilter(ctx));
-          return page({ ...list, names: await records.namesIn(list.items) });
+          const list = await reports.log(logFilter(ctx));
+          return page({ ...list, names: await reports.namesIn(list.items) });
         } catch (error) {
           if (!(error instanceof Refusal) || error.code !== 'VALIDATION_FAILED') throw error;
           return { ...page({ items: [] }), refusal: error };
@@ -49,7 +49,7 @@ export function recordPages({
     {
       path: '/log.csv',
       async show({ ctx }) {
-        const entries = await records.wholeLog(logFilter(ctx));
+        const entries = await reports.wholeLog(logFilter(ctx));
         ctx.attachment('security-log.csv');
         ctx.body = logAsCsv(entries);
         return undefined;
@@ -62,7 +62,7 @@ export function recordPages({
         title: 'Messages',
         values: {
           statuses: messageStatuses,
-          ...(await records.messages(filtersIn(ctx, 'status', 'recipient'))),
+          ...(await reports.messages(filtersIn(ctx, 'status', 'recipient'))),
         },
       }),
     },

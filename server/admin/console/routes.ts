@@ -3,18 +3,18 @@ import { apiPages, appPages } from './apps.ts';
 import { ConsoleGuard } from './guard.ts';
 import { inviteRoutes } from './invite.ts';
 import type { ConsolePage } from './page.ts';
-import { recordPages } from './reports.ts';
+import { reportPages } from './reports.ts';
 import { registrationPages, userPages } from './users.ts';
 
 type Deps = ConstructorParameters<typeof ConsoleGuard>[0] &
   Parameters<typeof inviteRoutes>[1] &
-  Parameters<typeof recordPages>[0] &
+  Parameters<typeof reportPages>[0] &
   Parameters<typeof userPages>[0] &
   Parameters<typeof registrationPages>[0] &
   Parameters<typeof appPages>[0];
 
 export function consolePages(deps: Deps): ConsolePage[] {
-  return [recordPages, userPages, registrationPages, appPages, apiPages].flatMap((group) => group(deps));
+  return [reportPages, userPages, registrationPages, appPages, apiPages].flatMap((group) => group(deps));
 }
 
 export function consoleRoutes(router: Router, deps: Deps): void {

@@ -1,8 +1,9 @@
-import { field, type Context } from '../../http/context.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import { ADMIN_ROLE, VIEWER_ROLE } from '../../directory/users/administrators.ts';
-import type { Pending } from '../pending-registrations.ts';
-import type { Records } from '../reports.ts';
+import { field, type Context } from '../../http/context.ts';
+import type { MethodList } from '../../sign-in/flow/method-list.ts';
+import type { PendingRegistrations } from '../pending-registrations.ts';
+import type { Reports } from '../reports.ts';
 import type { User } from '../shapes.ts';
 import type { UserAccess } from '../user-access.ts';
 import type { UserForm } from '../user-form.ts';
@@ -15,8 +16,8 @@ import {
   seenIn,
   ticked,
   type ConsolePage,
+  type ConsoleRequest,
   type Done,
-  type Visit,
 } from './page.ts';
 
 const ACTIVITY_SHOWN = 8;
@@ -25,17 +26,18 @@ interface Deps {
   users: Users;
   userSearch: UserSearch;
   userAccess: UserAccess;
-  records: Records;
+  reports: Reports;
+  methods: MethodList;
   settings: Settings;
 }
 
 export function userPages(deps: Deps): ConsolePage[] {
-  const { users, userSearch, userAccess, records, settings } = deps;
+  const { users, userSearch, userAccess, reports, methods, settings } = deps;
   const nameOf = async (id: string): Promise<string> => titleOf(await userAccess.detail(id));
   const action = (
     path: string,
     done: Done,
-    work: (visit: Visit) => Promise<unknown>,
+    work: (visit: ConsoleRequest) => Promise<unknown>,
     ask?: (name: string) => [string, string, string],
   ): ConsolePage => ({
     path: `/users/:id/${path}`,
@@ -80,17 +82,17 @@ export function userPages(deps: Deps): ConsolePage[] {
           userAccess.devices(id),
           userAccess.factors(id),
           userAccess.identities(id),
-          records.log({ user: id, limit: ACTIVITY_SHOWN }),
+          reports.log({ user: id, limit: ACTIVITY_SHOWN }),
         ]);
         const values = {
           user,
           sessions,
           devices,
-          factors,
+          factors: factors.map((one) => ({ ...one, name: methods.find(one.kind)?.factor?.name ?? one.kind })),
           linked,
           sessionId,
           entries: log.items,
-          names: await records.namesIn(log.items),
+          names: await reports.namesIn(log.items),
         };
         return { view: 'user', title: titleOf(user), values };
       },
@@ -159,7 +161,7 @@ export function userPages(deps: Deps): ConsolePage[] {
   ];
 }
 
-export function registrationPages({ pending }: { pending: Pending }): ConsolePage[] {
+export function registrationPages({ pending }: { pending: PendingRegistrations }): ConsolePage[] {
   return [
     {
       path: '/registrations',

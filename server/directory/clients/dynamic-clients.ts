@@ -1,10 +1,10 @@
+import type { Client } from '../../config/client.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { HOUR, inSeconds, type Clock } from '../../kernel/clock.ts';
 import type { Log } from '../../kernel/log.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Limits, Refund } from '../../services/rate-limits/limits.ts';
-import type { Client } from '../../config/client.ts';
 import type { Clients } from './clients.ts';
 import { settingsFrom } from './dynamic-metadata.ts';
 import type { StoredClients } from './stored-clients.ts';

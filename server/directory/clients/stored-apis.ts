@@ -1,12 +1,12 @@
-import type { Events } from '../../services/audit/events.ts';
 import { apiSchema, type Api } from '../../config/client-schema.ts';
+import { ADMIN_SCOPE, IDENTITY_SCOPES, isConfidential } from '../../config/client.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Broadcast } from '../../kernel/broadcast.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Transactions } from '../../kernel/transactions.ts';
-import { ADMIN_SCOPE, IDENTITY_SCOPES, isConfidential } from '../../config/client.ts';
+import type { Events } from '../../services/audit/events.ts';
 import type { Clients } from './clients.ts';
 import { asText, readStored, type ClientTable, type RawSettings } from './stored-client.ts';
 import { issuesOf, refuseSettings, type SettingProblem } from './stored-problems.ts';

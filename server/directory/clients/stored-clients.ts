@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import type { Events } from '../../services/audit/events.ts';
 import type { Config } from '../../config/config.ts';
 import { clientProblems } from '../../config/cross-checks.ts';
 import type { Broadcast } from '../../kernel/broadcast.ts';
@@ -8,17 +7,21 @@ import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { hashSecret, newSecret } from '../../kernel/secrets.ts';
 import type { Transactions } from '../../kernel/transactions.ts';
-import type { Revocations } from '../../sessions/tokens/revocations.ts';
-import type { ClientRemoval } from '../../sessions/client-removal.ts';
+import type { Events } from '../../services/audit/events.ts';
 import type { Clients } from './clients.ts';
-import { issuesOf, refuseSettings } from './stored-problems.ts';
 import { readStored, type ClientTable, type RawSettings, type StoredClient } from './stored-client.ts';
+import { issuesOf, refuseSettings } from './stored-problems.ts';
+
+/** What becomes of a client's tokens when it goes, and when its id is used again. */
+export interface ClientTokens {
+  endAccess(id: string, removal: { reason: 'deleted' | 'expired'; caller?: Caller }): Promise<void>;
+  readmit(id: string): Promise<void>;
+}
 
 interface Deps {
   table: ClientTable;
   clients: Clients;
-  clientRemoval: ClientRemoval;
-  revocations: Revocations;
+  tokens: ClientTokens;
   events: Events;
   broadcast: Broadcast;
   transactions: Transactions;
@@ -42,7 +45,7 @@ export class StoredClients {
     { withSecret, expiresAt }: { withSecret: boolean; expiresAt?: number },
     caller: Caller,
   ): Promise<Made> {
-    const { table, clients, revocations, events, clock } = this.deps;
+    const { table, clients, tokens, events, clock } = this.deps;
     const [id, now] = [typeof given === 'string' ? given.trim() : randomUUID(), clock.now()];
     const secret = withSecret ? newSecret() : undefined;
     return this.#change(id, async () => {
@@ -63,7 +66,7 @@ export class StoredClients {
         updatedAt: now,
         expiresAt: expiresAt ?? null,
       });
-      await revocations.readmitClients([id]);
+      await tokens.readmit(id);
       await events.record('client.created', { clientId: id, caller, details: { dynamic: !!expiresAt } });
       return { id, secret };
     });
@@ -104,7 +107,7 @@ export class StoredClients {
 
   /** Its tokens end with it, at verifiers too. */
   delete(id: string, caller: Caller): Promise<void> {
-    const { table, clients, clientRemoval, config, clock } = this.deps;
+    const { table, clients, tokens, config, clock } = this.deps;
     return this.#change(id, async () => {
       const row = await this.#found(id);
       if ((await table.apis()).some(({ client_id }) => client_id === id))
@@ -119,7 +122,7 @@ export class StoredClients {
         previousSecretHash: null,
         expiresAt,
       });
-      await clientRemoval.endAccess(id, { reason: 'deleted', caller });
+      await tokens.endAccess(id, { reason: 'deleted', caller });
     });
   }
 
@@ -136,13 +139,13 @@ export class StoredClients {
 
   /** Gives how many went. */
   #deleteExpired(): Promise<number> {
-    const { table, clientRemoval, config, clock } = this.deps;
+    const { table, tokens, config, clock } = this.deps;
     const inFile = (id: string): boolean => config.settings.clients.some(({ client_id }) => client_id === id);
     return table.exclusively(async () => {
       const expired = await table.deleteExpired(clock.now());
       // An id that is now in the settings file is that client's, and so are the consents and tokens.
       for (const { id, state } of expired.filter(({ id }) => !inFile(id))) {
-        if (state === 'dynamic') await clientRemoval.endAccess(id, { reason: 'expired' });
+        if (state === 'dynamic') await tokens.endAccess(id, { reason: 'expired' });
         else await table.deleteConsents([id]);
       }
       return expired.length;

@@ -1,7 +1,7 @@
 export interface Profile {
   givenName: string | null;
   familyName: string | null;
-  /** The registration type that the person chose, and what they gave for its fields. */
+  /** The registration type that the user chose, and what they gave for its fields. */
   type: string | null;
   fields: Record<string, string>;
   /** A second address given at registration. It counts for nothing, and is only offered when one is to be added. */
@@ -26,17 +26,15 @@ export interface Provisional {
   } | null;
 }
 
-export type FactorKind = 'passkey' | 'totp';
-
 export interface Account extends Profile, Provisional {
   id: string;
   email: string | null;
   /** An address that is not verified only names the account. It came by import or from an admin. */
   emailVerified: boolean;
-  /** Only ever a proved one. */
+  /** Only ever a verified one. */
   phone: string | null;
   /** The kinds of factor that it has, kept here so that a session's one query knows them. */
-  factors: FactorKind[];
+  factors: string[];
   /** The language of its last sign-in. */
   locale: string | null;
   passwordHash: string | null;
@@ -51,7 +49,7 @@ export interface Account extends Profile, Provisional {
 
 export const FIRST_CREDENTIAL_VERSION = 1;
 
-/** An account as it was when something was proved about it. */
+/** An account as it was when a credential of it was checked. */
 export type AccountRef = Pick<Account, 'id' | 'credentialVersion'>;
 
 export function refTo({ id, credentialVersion }: AccountRef): AccountRef {
@@ -91,7 +89,7 @@ export interface AccountTable {
   ): Promise<Account | undefined>;
   /** For a new hash of the same password. It does nothing if the password has changed meanwhile. */
   replaceHashOnce(id: string, before: string, after: string): Promise<void>;
-  /** Takes the address from another account that has not proved it, and gives that account's id. */
+  /** Takes the address from another account that has not verified it, and gives that account's id. */
   releaseUnverified(address: string, exceptId: string, now: number): Promise<string | undefined>;
   /** Deletes it with all that hangs on it, and takes its addresses and devices out of the audit log. */
   erase(account: Account): Promise<void>;

@@ -5,7 +5,7 @@ export const VIEWER_ROLE = 'gatehouse:viewer';
 
 export interface AdministratorTable {
   /**
-   * Up to two ids of those who could open the console: active, with the role and a proved address.
+   * Up to two ids of those who could open the console: active, with the role and a verified address.
    * Within a transaction, any other caller then waits for its end.
    */
   some(role: string): Promise<string[]>;

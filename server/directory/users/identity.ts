@@ -1,4 +1,4 @@
-import { hashSecret } from '../../../kernel/secrets.ts';
+import { hashSecret } from '../../kernel/secrets.ts';
 
 /** Who someone is at another provider. Neither part is ever an address, which can change hands. */
 export interface IdentityRef {
@@ -8,7 +8,7 @@ export interface IdentityRef {
 
 export interface Identity extends IdentityRef {
   accountId: string;
-  /** What the person is called there. It is only shown. */
+  /** What the user is called there. It is only shown. */
   label: string | null;
   createdAt: number;
   lastUsedAt: number | null;
@@ -26,4 +26,21 @@ export interface IdentityTable {
   insertOnce(identity: Identity): Promise<boolean>;
   noteUse(ref: IdentityRef, label: string | null, now: number): Promise<void>;
   delete(ref: IdentityRef): Promise<void>;
+}
+
+/** What a provider says of someone. */
+export interface ExternalUser extends IdentityRef {
+  label?: string;
+  email?: string;
+  /** Whether the provider's word on the address can be taken. */
+  emailVerified: boolean;
+  givenName?: string;
+  familyName?: string;
+  /** When they last signed in there, if the provider says. */
+  authenticatedAt?: number;
+}
+
+export interface ProviderAnswer {
+  upstreamId: string;
+  person: ExternalUser;
 }

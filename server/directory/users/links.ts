@@ -1,6 +1,6 @@
-import type { Clients } from '../clients/clients.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { hashSecret, newSecret } from '../../kernel/secrets.ts';
+import type { Clients } from '../clients/clients.ts';
 
 /** The paths of the pages that mailed links open. */
 export type LinkPurpose = 'verify-email' | 'reset-password' | 'address-change';

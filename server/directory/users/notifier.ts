@@ -1,11 +1,12 @@
-import type { Account } from './account.ts';
-import { provedAddressesOf, type Addresses } from '../../services/addresses/addresses.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import type { Limits } from '../../services/rate-limits/limits.ts';
+import type { Addresses } from '../../services/addresses/addresses.ts';
 import { occasion, type Change, type Notice, type Occasion } from '../../services/notifications/notice.ts';
 import type { Outbox } from '../../services/notifications/outbox.ts';
+import type { Limits } from '../../services/rate-limits/limits.ts';
+import type { Account } from './account.ts';
+import { verifiedAddressesOf } from './contacts.ts';
 
 /** Tells an account's owner what has happened to it: by mail, or by text where there is no address to mail. */
 export class Notifier {
@@ -29,7 +30,7 @@ export class Notifier {
   }
 
   /** To the first of the addresses that can take it. False if none can. */
-  async tell(account: Account, notice: Notice, to = provedAddressesOf(account)): Promise<boolean> {
+  async tell(account: Account, notice: Notice, to = verifiedAddressesOf(account)): Promise<boolean> {
     const { outbox, addresses, limits } = this.deps;
     const route = addresses.routesTo(...to).find(({ channel }) => outbox.sendsNotices(channel));
     if (!route) return false;

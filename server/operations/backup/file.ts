@@ -9,14 +9,18 @@ import {
   FORMAT_VERSION,
   headerSchema,
   partSchema,
+  type BackupPart,
   type Header,
-  type Part,
 } from './format.ts';
 
 const LONGEST_LINE = 256 * 1024 * 1024;
 
 /** The file has its name only once it is whole and on disk. Gives the number of rows. */
-export async function writeBackup(file: string, header: Header, parts: AsyncIterable<Part>): Promise<number> {
+export async function writeBackup(
+  file: string,
+  header: Header,
+  parts: AsyncIterable<BackupPart>,
+): Promise<number> {
   let rows = 0;
   async function* lines(): AsyncIterable<string> {
     let count = 0;
@@ -54,7 +58,10 @@ export async function checkBackup(file: string): Promise<Header> {
   return header;
 }
 
-export async function* readBackup(file: string, onHeader?: (header: Header) => void): AsyncGenerator<Part> {
+export async function* readBackup(
+  file: string,
+  onHeader?: (header: Header) => void,
+): AsyncGenerator<BackupPart> {
   let [count, begun, ended] = [0, false, false];
   try {
     for await (const line of linesOf(file)) {

@@ -11,7 +11,7 @@ export const headerSchema = z.object({
   gatehouse: z.string(),
   madeAt: z.iso.datetime(),
   migrations: z.array(z.string()),
-  /** One signing key, sealed, by which the right secret is known before anything is touched. */
+  /** One signing key, encrypted, by which the right secret is known before anything is touched. */
   sealedKey: z.string().optional(),
 });
 
@@ -41,5 +41,5 @@ export const partSchema = z.union([
 export const endSchema = z.object({ parts: z.number() });
 
 export type Header = z.output<typeof headerSchema>;
-export type Part = z.output<typeof partSchema>;
+export type BackupPart = z.output<typeof partSchema>;
 export type SavedJob = z.output<typeof jobSchema>;

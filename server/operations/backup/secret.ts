@@ -12,7 +12,7 @@ export function localSecret(dataDir: string): string | undefined {
   return readIfPresent(join(dataDir, 'secret'));
 }
 
-export function secretOpens({ environment, dataDir }: Config, sealedKey: string): boolean {
+export function secretDecrypts({ environment, dataDir }: Config, sealedKey: string): boolean {
   return opens(
     sealedKey,
     environment.GATEHOUSE_SECRET ?? localSecret(dataDir),
@@ -34,7 +34,7 @@ export function copySecretBeside(
 
 /** Refuses a backup that could not be opened. Gives the secret beside it, if local mode must take that one over. */
 export function secretToAdopt(file: string, { sealedKey }: Header, config: Config): string | undefined {
-  if (!sealedKey || secretOpens(config, sealedKey)) return undefined;
+  if (!sealedKey || secretDecrypts(config, sealedKey)) return undefined;
   const beside = readIfPresent(`${file}.secret`);
   const fits = opens(sealedKey, beside);
   if (fits && !config.environment.GATEHOUSE_SECRET) return beside;
@@ -58,7 +58,7 @@ function replaceSecret(file: string, secret: string, now: number): void {
 }
 
 function opens(sealedKey: string, secret: string | undefined, previous?: string): boolean {
-  return [secret, previous].some((one) => one && new Keyring(one).unseal('signing-key', sealedKey));
+  return [secret, previous].some((one) => one && new Keyring(one).decrypt('signing-key', sealedKey));
 }
 
 function readIfPresent(file: string): string | undefined {

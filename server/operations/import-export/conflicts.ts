@@ -1,8 +1,8 @@
 import { shown } from './files/faults.ts';
-import { claimsOf, type Claim, type Holdings } from './users/holdings.ts';
 import type { Holder } from './tables.ts';
+import { claimsOf, type Claim, type Holdings } from './users/holdings.ts';
 
-export type Verdict =
+export type ConflictVerdict =
   { outcome: 'imported' } | { outcome: 'skipped'; message?: string } | { outcome: 'failed'; message: string };
 
 const WORDS: Record<Claim['kind'], string> = {
@@ -28,7 +28,7 @@ export class Conflicts {
   }
 
   /** `ownId` says that the file gave the id. Without one, a person is known by their address. */
-  judge(holdings: Holdings, ownId: boolean, place: string): Verdict {
+  judge(holdings: Holdings, ownId: boolean, place: string): ConflictVerdict {
     const accountId = holdings.account.id;
     const claims = claimsOf(holdings);
     const held = claims.flatMap((claim) => this.#holderOf(claim) ?? []);

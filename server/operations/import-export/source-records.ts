@@ -1,14 +1,14 @@
-import { BadRecord } from './files/faults.ts';
-import { Fields } from './users/fields.ts';
-import type { Entry } from './files/text.ts';
+import { BadRecord } from '../../kernel/bad-record.ts';
+import type { FileEntry } from './files/text.ts';
 import type { Source } from './source.ts';
 import type { ImportDesk, Part } from './tables.ts';
+import { Fields } from './users/fields.ts';
 
 const MOST_IN_A_BATCH = 500;
 const LARGEST_BATCH = 2 * 1024 * 1024;
 
 /** One user's record, and the part from another file that belongs to it. */
-export type Found = Entry<Fields> & { source: Source; part?: Found };
+export type Found = FileEntry<Fields> & { source: Source; part?: Found };
 
 type Kind = 'part' | 'profile' | 'unreadable';
 

@@ -1,9 +1,9 @@
-import { BadRecord, shown, TransferError } from './files/faults.ts';
-import { Fields, keyOf } from './users/fields.ts';
+import { BadRecord } from '../../kernel/bad-record.ts';
 import { encodingOf } from './files/encoding.ts';
+import { shown, TransferError } from './files/faults.ts';
 import { isLineByLine, isObject, jsonDocument, jsonLines } from './files/json.ts';
 import { cellsOf, DELIMITERS, tableRows } from './files/table.ts';
-import { firstOf, linesOf, textOf, type Entry, type Line } from './files/text.ts';
+import { firstOf, linesOf, textOf, type FileEntry, type Line } from './files/text.ts';
 import { auth0, withoutApostrophes } from './formats/auth0.ts';
 import { clerk } from './formats/clerk.ts';
 import { csv, isKnownColumn } from './formats/csv.ts';
@@ -14,6 +14,7 @@ import { gatehouse } from './formats/gatehouse.ts';
 import { keycloak } from './formats/keycloak.ts';
 import { formatNames, type FormatName } from './formats/names.ts';
 import { supabase } from './formats/supabase.ts';
+import { fieldKey, Fields } from './users/fields.ts';
 
 const formats: Record<FormatName, Format> = {
   auth0,
@@ -29,7 +30,7 @@ const formats: Record<FormatName, Format> = {
 /** How many lines or records may stand before the one that tells what a file is. */
 const LOOKED_AT = 30;
 
-type Records = AsyncIterable<Entry<Fields>>;
+type Records = AsyncIterable<FileEntry<Fields>>;
 
 /** A file whose encoding, layout and format are known. */
 export interface Source {
@@ -140,7 +141,7 @@ function tableFormatOf(header: Fields, first: Fields | undefined): FormatName {
 }
 
 function refuseTwins(place: string, header: string[]): void {
-  const keys = header.map(keyOf);
+  const keys = header.map(fieldKey);
   const twin = header.find((_, index) => keys[index] && keys.indexOf(keys[index]) < index);
   if (twin) throw new TransferError(`${place}: there are two columns ${shown(twin)}. Rename or remove one.`);
 }
@@ -160,7 +161,7 @@ async function* linesFrom(first: number, text: AsyncIterable<string>): AsyncGene
 }
 
 async function* asRecords<T>(
-  entries: AsyncIterable<Entry<T>>,
+  entries: AsyncIterable<FileEntry<T>>,
   shape: (value: T) => Record<string, unknown> | undefined,
 ): Records {
   for await (const entry of entries) {

@@ -18,7 +18,7 @@ export interface Part {
 /** One import's hold on the database. What it must remember is kept there, so that memory does not grow. */
 export interface ImportDesk {
   holdersOf(claims: Claim[]): Promise<Holder[]>;
-  /** Those that the security log knows to have been deleted. */
+  /** Those that the audit log knows to have been deleted. */
   deletedAmong(ids: string[]): Promise<string[]>;
   remember(holders: Holder[]): Promise<void>;
   /** Each account goes in whole or not at all. Gives the ids of those that did: none that is there is changed. */

@@ -1,13 +1,13 @@
-import type { Events } from '../../services/audit/events.ts';
 import type { Caller } from '../../kernel/caller.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import type { SignerKeys } from '../../sign-in/methods/password/firebase-signer-keys.ts';
-import type { Totp } from '../../sign-in/methods/totp/totp.ts';
 import { exportLine } from './formats/gatehouse.ts';
 import type { TransferTables } from './tables.ts';
 
 interface Deps {
   tables: TransferTables;
-  totp: Totp;
+  methods: MethodList;
   signerKeys: SignerKeys;
   events: Events;
 }

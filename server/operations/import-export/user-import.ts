@@ -1,23 +1,24 @@
 import { basename } from 'node:path';
-import { mainAddress, type Addresses } from '../../services/addresses/addresses.ts';
-import type { Events } from '../../services/audit/events.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import { mainAddress } from '../../directory/users/contacts.ts';
+import { BadRecord } from '../../kernel/bad-record.ts';
 import type { Broadcast } from '../../kernel/broadcast.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Clock } from '../../kernel/clock.ts';
+import type { Addresses } from '../../services/addresses/addresses.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import type { SignerKeys } from '../../sign-in/methods/password/firebase-signer-keys.ts';
-import type { Totp } from '../../sign-in/methods/totp/totp.ts';
-import { Conflicts, type Verdict } from './conflicts.ts';
-import { BadRecord } from './files/faults.ts';
+import { Conflicts, type ConflictVerdict } from './conflicts.ts';
 import { missingKey } from './formats/firebase.ts';
 import { NOBODY, OTHER, type Reading } from './formats/format.ts';
 import type { FormatName } from './formats/names.ts';
-import type { FirebaseKey } from './users/hashes.ts';
-import { claimsOf, type Holdings } from './users/holdings.ts';
-import { newAccount } from './users/new-account.ts';
 import { recordsIn, type Found } from './source-records.ts';
 import { openSource, type Source } from './source.ts';
 import type { ImportDesk, TransferTables } from './tables.ts';
+import type { FirebaseKey } from './users/hashes.ts';
+import { claimsOf, type Holdings } from './users/holdings.ts';
+import { newAccount } from './users/new-account.ts';
 
 export interface ImportOptions {
   from?: FormatName;
@@ -29,27 +30,27 @@ export interface ImportOptions {
   reviveDeleted?: boolean;
 }
 
-export interface Problem {
+export interface ImportProblem {
   file: string;
   line: number;
   /** What became of the record. */
-  outcome: Verdict['outcome'];
+  outcome: ConflictVerdict['outcome'];
   message: string;
 }
 
 /** It is added to as the import goes, so it holds what was done even if the import then fails. */
-export type Tally = Record<Verdict['outcome'] | 'withoutPassword', number>;
+export type Tally = Record<ConflictVerdict['outcome'] | 'withoutPassword', number>;
 
 export interface Watcher {
   tally: Tally;
   /** Hears of each batch once it is in. */
-  advanced(problems: Problem[]): Promise<void>;
+  advanced(problems: ImportProblem[]): Promise<void>;
 }
 
 interface Deps {
   tables: TransferTables;
   addresses: Addresses;
-  totp: Totp;
+  methods: MethodList;
   signerKeys: SignerKeys;
   events: Events;
   broadcast: Broadcast;
@@ -61,7 +62,7 @@ interface Row {
   found: Found;
   holdings?: Holdings;
   ownId?: boolean;
-  verdict?: Verdict;
+  verdict?: ConflictVerdict;
 }
 
 /** As JSON.stringify writes them. PostgreSQL stores neither a NUL nor half of a surrogate pair. */
@@ -127,11 +128,11 @@ export class UserImport {
   }
 
   #read(found: Found, { firebase, allowAdminRoles, dropBadHashes }: ImportOptions): Row {
-    const { addresses, totp, signerKeys, settings, clock } = this.deps;
+    const { addresses, methods, signerKeys, settings, clock } = this.deps;
     const { source, part } = found;
     if (found.fault !== undefined) return { found, verdict: { outcome: 'failed', message: found.fault } };
     const reading: Reading = {
-      totp,
+      methods,
       signerKeys,
       firebase,
       allowAdminRoles,
@@ -185,7 +186,7 @@ export class UserImport {
   }
 }
 
-function counted({ found, holdings, verdict }: Row, tally: Tally): Problem[] {
+function counted({ found, holdings, verdict }: Row, tally: Tally): ImportProblem[] {
   if (!verdict) return [];
   const { outcome } = verdict;
   tally[outcome]++;

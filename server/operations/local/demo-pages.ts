@@ -1,12 +1,12 @@
 import { decodeJwt } from 'jose';
 import type { Browser } from '../../http/browser.ts';
 import { queryValue, seeOther, type Context, type Router } from '../../http/context.ts';
+import type { Cookies } from '../../http/cookies.ts';
 import type { Pages } from '../../http/pages.ts';
 import { DAY, type Clock } from '../../kernel/clock.ts';
 import type { Keyring } from '../../kernel/keyring.ts';
 import { hashSecret, newSecret } from '../../kernel/secrets.ts';
 import type { Store } from '../../kernel/store.ts';
-import type { Cookies } from '../../http/cookies.ts';
 import { refusalOf, type DemoApp, type PendingSignIn, type Tokens } from './demo-app.ts';
 
 interface Deps {
@@ -109,12 +109,12 @@ export class DemoPages {
 
   async #load<T>(secret: string | undefined, read: 'get' | 'takeOnce' = 'get'): Promise<T | undefined> {
     const sealed = secret && (await this.deps.store[read]<string>(`demo:${hashSecret(secret)}`));
-    return sealed ? this.deps.keyring.unseal<T>('demo', sealed) : undefined;
+    return sealed ? this.deps.keyring.decrypt<T>('demo', sealed) : undefined;
   }
 
   #save(secret: string, value: DemoSession | PendingSignIn): Promise<void> {
     const { store, keyring, clock } = this.deps;
-    return store.put(`demo:${hashSecret(secret)}`, keyring.seal('demo', value), clock.now() + KEPT_FOR);
+    return store.put(`demo:${hashSecret(secret)}`, keyring.encrypt('demo', value), clock.now() + KEPT_FOR);
   }
 }
 

@@ -1,7 +1,7 @@
-import type { Channel } from '../../services/addresses/addresses.ts';
 import { DAY, type Clock } from '../../kernel/clock.ts';
 import type { Keyring } from '../../kernel/keyring.ts';
 import { change, type Store } from '../../kernel/store.ts';
+import type { Channel } from '../../services/addresses/addresses.ts';
 import type { Mail, Mailer } from '../../services/notifications/mail.ts';
 import type { PhoneSender } from '../../services/notifications/phone.ts';
 
@@ -14,7 +14,7 @@ const INDEX = 'inbox';
 const MOST_KEPT = 100;
 const KEPT_FOR = 7 * DAY;
 
-/** Stands in for a mail server, and for phone providers, in local mode. Mail rests sealed, as it does in the queue. */
+/** Stands in for a mail server, and for phone providers, in local mode. Mail is stored encrypted, as it is in the queue. */
 export class Inbox implements Mailer {
   constructor(private readonly deps: { store: Store; keyring: Keyring; clock: Clock }) {}
 
@@ -28,7 +28,7 @@ export class Inbox implements Mailer {
     const [receivedAt, expiresAt] = [clock.now(), clock.now() + KEPT_FOR];
     await store.put(
       `${INDEX}:${mail.id}`,
-      keyring.seal('message', { ...mail, channel, receivedAt }),
+      keyring.encrypt('message', { ...mail, channel, receivedAt }),
       expiresAt,
     );
     await change<string[], void>(store, INDEX, (ids = []) => ({
@@ -43,7 +43,7 @@ export class Inbox implements Mailer {
     const ids = await store.get<string[]>(INDEX);
     const sealed = ids ? await store.getMany(ids.map((id) => `${INDEX}:${id}`)) : [];
     return sealed.flatMap(
-      (text) => (typeof text === 'string' && keyring.unseal<InboxMail>('message', text)) || [],
+      (text) => (typeof text === 'string' && keyring.decrypt<InboxMail>('message', text)) || [],
     );
   }
 }

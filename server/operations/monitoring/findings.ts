@@ -5,7 +5,7 @@ import { causeOf, codeOf } from '../../kernel/start-error.ts';
 
 export interface Verdict {
   status: 'ok' | 'warning' | 'failed' | 'skipped';
-  /** What was found and, if it is wrong, how to mend it. */
+  /** What was found and, if it is wrong, how to fix it. */
   message: string;
 }
 
@@ -39,11 +39,11 @@ export function judgeRedis(info: Record<string, string | undefined>, place: stri
 }
 
 export function explainSmtp(error: unknown, place: string): Verdict {
-  const mend =
+  const fix =
     codeOf(error) === 'EAUTH'
       ? 'Correct the user name and password; characters such as @ and / must be percent-encoded.'
       : 'Check the host and port: smtps:// is for port 465, and smtp:// for 587 or 25.';
-  return failed(`SMTP_URL: cannot send mail through ${place} (${causeOf(error).trim()}). ${mend}`);
+  return failed(`SMTP_URL: cannot send mail through ${place} (${causeOf(error).trim()}). ${fix}`);
 }
 
 /** Whether the issuer's URL leads to a Gatehouse that has these keys. */

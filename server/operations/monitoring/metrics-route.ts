@@ -1,7 +1,7 @@
 import { AggregatorRegistry, Gauge, Registry } from 'prom-client';
 import type { Config } from '../../config/config.ts';
-import type { Router } from '../../http/context.ts';
 import { bearerToken } from '../../http/authorization-header.ts';
+import type { Router } from '../../http/context.ts';
 import { Refusal, unavailable } from '../../kernel/refusal.ts';
 import { sameSecret } from '../../kernel/secrets.ts';
 import type { Metrics } from '../../services/metrics/metrics.ts';

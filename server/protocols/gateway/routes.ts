@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Clients } from '../../directory/clients/clients.ts';
-import type { Context, Router } from '../../http/context.ts';
 import { basicCredentials } from '../../http/authorization-header.ts';
+import type { Context, Router } from '../../http/context.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
 import type { Follower, RevocationFeed } from './feed.ts';

@@ -1,14 +1,14 @@
 import type { Account as ProviderAccount, AccountClaims, Configuration, Grant } from 'oidc-provider';
-import type { Account } from '../../directory/users/account.ts';
-import { asShown } from '../../directory/users/provisional.ts';
 import type { Client } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import type { DynamicClients } from '../../directory/clients/dynamic-clients.ts';
-import type { Access, Consents } from '../../sessions/consents.ts';
+import type { Account } from '../../directory/users/account.ts';
+import { asShown } from '../../directory/users/provisional.ts';
 import type { Browser } from '../../http/browser.ts';
 import { inSeconds, SECOND, type Clock } from '../../kernel/clock.ts';
 import { Notes } from '../../kernel/notes.ts';
-import type { Authorized, Grants, Presented } from '../../sessions/grants.ts';
+import type { Access, Consents } from '../../sessions/consents.ts';
+import type { Authorized, Grants, PresentedGrant } from '../../sessions/grants.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
 import { outer } from './handover.ts';
 import { issuances, issueUnder, presentedOf } from './issuance.ts';
@@ -39,7 +39,7 @@ export function accountSettings(deps: {
 
   function isAllowed(
     client: Client,
-    { grantId, code, authTime }: Presented,
+    { grantId, code, authTime }: PresentedGrant,
     grant?: Grant,
   ): Promise<boolean> {
     const { tokens, client_id: clientId } = client;

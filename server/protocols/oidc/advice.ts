@@ -1,6 +1,6 @@
 import type { ErrorOut, KoaContextWithOIDC } from 'oidc-provider';
-import type { Clients } from '../../directory/clients/clients.ts';
 import { DEVICE_GRANT } from '../../config/client-schema.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import type { Log } from '../../kernel/log.ts';
 import { causeOfRefusal, type RefusalCause } from './patches/classify-errors.ts';
 import { param } from './provider-context.ts';

@@ -1,9 +1,9 @@
 import { errors } from 'oidc-provider';
 import type { Client } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
-import type { Access } from '../../sessions/consents.ts';
 import type { Context } from '../../http/context.ts';
 import { MINUTE, SECOND, type Clock } from '../../kernel/clock.ts';
+import type { Access } from '../../sessions/consents.ts';
 import type { Requirement } from '../../sessions/evidence/next-step.ts';
 import { requirementOf } from '../../sessions/evidence/requirements.ts';
 import { FRESH_PROMPTS } from './policy.ts';

@@ -1,10 +1,10 @@
 import type { Configuration, KoaContextWithOIDC } from 'oidc-provider';
-import { USER_CODE } from './user-code.ts';
 import { speak } from '../../http/context.ts';
 import type { Pages } from '../../http/pages.ts';
 import { outer } from './handover.ts';
 import { wasDenied } from './patches/detect-device-denial.ts';
 import { param } from './provider-context.ts';
+import { USER_CODE } from './user-code.ts';
 
 type DeviceFlow = NonNullable<Configuration['features']>['deviceFlow'];
 

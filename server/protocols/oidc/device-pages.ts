@@ -1,10 +1,10 @@
 import { field, queryValue, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import { Refusal } from '../../kernel/refusal.ts';
+import type { Limits } from '../../services/rate-limits/limits.ts';
 import { paths } from './configuration.ts';
 import { confirmedUserCode } from './patches/confirm-user-code.ts';
 import type { Protocol } from './protocol.ts';
-import type { Limits } from '../../services/rate-limits/limits.ts';
 import { readUserCode } from './user-code.ts';
 
 /**

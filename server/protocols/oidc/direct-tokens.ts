@@ -1,20 +1,20 @@
 import type { AdapterPayload } from 'oidc-provider';
-import type { Account } from '../../directory/users/account.ts';
 import type { Client } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
+import type { Account } from '../../directory/users/account.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { inSeconds, SECOND, type Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { newSecret } from '../../kernel/secrets.ts';
-import type { SigningKeys } from '../../sessions/keys/signing-keys.ts';
-import { authorizedBy, type Grants, type Presented } from '../../sessions/grants.ts';
+import { acrOf, amrOf } from '../../sessions/evidence/evidence.ts';
 import { requirementOf } from '../../sessions/evidence/requirements.ts';
+import { authorizedBy, type Grants, type PresentedGrant } from '../../sessions/grants.ts';
+import type { SigningKeys } from '../../sessions/keys/signing-keys.ts';
 import type { Session } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
-import { acrOf, amrOf } from '../../sessions/evidence/evidence.ts';
+import type { TokenRevocation } from '../../sessions/token-revocation.ts';
 import { partsOf } from '../../sessions/tokens/refresh-token-format.ts';
 import type { RefreshTokens } from '../../sessions/tokens/refresh-tokens.ts';
-import type { TokenRevocation } from '../../sessions/token-revocation.ts';
 import { outliveTokens } from './grant-lifecycle.ts';
 import { issuances, issueUnder, presentedOf, resourceServerFor, type Issuance } from './issuance.ts';
 import type { Protocol } from './protocol.ts';
@@ -115,7 +115,7 @@ export class DirectTokens {
   async #issue(
     client: Client,
     source: AdapterPayload,
-    presented: Presented,
+    presented: PresentedGrant,
     save: (payload: AdapterPayload, expiresAt: number) => Promise<string>,
   ): Promise<IssuedTokens> {
     const issuance = await issueUnder(this.deps, client, presented);

@@ -1,7 +1,7 @@
-import type { Clients } from '../../directory/clients/clients.ts';
-import { REGISTRATION_PATH } from './dynamic-registration.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import type { Languages } from '../../services/i18n/languages.ts';
+import { REGISTRATION_PATH } from './dynamic-registration.ts';
 
 export interface Metadata {
   scopes_supported: string[];

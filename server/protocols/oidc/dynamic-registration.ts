@@ -1,8 +1,8 @@
 import { z } from 'zod';
+import type { DynamicClients } from '../../directory/clients/dynamic-clients.ts';
 import type { Context, Router } from '../../http/context.ts';
 import { readJson } from '../../http/json-body.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import type { DynamicClients } from '../../directory/clients/dynamic-clients.ts';
 
 export const REGISTRATION_PATH = '/oauth/register';
 

@@ -6,12 +6,12 @@ import {
   type KoaContextWithOIDC,
 } from 'oidc-provider';
 import { isConfidential, type Client } from '../../config/client.ts';
-import type { Clients } from '../../directory/clients/clients.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import type { Browser } from '../../http/browser.ts';
 import { inSeconds, MINUTE, SECOND } from '../../kernel/clock.ts';
-import { authorizedBy } from '../../sessions/grants.ts';
 import { requirementOf } from '../../sessions/evidence/requirements.ts';
+import { authorizedBy } from '../../sessions/grants.ts';
 import type { RefreshTokens } from '../../sessions/tokens/refresh-tokens.ts';
 import { authorizations, getsRefreshToken } from './account-lookup.ts';
 import { isForDevice } from './device-flow.ts';

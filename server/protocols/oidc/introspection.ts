@@ -1,7 +1,7 @@
 import type { AdapterPayload } from 'oidc-provider';
 import type { Clients } from '../../directory/clients/clients.ts';
-import type { Context } from '../../http/context.ts';
 import { basicCredentials } from '../../http/authorization-header.ts';
+import type { Context } from '../../http/context.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { AccessClaims, AccessTokens } from '../../sessions/tokens/access-tokens.ts';
 

@@ -1,13 +1,13 @@
 // The checks, claims, scopes and lifetimes of a user's tokens, for both /oauth/token and the JSON API.
 import type { AdapterPayload, ResourceServer } from 'oidc-provider';
-import type { Account } from '../../directory/users/account.ts';
 import { IDENTITY_SCOPES, type Client } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
+import type { Account } from '../../directory/users/account.ts';
 import { inSeconds, SECOND, type Clock } from '../../kernel/clock.ts';
 import { Notes } from '../../kernel/notes.ts';
-import type { Algorithm } from '../../sessions/keys/schedule.ts';
 import { acrOf, amrOf } from '../../sessions/evidence/evidence.ts';
-import type { Grants, Presented } from '../../sessions/grants.ts';
+import type { Grants, PresentedGrant } from '../../sessions/grants.ts';
+import type { Algorithm } from '../../sessions/keys/schedule.ts';
 import type { PersonClaims } from '../../sessions/tokens/access-tokens.ts';
 
 export interface Issuance {
@@ -23,7 +23,7 @@ export const issuances = new Notes<object, Issuance>();
 export function presentedOf(
   source: Pick<AdapterPayload, 'sid' | 'grantId' | 'authTime' | 'amr' | 'scope'>,
   grant: { iat?: number } | undefined,
-): Presented {
+): PresentedGrant {
   const { sid: sessionId = '', grantId = '', authTime = 0, amr = [], scope } = source;
   const scopes = new Set(scope ? scope.split(' ') : []);
   return { grantId, sessionId, scopes, authTime, amr, authorizedAt: (grant?.iat ?? 0) * SECOND };
@@ -33,7 +33,7 @@ export function presentedOf(
 export async function issueUnder(
   { grants, clock }: { grants: Grants; clock: Clock },
   client: Client,
-  presented: Presented,
+  presented: PresentedGrant,
 ): Promise<Issuance | undefined> {
   const usable = await grants.use(client, presented);
   if (!usable) return undefined;

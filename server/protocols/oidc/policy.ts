@@ -1,9 +1,9 @@
 import { decodeJwt } from 'jose';
 import { errors, interactionPolicy, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Clients } from '../../directory/clients/clients.ts';
-import type { Consents } from '../../sessions/consents.ts';
 import type { Browser } from '../../http/browser.ts';
 import { SECOND, type Clock } from '../../kernel/clock.ts';
+import type { Consents } from '../../sessions/consents.ts';
 import { meets, type Requirement } from '../../sessions/evidence/next-step.ts';
 import { requirementOf } from '../../sessions/evidence/requirements.ts';
 import type { Session } from '../../sessions/session.ts';
@@ -84,7 +84,7 @@ export function authorizationPolicy(deps: {
       // One that registered itself does not get round that by calling itself a web app.
       const onDevice = client.application_type === 'native' || clients.isDynamic(client.client_id);
       const couldBeImpostor = onDevice && !param(ctx, 'redirect_uri')?.startsWith('https:');
-      // RFC 8628 §5.4: a stranger may have sent the person the code of a device of their own.
+      // RFC 8628 §5.4: a stranger may have sent the user the code of a device of their own.
       if ((couldBeImpostor || isForDevice(ctx)) && !justAllowed) return true;
       if (client.first_party) return false;
       if (ctx.oidc.prompts.has('consent') && !justAllowed) return true;

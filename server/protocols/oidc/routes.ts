@@ -1,12 +1,12 @@
 import { decodeProtectedHeader } from 'jose';
 import type { Clients } from '../../directory/clients/clients.ts';
 import { basePathOf } from '../../http/arrival.ts';
-import { seeOther, type Context, type Router } from '../../http/context.ts';
 import { basicCredentials } from '../../http/authorization-header.ts';
+import { seeOther, type Context, type Router } from '../../http/context.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { paths } from './configuration.ts';
-import { disguiseJwt } from './patches/disguise-jwts.ts';
 import { activeAccessToken, type IntrospectionDeps } from './introspection.ts';
+import { disguiseJwt } from './patches/disguise-jwts.ts';
 import type { Protocol } from './protocol.ts';
 
 const OAUTH_METADATA = '/.well-known/oauth-authorization-server';
@@ -95,7 +95,7 @@ function withDisguisedToken(form: URLSearchParams): URLSearchParams {
   );
 }
 
-/** An app may hold an ID token whose key has been withdrawn. The person is then asked, rather than shown an error. */
+/** An app may hold an ID token whose key has been withdrawn. The user is then asked, rather than shown an error. */
 function withoutOutlivedHint(params: URLSearchParams, protocol: Protocol): URLSearchParams {
   const hint = params.get('id_token_hint') ?? '';
   try {

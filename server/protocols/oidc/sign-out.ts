@@ -1,17 +1,18 @@
 import type { KoaContextWithOIDC } from 'oidc-provider';
-import { mainAddress, readable } from '../../services/addresses/addresses.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
+import { mainAddress } from '../../directory/users/contacts.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, queryValue, seeOther, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Action, type Page, type Pages } from '../../http/pages.ts';
 import type { Keyring } from '../../kernel/keyring.ts';
 import { Refusal } from '../../kernel/refusal.ts';
+import { readable } from '../../services/addresses/addresses.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
 import { linkToApp } from './error-pages.ts';
 import { outer } from './handover.ts';
 import { param } from './provider-context.ts';
 
-/** A sign-out request that oidc-provider has checked. It crosses the confirmation page sealed. */
+/** A sign-out request that oidc-provider has checked. It crosses the confirmation page encrypted. */
 interface SignOutRequest {
   clientId?: string;
   /** The session that a first-party app's `id_token_hint` names. A third party cannot end one by its word alone. */
@@ -55,7 +56,7 @@ export class SignOut {
     const { pages, keyring } = this.deps;
 
     router.post('/oauth/logout/confirm', async (ctx) => {
-      const request = keyring.unseal<SignOutRequest>('sign-out', field(ctx, 'request'));
+      const request = keyring.decrypt<SignOutRequest>('sign-out', field(ctx, 'request'));
       if (!request) throw new Refusal('BAD_REQUEST');
       await pages.submit(
         ctx,
@@ -118,7 +119,7 @@ export class SignOut {
     const email = account && readable(mainAddress(account));
     const values = {
       email,
-      request: keyring.seal('sign-out', request),
+      request: keyring.encrypt('sign-out', request),
       stay: this.#wayBack(ctx, request.clientId, 'signOut.stay'),
     };
     return { view: 'sign-out', title: ctx.state.words.t('signOut.title'), values };

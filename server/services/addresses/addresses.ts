@@ -1,9 +1,7 @@
 import { parsePhoneNumberFromString, type CountryCode } from 'libphonenumber-js/mobile';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { FieldProblem } from '../../kernel/refusal.ts';
-import type { Account } from '../../directory/users/account.ts';
 import { LONGEST_EMAIL, normalEmail, readableEmail } from './email.ts';
-import { provisionalAddressesOf } from '../../directory/users/provisional.ts';
 
 export type PhoneChannel = 'sms' | 'whatsapp';
 export type Channel = 'email' | PhoneChannel;
@@ -20,68 +18,22 @@ export function kindOf(address: string): AddressKind {
   return address.includes('@') ? 'email' : 'phone';
 }
 
-/** All that it signs in with. */
-export function addressesOf(account: Account): string[] {
-  const own = [account.email, account.phone].filter((address) => address !== null);
-  return [...new Set([...own, ...provisionalAddressesOf(account)])];
-}
-
-/** The only ones that get sign-in codes, reset links and notices. A provisional one is not among them. */
-export function provedAddressesOf({ email, emailVerified, phone }: Account): string[] {
-  return [emailVerified ? email : null, phone].filter((address) => address !== null);
-}
-
-/** Who hears that the address of this kind changes: the one that is being replaced, and the email address or else the phone. */
-export function toldOfChange(account: Account, kind: AddressKind): string[] {
-  return provedAddressesOf(account).filter((address, index) => index === 0 || kindOf(address) === kind);
-}
-
-/** The changes that give an account this address. */
-export function verified(address: string): { email: string; emailVerified: true } | { phone: string } {
-  return kindOf(address) === 'email' ? { email: address, emailVerified: true } : { phone: address };
-}
-
-export function isProvisional(account: Account | undefined, address: string): boolean {
-  return account !== undefined && provisionalAddressesOf(account).includes(address);
-}
-
-/** These are only offered when one is to be added. */
-export function unprovedAddressesOf({ email, emailVerified, unprovedAddress }: Account): string[] {
-  return [emailVerified ? null : email, unprovedAddress].filter((address) => address !== null);
-}
-
-export function isUnverified({ email, emailVerified }: Account, address: string | null | undefined): boolean {
-  return email !== null && email === address && !emailVerified;
-}
-
-/** Takes what `findByAddress` gave. Nobody else can then have the address. */
-export function hasProved(account: Account | undefined, address: string): account is Account {
-  return (
-    account !== undefined && (provedAddressesOf(account).includes(address) || isProvisional(account, address))
-  );
-}
-
-/** Empty for an account that has none. */
-export function mainAddress(account: Account): string {
-  return provedAddressesOf(account)[0] ?? account.email ?? '';
-}
-
 export function readable(address: string): string {
   return kindOf(address) === 'email'
     ? readableEmail(address)
     : (parsePhoneNumberFromString(address)?.formatInternational() ?? address);
 }
 
-export type Reading = { address: string; problem?: undefined } | { address: ''; problem: FieldProblem };
+export type ParsedAddress = { address: string; problem?: undefined } | { address: ''; problem: FieldProblem };
 
 /** Reads addresses as people type them, and knows where the operator lets messages go. */
 export class Addresses {
   constructor(private readonly phone: Settings['phone']) {}
 
   /** For finding an account. With no `kind`, whichever it looks like. */
-  read(typed: string, kind?: AddressKind): Reading {
+  read(typed: string, kind?: AddressKind): ParsedAddress {
     const text = typed.trim();
-    const refused = (id: string, limit?: number): Reading => ({ address: '', problem: { id, limit } });
+    const refused = (id: string, limit?: number): ParsedAddress => ({ address: '', problem: { id, limit } });
     const wanted = this.phone ? (kind ?? 'address') : 'email';
     if (!text) return refused(`${wanted}Missing`);
     if (text.length > LONGEST_EMAIL) return refused('tooLong', LONGEST_EMAIL);
@@ -93,7 +45,7 @@ export class Addresses {
   }
 
   /** For an address that a code must be sent to. */
-  readReachable(typed: string, kind?: AddressKind): Reading {
+  readReachable(typed: string, kind?: AddressKind): ParsedAddress {
     const reading = this.read(typed, kind);
     return reading.problem || this.routesTo(reading.address).length > 0
       ? reading

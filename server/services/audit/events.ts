@@ -1,7 +1,7 @@
 import type { Caller } from '../../kernel/caller.ts';
 import type { Clock } from '../../kernel/clock.ts';
-import type { Transactions } from '../../kernel/transactions.ts';
 import type { EventType } from '../../kernel/event-types.ts';
+import type { Transactions } from '../../kernel/transactions.ts';
 
 /** Never a password, code or token. */
 export interface EventFacts {

@@ -32,10 +32,14 @@ const WEBAUTHN_SCRIPT = join(
 );
 const IMAGE = /^\.(svg|png|jpe?g|webp|gif)$/;
 
-export function loadBranding({ issuer, settings, settingsDir }: Config): Branding {
+export function loadBranding({ issuer, settings, settingsDir }: Config, moreViews: string[] = []): Branding {
   const { logo, css, color, views, terms_url: termsUrl, privacy_url: privacyUrl } = settings.branding;
   const palette = paletteFrom(color);
-  const viewFolders = [...(views ? [resolve(settingsDir, views)] : []), join(packageRoot, 'views')];
+  const viewFolders = [
+    ...(views ? [resolve(settingsDir, views)] : []),
+    ...moreViews,
+    join(packageRoot, 'views'),
+  ];
   if (!viewFolders.every((folder) => existsSync(folder))) {
     throw new StartError(
       `branding.views: there is no folder ${viewFolders[0]}. Correct the path, or remove the setting.`,

@@ -36,7 +36,7 @@ export class Languages {
 }
 
 /** Reads `messages/<locale>.json` from each folder. The first folder has the last word, message by message. */
-export async function loadLanguages(viewFolders: string[]): Promise<Languages> {
+export async function loadLanguages(viewFolders: string[], moreBuiltIn: string[] = []): Promise<Languages> {
   const messages = createInstance();
   await messages.init({
     lng: FALLBACK,
@@ -45,7 +45,8 @@ export async function loadLanguages(viewFolders: string[]): Promise<Languages> {
     interpolation: { escapeValue: false },
   });
   const files = viewFolders.toReversed().flatMap(messageFiles);
-  const known = messageFiles(BUILT_IN)
+  const known = [BUILT_IN, ...moreBuiltIn]
+    .flatMap(messageFiles)
     .filter(({ name }) => name === `${FALLBACK}.json`)
     .flatMap(({ path }) => Object.keys(readMessages(path)).map((id) => id.replace(PLURAL_SUFFIX, '')));
   const byLocale = new Map<string, Words>();

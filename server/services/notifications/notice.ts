@@ -14,13 +14,13 @@ export type Change =
   | 'password'
   | 'email'
   | 'phone'
-  | `${'totp' | 'passkey'}_${'added' | 'removed'}`
+  | `${string}_${'added' | 'removed'}`
   | `upstream_${'linked' | 'unlinked'}`
   | 'password_set'
   | 'recovery_codes'
   | 'recovery_code_used';
 
-/** What a message says. It waits in the queue, sealed, so a released shape must stay readable. */
+/** What a message says. It waits in the queue, encrypted, so a released shape must stay readable. */
 export type Notice =
   | {
       kind: 'verify-email' | 'verify-email-again';

@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import type { Channel, Route } from '../addresses/addresses.ts';
-import type { Events } from '../audit/events.ts';
-import type { Branding } from '../branding/branding.ts';
-import type { Templates } from '../branding/templates.ts';
-import type { Languages } from '../i18n/languages.ts';
 import { DAY, MINUTE, SECOND, type Clock } from '../../kernel/clock.ts';
 import type { Jobs, QueueSpec } from '../../kernel/jobs.ts';
 import type { Keyring } from '../../kernel/keyring.ts';
 import type { Log } from '../../kernel/log.ts';
 import { causeOf } from '../../kernel/start-error.ts';
 import type { Transactions } from '../../kernel/transactions.ts';
+import type { Channel, Route } from '../addresses/addresses.ts';
+import type { Events } from '../audit/events.ts';
+import type { Branding } from '../branding/branding.ts';
+import type { Templates } from '../branding/templates.ts';
+import type { Languages } from '../i18n/languages.ts';
 import { composeMail, composeText } from './compose.ts';
 import { Undeliverable, type Mailer } from './mail.ts';
 import type { Notice } from './notice.ts';
@@ -23,7 +23,7 @@ export interface Message {
   recipient: string;
   accountId: string | null;
   status: 'queued' | 'sent' | 'failed' | 'expired' | 'withheld';
-  /** The sealed notice, until the message is settled. */
+  /** The encrypted notice, until the message is settled. */
   content: string | null;
   createdAt: number;
   expiresAt: number;
@@ -85,7 +85,7 @@ export class Outbox {
   async send({ channel, to: recipient }: Route, notice: Notice, options: SendOptions): Promise<void> {
     const { table, jobs, keyring, transactions, clock } = this.deps;
     const { accountId = null, lifetime = NOTICE_LIFE } = options;
-    const [id, createdAt, content] = [randomUUID(), clock.now(), keyring.seal('message', notice)];
+    const [id, createdAt, content] = [randomUUID(), clock.now(), keyring.encrypt('message', notice)];
     const longestWait = options.lifetime ? 15 * SECOND : 5 * MINUTE;
     await transactions.run(async () => {
       const expiresAt = createdAt + lifetime;
@@ -105,11 +105,11 @@ export class Outbox {
   }
 
   /** So that GATEHOUSE_SECRET_PREVIOUS can be dropped. */
-  async sealAllAgain(): Promise<void> {
+  async encryptAllAgain(): Promise<void> {
     const { table, keyring } = this.deps;
     for await (const { id, content } of table.eachQueued()) {
-      const notice = keyring.unseal<Notice>('message', content ?? '');
-      if (notice) await table.replaceContent(id, keyring.seal('message', notice));
+      const notice = keyring.decrypt<Notice>('message', content ?? '');
+      if (notice) await table.replaceContent(id, keyring.encrypt('message', notice));
     }
   }
 
@@ -119,7 +119,7 @@ export class Outbox {
     if (!message?.content) return;
     if (message.expiresAt <= clock.now())
       return this.#giveUp(message, 'expired', 'Not delivered before it expired');
-    const notice = keyring.unseal<Notice>('message', message.content);
+    const notice = keyring.decrypt<Notice>('message', message.content);
     if (!notice) {
       // While the secret is being changed, another node may have the one that opens it.
       const cause = 'Sealed with another GATEHOUSE_SECRET';

@@ -1,5 +1,4 @@
 import ipaddr from 'ipaddr.js';
-import { kindOf } from '../addresses/addresses.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Rate } from '../../config/values.ts';
 import { DAY, secondsUntil, type Clock } from '../../kernel/clock.ts';
@@ -7,7 +6,7 @@ import type { Keyring } from '../../kernel/keyring.ts';
 import type { Log } from '../../kernel/log.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Store } from '../../kernel/store.ts';
-import type { Purpose } from '../../sign-in/flow/challenge.ts';
+import { kindOf } from '../addresses/addresses.ts';
 
 /** Gives back what was counted, for an attempt that turned out to be no failure. */
 export type Refund = () => Promise<void>;
@@ -17,13 +16,6 @@ export type Refund = () => Promise<void>;
  * `step-up` follows a GET, which any page can make a browser send.
  */
 export type Budget = 'registration' | 'reset' | 'sign-in' | 'step-up' | 'notice';
-
-export const budgetFor: Record<Purpose, Budget> = {
-  'verify-address': 'registration',
-  'change-address': 'registration',
-  reset: 'reset',
-  'second-step': 'sign-in',
-};
 
 /** How many times `messages_per_address` one number may have in a day, of sign-in codes and of notices. */
 const DAILY_SHARE = 2;
@@ -66,12 +58,12 @@ export class Limits {
     return this.#spend('resets', networkOf(ip), this.deps.limits.register_per_ip);
   }
 
-  /** A code to an address that has only been named. Proving it gives the count back, as many people may share one IP address. */
-  unprovedAddress(ip: string): Promise<Refund> {
+  /** A code to an address that has only been named. Verifying it gives the count back, as many people may share one IP address. */
+  unverifiedAddress(ip: string): Promise<Refund> {
     return this.#spend('unproved', networkOf(ip), this.deps.limits.register_per_ip);
   }
 
-  addressProved(ip: string): Promise<void> {
+  addressVerified(ip: string): Promise<void> {
     return this.deps.store.uncount(this.#keyOf('unproved', networkOf(ip)));
   }
 

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import type { EventFacts } from '../audit/events.ts';
-import { covers, type EventType } from '../../kernel/event-types.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import { DAY, MINUTE, SECOND, type Clock } from '../../kernel/clock.ts';
+import { covers, type EventType } from '../../kernel/event-types.ts';
 import type { Jobs, QueueSpec } from '../../kernel/jobs.ts';
 import type { Log } from '../../kernel/log.ts';
 import { hashSecret } from '../../kernel/secrets.ts';
 import { causeOf } from '../../kernel/start-error.ts';
+import type { EventFacts } from '../audit/events.ts';
 import { signedPost, type Receiver } from './signed-post.ts';
 
 const ANSWER_WITHIN = 15 * SECOND;

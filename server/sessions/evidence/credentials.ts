@@ -1,12 +1,13 @@
 // Which credential each piece of evidence was made with, and what is left when one goes.
-import { kindOf, type AddressKind } from '../../services/addresses/addresses.ts';
+import { handleOf } from '../../directory/users/identity.ts';
 import { hashSecret } from '../../kernel/secrets.ts';
-import { handleOf } from '../../sign-in/methods/upstream/identity.ts';
-import type { Evidence, Proof, StrongMethod } from './evidence.ts';
+import { kindOf } from '../../services/addresses/addresses.ts';
+import type { Evidence, Proof } from './evidence.ts';
 
 /** The password is not among them: a new one ends every other session. Its id is the account's version. */
 export interface Credential {
-  kind: AddressKind | StrongMethod | 'upstream' | 'device';
+  /** The id of its sign-in method, or `email`, `phone` or `device`. */
+  kind: string;
   /** Left out, it is whichever of its kind. An account has one set of recovery codes, which has no id. */
   id?: string;
 }

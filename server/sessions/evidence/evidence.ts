@@ -1,19 +1,19 @@
-import { refTo, type Account, type AccountRef, type FactorKind } from '../../directory/users/account.ts';
-import { isUnverified, type AddressKind, type Channel } from '../../services/addresses/addresses.ts';
-import type { IdentityRef } from '../../sign-in/methods/upstream/identity.ts';
+import { refTo, type Account, type AccountRef } from '../../directory/users/account.ts';
+import { isUnverified } from '../../directory/users/contacts.ts';
+import type { IdentityRef } from '../../directory/users/identity.ts';
+import type { AddressKind, Channel } from '../../services/addresses/addresses.ts';
 
 export const ACR_BASIC = 'urn:gatehouse:basic';
 export const ACR_MFA = 'urn:gatehouse:mfa';
 
-/** The second factors that show more than having an email address or phone. */
-export type StrongMethod = FactorKind | 'recovery_code';
-export type SecondMethod = Channel | StrongMethod;
-
-export interface Proof<Method> {
+export interface Proof<Method = string> {
+  /** The id of a sign-in method; for a code that was sent, its channel. */
   method: Method;
   at: number;
   /** The id of the credential that it was made with: see `credentials.ts`. Evidence stored before schema 004 has none. */
   credential?: string;
+  /** Its name in RFC 8176. Evidence stored by earlier versions has none, and goes by `method`. */
+  amr?: string;
   /** For a passkey: whether it is one that its provider copies between devices. */
   synced?: boolean;
   /** For social login: which provider, who the user is there, and when it last checked that, if it says. */
@@ -24,11 +24,11 @@ export interface Proof<Method> {
 export interface Evidence {
   account?: AccountRef;
   /** The account's factors. They are read anew with a session, and again when a flow finishes. */
-  factors?: FactorKind[];
+  factors?: string[];
   /** The user has no account yet, only this attempt at one. */
   registrationId?: string;
   /** A passkey counts here only if it verified its user. */
-  firstStep?: Proof<'password' | 'passkey' | 'upstream'>;
+  firstStep?: Proof;
   /** This sign-in is the sign-up, and has verified its email address or phone. */
   addressProved?: boolean;
   /** Which of them that was, once there is a session. */
@@ -40,7 +40,7 @@ export interface Evidence {
   deviceId?: string;
   /** The risk hook, or the app, has demanded a second factor. */
   challenged?: boolean;
-  secondStep?: Proof<SecondMethod>;
+  secondStep?: Proof;
   /** Read from the account for each decision, and never stored with a session. */
   standing?: {
     roles: string[];
@@ -89,11 +89,16 @@ export function hasFactor({ factors = [] }: Evidence): boolean {
 }
 
 /** The proof that goes beyond a password. Once an account has a factor, no mailed or texted code is one. */
-export function secondProof(evidence: Evidence): Proof<SecondMethod> | undefined {
+export function secondProof(evidence: Evidence): Proof | undefined {
   const { firstStep, secondStep } = evidence;
   const sentCode = secondStep && ['email', 'sms', 'whatsapp'].includes(secondStep.method);
   if (secondStep && !(sentCode && hasFactor(evidence))) return secondStep;
-  return firstStep?.method === 'passkey' ? { ...firstStep, method: 'passkey' } : undefined;
+  return firstStep?.method === 'passkey' ? firstStep : undefined;
+}
+
+/** An identity provider has its own checks for a new device, and often keeps the very mailbox that a code would go to. */
+export function checkedElsewhere({ firstStep }: Evidence): boolean {
+  return firstStep?.method === 'upstream';
 }
 
 export function acrOf(evidence: Evidence): string {
@@ -102,8 +107,8 @@ export function acrOf(evidence: Evidence): string {
 
 /** RFC 8176, which has no name for social login. */
 export function amrOf(evidence: Evidence): string[] {
-  const name = ({ method, synced }: Proof<string>): string =>
-    ({ password: 'pwd', sms: 'sms', passkey: synced ? 'swk' : 'hwk' })[method] ?? 'otp';
+  const name = ({ method, amr, synced }: Proof): string =>
+    amr ?? { password: 'pwd', sms: 'sms', passkey: synced ? 'swk' : 'hwk' }[method] ?? 'otp';
   const proofs = [evidence.firstStep, evidence.secondStep].filter((proof) => proof !== undefined);
   return [
     ...new Set(proofs.filter(({ method }) => method !== 'upstream').map(name)),

@@ -1,5 +1,5 @@
 import type { Client } from '../../config/client.ts';
-import { hasFactor, secondProof, type Evidence, type Proof } from './evidence.ts';
+import { checkedElsewhere, hasFactor, secondProof, type Evidence, type Proof } from './evidence.ts';
 
 /** What must have been shown. Times are in milliseconds. */
 export interface Requirement {
@@ -76,8 +76,7 @@ function needsSecondFactor(evidence: Evidence, required: Requirement): boolean {
   if (demandsMfa(evidence, required)) return !presentSecondFactor(evidence, required);
   if (evidence.deviceTrusted || evidence.addressProved) return false;
   if (hasFactor(evidence) || required.linksProvider) return true;
-  // An identity provider has its own checks for a new device, and often keeps the very mailbox that a code would go to.
-  return required.mfa === 'new_device' && evidence.firstStep?.method !== 'upstream';
+  return required.mfa === 'new_device' && !checkedElsewhere(evidence);
 }
 
 /** For adding a credential to an account that has no factor, the code of its sign-up counts. */

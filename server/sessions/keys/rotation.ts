@@ -1,12 +1,11 @@
 import { calculateJwkThumbprint, exportJWK, generateKeyPair } from 'jose';
-import type { Events } from '../../services/audit/events.ts';
-import type { Clients } from '../../directory/clients/clients.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import type { Broadcast } from '../../kernel/broadcast.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { inSeconds, SECOND, type Clock } from '../../kernel/clock.ts';
 import type { Keyring } from '../../kernel/keyring.ts';
-import type { Revocations } from '../tokens/revocations.ts';
+import type { Events } from '../../services/audit/events.ts';
 import {
   expiresAt,
   longestTokenLife,
@@ -31,7 +30,7 @@ export interface KeySummary {
 interface Deps {
   table: KeyTable;
   clients: Clients;
-  revocations: Revocations;
+  revocations: { add(keys: { kind: 'key'; id: string; expiresAt: number }[]): Promise<unknown> };
   broadcast: Broadcast;
   events: Events;
   keyring: Keyring;
@@ -43,12 +42,12 @@ interface Deps {
 export class KeyRotation {
   constructor(private readonly deps: Deps) {}
 
-  /** Also seals every key again, so that a previous secret can be dropped. */
+  /** Also encrypts every key again, so that a previous secret can be dropped. */
   atStart(): Promise<void> {
     const { table, keyring } = this.deps;
     return this.#change(async (all) => {
       for (const key of all)
-        await table.save({ ...key, sealedPrivateJwk: keyring.seal('signing-key', openKey(keyring, key)) });
+        await table.save({ ...key, sealedPrivateJwk: keyring.encrypt('signing-key', openKey(keyring, key)) });
       await this.#fill(this.#algorithms(all));
     });
   }
@@ -192,7 +191,7 @@ export class KeyRotation {
     const pair = await generateKeyPair(algorithm, { extractable: true });
     const publicJwk = await exportJWK(pair.publicKey);
     const label = { kid: await calculateJwkThumbprint(publicJwk), alg: algorithm, use: 'sig' };
-    const sealedPrivateJwk = this.deps.keyring.seal('signing-key', {
+    const sealedPrivateJwk = this.deps.keyring.encrypt('signing-key', {
       ...(await exportJWK(pair.privateKey)),
       ...label,
     });

@@ -25,7 +25,7 @@ export interface KeySet {
 }
 
 export function openKey(keyring: Keyring, key: StoredKey): JWK {
-  const jwk = keyring.unseal<JWK>('signing-key', key.sealedPrivateJwk);
+  const jwk = keyring.decrypt<JWK>('signing-key', key.sealedPrivateJwk);
   if (jwk) return jwk;
   throw new StartError(
     'GATEHOUSE_SECRET is not the secret that this database was set up with. Set that one again; or, to change it, put the old one in GATEHOUSE_SECRET_PREVIOUS.',

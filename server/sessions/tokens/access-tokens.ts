@@ -1,11 +1,11 @@
 import { errors, jwtVerify } from 'jose';
 import { LRUCache } from 'lru-cache';
 import type { Clients } from '../../directory/clients/clients.ts';
-import { hashSecret } from '../../kernel/secrets.ts';
-import type { KeySet, SigningKeys } from '../keys/signing-keys.ts';
 import { SECOND, type Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
+import { hashSecret } from '../../kernel/secrets.ts';
 import { secondsSince, type Metrics } from '../../services/metrics/metrics.ts';
+import type { KeySet, SigningKeys } from '../keys/signing-keys.ts';
 import type { Revocations, Target } from './revocations.ts';
 
 /** What an access token says about a person. A machine's token has none of it. */

@@ -1,15 +1,18 @@
 import { randomInt } from 'node:crypto';
-import type { Channel, Route } from '../../services/addresses/addresses.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Keyring } from '../../kernel/keyring.ts';
 import { sameSecret } from '../../kernel/secrets.ts';
+import type { Channel, Route } from '../../services/addresses/addresses.ts';
+import type { Budget } from '../../services/rate-limits/limits.ts';
+import type { Evidence } from '../../sessions/evidence/evidence.ts';
+import { nextStep, type Requirement, type Step } from '../../sessions/evidence/next-step.ts';
 
 export type Purpose = 'verify-address' | 'second-step' | 'reset' | 'change-address';
 
-/** What one flow is waiting to have proved, the codes that it has sent for that, and the tries so far. */
+/** What one flow is waiting to have verified, the codes that it has sent for that, and the tries so far. */
 export interface Challenge {
   purpose: Purpose;
-  /** For a second step the account's id; otherwise the address. */
+  /** For MFA the account's id; otherwise the address. */
   about: string;
   /** Each stays good until it expires, since an earlier message may be the one that arrives. */
   codes: SentCode[];
@@ -67,4 +70,16 @@ export function sendsRemaining({ codes }: Challenge, channel: Channel, { limits 
 
 export function nextSendAt({ codes }: Challenge, { limits }: Settings): number {
   return (codes.at(-1)?.sentAt ?? -Infinity) + limits.resend_after;
+}
+
+export const budgetFor: Record<Purpose, Budget> = {
+  'verify-address': 'registration',
+  'change-address': 'registration',
+  reset: 'reset',
+  'second-step': 'sign-in',
+};
+
+/** An unverified account's code follows its password, so it has MFA's budgets, which no stranger can spend. */
+export function purposeOf(evidence: Evidence, requirement: Requirement): Step['kind'] {
+  return evidence.unverifiedEmail === 'owed' ? 'second-step' : nextStep(evidence, requirement).kind;
 }

@@ -1,12 +1,12 @@
-import { refuseProblems } from '../registration/registration-form.ts';
-import type { Events } from '../../services/audit/events.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import type { Keyring } from '../../kernel/keyring.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import { findCode, tidyCode, type Challenge, type SentCode } from './challenge.ts';
-import { budgetFor, type Limits } from '../../services/rate-limits/limits.ts';
+import { refuseProblems } from '../../kernel/validation.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Limits } from '../../services/rate-limits/limits.ts';
+import { budgetFor, findCode, tidyCode, type Challenge, type SentCode } from './challenge.ts';
 import { flowExpired, withProgress, type Flow, type Flows } from './flows.ts';
 
 interface Deps {
@@ -28,12 +28,12 @@ export function sixDigits(typed: string): string {
 export class CodeCheck {
   constructor(private readonly deps: Deps) {}
 
-  /** For a code that was sent. Counting, comparing, using it up and `proved` are one write to the flow. */
+  /** For a code that was sent. Counting, comparing, using it up and `whenRight` are one write to the flow. */
   async useOnce(
     flow: Flow,
     typed: string,
     caller: Caller,
-    proved: (flow: Flow, sent: SentCode) => Flow,
+    whenRight: (flow: Flow, sent: SentCode) => Flow,
   ): Promise<{ flow: Flow; sent: SentCode }> {
     const { flows, keyring, clock } = this.deps;
     const { challenge: expected } = flow;
@@ -50,7 +50,7 @@ export class CodeCheck {
           throw new Refusal('OTP_EXPIRED');
         const wrong = this.#wrong(challenge.tries + 1);
         outcome = sent ?? wrong;
-        if (sent) return proved({ ...current, challenge: undefined }, sent);
+        if (sent) return whenRight({ ...current, challenge: undefined }, sent);
         return wrong.details.attemptsRemaining
           ? { ...current, challenge: { ...challenge, tries: challenge.tries + 1 } }
           : withProgress(current, { evidence: {} });
@@ -60,13 +60,13 @@ export class CodeCheck {
     });
   }
 
-  /** For a code that the person has by other means, which `useUp` compares and spends. */
-  tryOnce(
+  /** For a code that the user has by other means, which `useUp` compares and spends. */
+  tryOnce<Shown>(
     flow: Flow,
     expected: Pick<Challenge, 'purpose' | 'about'>,
     caller: Caller,
-    useUp: () => Promise<boolean>,
-  ): Promise<void> {
+    useUp: () => Promise<Shown | undefined>,
+  ): Promise<Shown> {
     const { flows, settings } = this.deps;
     return this.#counted(flow, expected, caller, async () => {
       const { challenge } = await flows.update(flow.id, (current) => {
@@ -75,7 +75,8 @@ export class CodeCheck {
         if (earlier.tries >= settings.limits.code_attempts) throw flowExpired();
         return { ...current, challenge: { ...earlier, tries: earlier.tries + 1 } };
       });
-      if (await useUp()) return;
+      const shown = await useUp();
+      if (shown) return shown;
       const wrong = this.#wrong(challenge?.tries ?? Infinity);
       if (!wrong.details.attemptsRemaining) await flows.restart(flow.id);
       throw wrong;

@@ -1,27 +1,26 @@
 import type { Account, AccountTable } from '../../directory/users/account.ts';
-import { isUnverified, kindOf } from '../../services/addresses/addresses.ts';
-import type { Events } from '../../services/audit/events.ts';
+import { isUnverified } from '../../directory/users/contacts.ts';
+import type { Notifier } from '../../directory/users/notifier.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import type { Transactions } from '../../kernel/transactions.ts';
-import type { Devices } from '../methods/trusted-device/trusted-devices.ts';
-import type { Notifier } from '../../directory/users/notifier.ts';
+import { kindOf } from '../../services/addresses/addresses.ts';
+import type { Events } from '../../services/audit/events.ts';
 import { proofByCode } from '../../sessions/evidence/credentials.ts';
+import { amrOf, checkedElsewhere, type Evidence } from '../../sessions/evidence/evidence.ts';
+import { nextStep } from '../../sessions/evidence/next-step.ts';
 import type { LiveSession, Session } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
-import { addressLock, deviceLock, type Lockout } from '../protection/lockout.ts';
-import type { Linking } from '../methods/upstream/linking.ts';
-import { amrOf, type Evidence } from '../../sessions/evidence/evidence.ts';
-import { flowExpired, newcomerOf, type Flow, type Flows } from './flows.ts';
-import { nextStep } from '../../sessions/evidence/next-step.ts';
+import { flowExpired, type Flow, type Flows } from './flows.ts';
+import type { MethodList } from './method-list.ts';
+import type { DeviceTrust } from './method.ts';
 
 interface Deps {
   flows: Flows;
   accounts: AccountTable;
   sessions: Sessions;
-  devices: Devices;
-  linking: Linking;
-  lockout: Lockout;
+  devices: DeviceTrust;
+  methods: MethodList;
   notifier: Notifier;
   events: Events;
   transactions: Transactions;
@@ -44,7 +43,7 @@ export class Finisher {
   constructor(private readonly deps: Deps) {}
 
   async finishOnce(flowId: string, held: Held, caller: Caller): Promise<SignedIn> {
-    const { flows, accounts, lockout, events, transactions, clock } = this.deps;
+    const { flows, accounts, methods, events, transactions, clock } = this.deps;
     const finished = await flows.update(flowId, (current) => {
       if (current.finished || nextStep(current.evidence, current.requirement).kind !== 'done')
         throw flowExpired();
@@ -69,7 +68,7 @@ export class Finisher {
       const device = await this.#settleDevice(flow, account, held, caller);
       flow.evidence.deviceTrusted = device.id !== undefined;
       const session = await this.#openSession(flow, account, device.id, held, caller);
-      await this.#linkNewcomer(flow, account, caller);
+      for (const method of methods.all) await method.onSignIn?.(flow, account, caller);
       const details = {
         sessionId: session.id,
         amr: amrOf(flow.evidence),
@@ -82,12 +81,6 @@ export class Finisher {
         caller,
         details,
       });
-      if (!flow.sessionId && flow.evidence.firstStep?.method === 'password') {
-        // Only the count that this sign-in used: the owner's daily sign-in must not hand a stranger new guesses.
-        transactions.afterCommit(() =>
-          lockout.clear(flow.deviceId ? deviceLock(flow.deviceId) : addressLock(flow.address ?? '')),
-        );
-      }
       return { session, account, deviceToken: device.token };
     });
   }
@@ -105,13 +98,6 @@ export class Finisher {
     return verified;
   }
 
-  /** Only after a whole sign-in, made in this flow, to an account that was there before. */
-  async #linkNewcomer(flow: Flow, account: Account, caller: Caller): Promise<void> {
-    const newcomer = newcomerOf(flow, this.deps.clock.now());
-    if (newcomer && flow.requirement.linksProvider && !flow.sessionId && !flow.evidence.addressProved)
-      await this.deps.linking.link(account, newcomer.person, caller);
-  }
-
   async #settleDevice(
     flow: Flow,
     account: Account,
@@ -126,7 +112,7 @@ export class Finisher {
     if (deviceTrusted) return { id: deviceId, token: held.deviceToken };
 
     if (evidence.addressProved) return devices.trust(account.id, 'registration', held.deviceToken, caller);
-    if (!evidence.secondStep && evidence.firstStep?.method !== 'upstream') return {};
+    if (!evidence.secondStep && !checkedElsewhere(evidence)) return {};
     await notifier.tell(account, { kind: 'new-device', ...notifier.warning(caller) });
     return flow.rememberDevice && evidence.secondStep
       ? devices.trust(account.id, evidence.secondStep.method, held.deviceToken, caller)
@@ -153,13 +139,13 @@ export class Finisher {
   }
 }
 
-/** The password and the sign-up's address can be named only once there is an account. A step-up's first factor is as it was. */
+/** These can be named only once there is an account. A first factor with no id of its own goes by the account's version. */
 function named({ evidence, address = '', sessionId }: Flow, account: Account, now: number): Evidence {
   const { firstStep, addressProved } = evidence;
-  const byPassword = firstStep?.method === 'password' && !sessionId;
+  const unnamed = firstStep && !firstStep.credential && !sessionId;
   return {
     ...evidence,
-    firstStep: byPassword ? { ...firstStep, credential: String(account.credentialVersion) } : firstStep,
+    firstStep: unnamed ? { ...firstStep, credential: String(account.credentialVersion) } : firstStep,
     signUp: addressProved ? proofByCode(kindOf(address), address, now) : undefined,
   };
 }

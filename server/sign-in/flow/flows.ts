@@ -1,23 +1,23 @@
 import { stillHolds, type Account, type AccountTable } from '../../directory/users/account.ts';
-import type { Channel } from '../../services/addresses/addresses.ts';
+import type { ProviderAnswer } from '../../directory/users/identity.ts';
 import type { LinkOrigin } from '../../directory/users/links.ts';
 import { MINUTE, type Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { hashSecret } from '../../kernel/secrets.ts';
 import { change, type Store } from '../../kernel/store.ts';
-import type { Challenge } from './challenge.ts';
-import type { Arrival } from '../methods/upstream/redirects.ts';
+import type { Channel } from '../../services/addresses/addresses.ts';
 import type { Evidence, Proof } from '../../sessions/evidence/evidence.ts';
 import type { Requirement } from '../../sessions/evidence/next-step.ts';
+import type { Challenge } from './challenge.ts';
 
 /** How far one person has come. It is replaced whole when someone else is identified. */
 export interface Progress {
   evidence: Evidence;
-  /** The address that the person gave. */
+  /** The address that the user gave. */
   address?: string;
   /** The trusted device that they are on. */
   deviceId?: string;
-  /** The address was proved before anyone said whose it is. */
+  /** The address was verified before anyone said whose it is. */
   addressProof?: Proof<Channel>;
   rememberDevice?: boolean;
   challenge?: Challenge;
@@ -32,7 +32,7 @@ export interface Progress {
 }
 
 /** Someone whom another provider has identified, and whom no account is linked to. */
-export interface Newcomer extends Arrival {
+export interface Newcomer extends ProviderAnswer {
   /** The provider vouches for their address, and an account goes by it. */
   hasAccount: boolean;
   mayRegister: boolean;
@@ -41,7 +41,7 @@ export interface Newcomer extends Arrival {
 }
 
 export interface Flow extends Progress {
-  /** Whoever holds the id drives the flow: a face must bind it to the browser or caller that began it. */
+  /** Whoever holds the id drives the flow: each interface must bind it to the browser or caller that began it. */
   id: string;
   requirement: Requirement;
   origin: LinkOrigin;
@@ -101,7 +101,7 @@ export class Flows {
     });
   }
 
-  /** For a flow that only proves an address, and signs nobody in. Its tries stand while the address stays the same. */
+  /** For a flow that only verifies an address, and signs nobody in. Its tries stand while the address stays the same. */
   async turnTo(id: string, address: string, origin: LinkOrigin, byOwner?: boolean): Promise<Flow> {
     await this.begin({ id, requirement: { mfa: 'always' }, evidence: {}, origin });
     return this.update(id, (flow) => {

@@ -1,178 +1,69 @@
 import { FIRST_CREDENTIAL_VERSION } from '../../directory/users/account.ts';
-import { mainAddress, type Addresses } from '../../services/addresses/addresses.ts';
-import { refuseProblems, type RegistrationForm } from '../registration/registration-form.ts';
-import type { Registration, Registrations } from '../registration/registrations.ts';
+import { mainAddress } from '../../directory/users/contacts.ts';
 import type { Caller } from '../../kernel/caller.ts';
-import type { Clock } from '../../kernel/clock.ts';
-import { Refusal } from '../../kernel/refusal.ts';
-import { hashSecret } from '../../kernel/secrets.ts';
-import { typedPasswordProblem } from '../../directory/users/password-rules.ts';
-import { proofByCode } from '../../sessions/evidence/credentials.ts';
+import { evidenceOf } from '../../sessions/evidence/evidence.ts';
 import type { LiveSession } from '../../sessions/session.ts';
-import type { CodeCheck } from './code-check.ts';
-import { evidenceOf, withSentCode, type Evidence } from '../../sessions/evidence/evidence.ts';
+import type { Registrations } from '../registration/registrations.ts';
+import { purposeOf } from './challenge.ts';
 import { flowExpired, withProgress, type Flow, type Flows, type Progress } from './flows.ts';
-import { purposeOf, type OwedCodes } from '../methods/one-time-code/one-time-code.ts';
-import type { PasswordCheck } from '../methods/password/password-check.ts';
-import { shareCodes, withItsCodes } from '../methods/one-time-code/step-up.ts';
+import type { MethodList } from './method-list.ts';
+import type { Answer, LaterStep } from './method.ts';
 
-interface Deps {
-  flows: Flows;
-  registrations: Registrations;
-  passwordCheck: PasswordCheck;
-  addresses: Addresses;
-  owedCodes: OwedCodes;
-  codeCheck: CodeCheck;
-  clock: Clock;
-}
-
-interface TypedPassword {
-  address: string;
-  password: string;
-  deviceToken?: string;
-}
-
-/** The actions that add evidence to a flow. Each gives the flow as it then stands; `nextStep` says what it owes. */
+/** Leads a flow from step to step. Each of these gives the flow as it then stands, and `nextStep` says what it lacks. */
 export class SignIn {
-  constructor(private readonly deps: Deps) {}
+  constructor(private readonly deps: { flows: Flows; registrations: Registrations; methods: MethodList }) {}
 
-  async password(flow: Flow, typed: TypedPassword, caller: Caller): Promise<Flow> {
-    return this.identify(flow, await this.checkPassword(typed, flow.origin.clientId, caller), caller);
-  }
-
-  async register(flow: Flow, form: RegistrationForm, caller: Caller): Promise<Flow> {
-    return this.identify(flow, await this.attempt(form, flow.origin.clientId, caller), caller);
-  }
-
-  /** This and `attempt` give what to `identify` a flow with, for a face that picks the flow by who it is. */
-  async checkPassword(typed: TypedPassword, clientId: string | undefined, caller: Caller): Promise<Progress> {
-    const { password, deviceToken } = typed;
-    const { address, problem } = this.deps.addresses.read(typed.address);
-    refuseProblems({ email: problem, password: typedPasswordProblem(password) });
-    const owner = await this.deps.passwordCheck.atSignIn({
-      address,
-      password,
-      deviceToken,
-      clientId,
-      caller,
+  /** For what a first factor has shown. Sending the same form again neither resets the tries nor kills a code that is on its way. */
+  async identify({ id }: Flow, progress: Progress, caller: Caller): Promise<Flow> {
+    const flow = await this.deps.flows.update(id, (current) => {
+      const { challenge, requirement } = current;
+      const same =
+        challenge?.about === (progress.evidence.account?.id ?? progress.address) &&
+        challenge?.purpose === purposeOf(progress.evidence, requirement) &&
+        current.evidence.unverifiedEmail === progress.evidence.unverifiedEmail &&
+        current.evidence.account?.credentialVersion === progress.evidence.account?.credentialVersion;
+      return withProgress(current, { ...progress, challenge: same ? challenge : undefined });
     });
-    if ('registration' in owner) return this.#pending(owner.registration);
-
-    const { account, device, challenged } = owner;
-    const evidence = {
-      ...this.#passwordPassed(),
-      ...evidenceOf(account, address),
-      deviceTrusted: device !== undefined,
-      challenged,
-    };
-    return { evidence, address, deviceId: device?.id };
-  }
-
-  async attempt(form: RegistrationForm, clientId: string | undefined, caller: Caller): Promise<Progress> {
-    return this.#pending(await this.deps.registrations.attempt(form, caller, clientId));
+    return this.#eachSender('sendIfNoChoice', flow, caller);
   }
 
   /** Goes on from a session that does not meet this flow's requirement. */
-  async stepUp(flow: Flow, { session, account }: LiveSession, caller: Caller): Promise<Flow> {
-    const { flows, clock } = this.deps;
+  async stepUp(flow: Flow, live: LiveSession, caller: Caller): Promise<Flow> {
+    const { session, account } = live;
     const address = mainAddress(account);
+    const { firstStep, deviceTrusted, challenged } = session.evidence;
     const evidence = {
-      ...session.evidence,
-      ...evidenceOf(account, address),
+      firstStep,
+      deviceTrusted,
+      challenged,
       addressProved: false,
-      signUp: undefined,
-      standing: undefined,
-      secondStep: undefined,
+      ...evidenceOf(account, address),
     };
-    return this.identify(
-      flow,
-      {
-        evidence,
-        address,
-        deviceId: session.deviceId ?? undefined,
-        sessionId: session.id,
-        codesIn: await shareCodes(flows, flow, session.id, account.credentialVersion, clock.now()),
-      },
-      caller,
-    );
+    const progress = { evidence, address, deviceId: session.deviceId ?? undefined, sessionId: session.id };
+    for (const { sender } of this.deps.methods.laterSteps)
+      Object.assign(progress, await sender?.forStepUp(flow, live));
+    return this.identify(flow, progress, caller);
   }
 
-  /** A code that was mailed or texted. */
-  async code(
-    flow: Flow,
-    { code, rememberDevice }: { code: string; rememberDevice: boolean },
-    caller: Caller,
-  ): Promise<Flow> {
-    const { owedCodes, codeCheck, clock } = this.deps;
-    if ((await owedCodes.routes(flow)).length === 0) throw flowExpired();
-    if (flow.codesIn) return this.#stepUpCode(flow, { code, rememberDevice }, caller);
-    const passed = await codeCheck.useOnce(
-      flow,
-      code,
-      caller,
-      ({ evidence, ...rest }, { subjectId, channel, to }) => {
-        if (!evidence.account)
-          return { ...rest, evidence: { ...evidence, registrationId: subjectId, addressProved: true } };
-        if (subjectId !== evidence.account.id) throw flowExpired('accountChanged');
-        return {
-          ...rest,
-          rememberDevice,
-          evidence: withSentCode(evidence, proofByCode(channel, to, clock.now())),
-        };
-      },
-    );
-    return this.advance(passed.flow, caller);
+  async answer(flow: Flow, step: LaterStep, answer: Answer, caller: Caller): Promise<Flow> {
+    return this.advance(await step.verify(flow, answer, caller), caller);
   }
 
-  async #stepUpCode(
-    flow: Flow,
-    typed: { code: string; rememberDevice: boolean },
-    caller: Caller,
-  ): Promise<Flow> {
-    const { flows, codeCheck, clock } = this.deps;
-    const flowHash = hashSecret(flow.id);
-    const { passed } = await codeCheck
-      .useOnce(await withItsCodes(flows, flow), typed.code, caller, (shared, { channel, to }) => ({
-        ...shared,
-        passed: { proof: proofByCode(channel, to, clock.now()), flowHash },
-      }))
-      .then(({ flow: shared }) => shared)
-      .catch(async (error: unknown) => {
-        // A second click finds the code used by the first.
-        const shared = await withItsCodes(flows, flow);
-        if (shared.passed?.flowHash === flowHash && !shared.challenge) return shared;
-        if (error instanceof Refusal && error.details.attemptsRemaining === 0) await flows.restart(flow.id);
-        throw error;
-      });
-    return flows.update(flow.id, (own) => {
-      if (!passed || own.codesIn !== flow.codesIn) throw flowExpired();
-      return {
-        ...own,
-        rememberDevice: typed.rememberDevice,
-        evidence: withSentCode(own.evidence, passed.proof),
-      };
-    });
+  /** Sends what the flow is waiting for, or sends it again. `name` chooses how. */
+  async send(flow: Flow, name: string | undefined, caller: Caller): Promise<Flow> {
+    const sender = (await this.deps.methods.offeredTo(flow)).find(({ step }) => step.sender)?.step.sender;
+    if (!sender) throw flowExpired();
+    return sender.send(flow, name, caller);
   }
 
-  /** Sends the code that is owed, or sends it again. */
-  send(flow: Flow, channel: string | undefined, caller: Caller): Promise<Flow> {
-    return this.deps.owedCodes.send(flow, channel, caller);
+  /** For an interface that has no step for choosing how. */
+  sendFirst(flow: Flow, caller: Caller): Promise<Flow> {
+    return this.#eachSender('sendFirst', flow, caller);
   }
 
-  /** For a registration whose link has been opened by someone known to have chosen its password. */
-  async addressProved(flow: Flow, registration: Registration, caller: Caller): Promise<Flow> {
-    const { evidence, address } = this.#pending(registration);
-    const proved = await this.deps.flows.update(flow.id, (current) =>
-      current.evidence.account?.id === registration.id
-        ? current
-        : withProgress(current, { address, evidence: { ...evidence, addressProved: true } }),
-    );
-    return this.advance(proved, caller);
-  }
-
-  /** Does what needs nothing more from the person. Safe to repeat, so any request may pick up after a crash. */
+  /** Does what needs nothing more from the user. Safe to repeat, so any request may pick up after a crash. */
   async advance(flow: Flow, caller: Caller): Promise<Flow> {
-    const { flows, registrations, owedCodes } = this.deps;
+    const { flows, registrations, methods } = this.deps;
     const { registrationId: id, addressProved } = flow.evidence;
     if (id && addressProved) {
       if (!(await flows.claimOnce(flow, id))) throw flowExpired('registrationGone');
@@ -185,31 +76,14 @@ export class SignIn {
           : current,
       );
     }
-    if (!flow.challenge) return owedCodes.sendIfNoChoice(flow, caller);
+    if (!flow.challenge) return this.#eachSender('sendIfNoChoice', flow, caller);
     // This refuses if the account or registration has changed under the flow.
-    await owedCodes.routes(flow);
+    await methods.offeredTo(flow);
     return flow;
   }
 
-  /** Sending the same form again neither resets the tries nor kills a code that is on its way. */
-  async identify({ id }: Flow, progress: Progress, caller: Caller): Promise<Flow> {
-    const flow = await this.deps.flows.update(id, (current) => {
-      const { challenge, requirement } = current;
-      const same =
-        challenge?.about === (progress.evidence.account?.id ?? progress.address) &&
-        challenge?.purpose === purposeOf(progress.evidence, requirement) &&
-        current.evidence.unverifiedEmail === progress.evidence.unverifiedEmail &&
-        current.evidence.account?.credentialVersion === progress.evidence.account?.credentialVersion;
-      return withProgress(current, { ...progress, challenge: same ? challenge : undefined });
-    });
-    return this.deps.owedCodes.sendIfNoChoice(flow, caller);
-  }
-
-  #pending({ id, address }: Registration): Progress {
-    return { evidence: { ...this.#passwordPassed(), registrationId: id }, address };
-  }
-
-  #passwordPassed(): Evidence {
-    return { firstStep: { method: 'password', at: this.deps.clock.now() } };
+  async #eachSender(how: 'sendIfNoChoice' | 'sendFirst', flow: Flow, caller: Caller): Promise<Flow> {
+    for (const { sender } of this.deps.methods.laterSteps) flow = (await sender?.[how](flow, caller)) ?? flow;
+    return flow;
   }
 }

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import type { Events } from '../../services/audit/events.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import type { Log } from '../../kernel/log.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { causeOf } from '../../kernel/start-error.ts';
+import type { Events } from '../../services/audit/events.ts';
 import { signedPost } from '../../services/webhooks/signed-post.ts';
 
 type Hook = NonNullable<Settings['hooks']['risk']>;
@@ -22,7 +22,7 @@ export interface Question {
 export class Risk {
   constructor(private readonly deps: { hook: Hook | undefined; events: Events; clock: Clock; log: Log }) {}
 
-  /** Refuses, or says whether a second step is demanded. */
+  /** Refuses, or says whether MFA is required. */
   async ask(question: Question, caller: Caller): Promise<{ challenged: boolean }> {
     const { hook, events } = this.deps;
     const decision = hook ? await this.#decide(hook, question, caller) : 'allow';

@@ -1,5 +1,9 @@
-import type { Events } from '../../services/audit/events.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import { stillHolds, type Account, type AccountTable } from '../../directory/users/account.ts';
+import { addressesOf, isUnverified, mainAddress } from '../../directory/users/contacts.ts';
+import type { LinkOrigin, Links } from '../../directory/users/links.ts';
+import type { Notifier } from '../../directory/users/notifier.ts';
+import { passwordProblem } from '../../directory/users/password-rules.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { SECOND, type Clock } from '../../kernel/clock.ts';
 import type { Jobs } from '../../kernel/jobs.ts';
@@ -7,27 +11,18 @@ import type { Keyring } from '../../kernel/keyring.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Store } from '../../kernel/store.ts';
 import type { Transactions } from '../../kernel/transactions.ts';
-import type { Devices } from '../methods/trusted-device/trusted-devices.ts';
-import { passwordProblem } from '../../directory/users/password-rules.ts';
-import type { Passwords } from '../methods/password/passwords.ts';
-import type { Notifier } from '../../directory/users/notifier.ts';
+import { refuseProblems } from '../../kernel/validation.ts';
+import { kindOf, type Addresses } from '../../services/addresses/addresses.ts';
+import type { Events } from '../../services/audit/events.ts';
 import type { Outbox } from '../../services/notifications/outbox.ts';
-import type { Sessions } from '../../sessions/sessions.ts';
 import type { Limits } from '../../services/rate-limits/limits.ts';
+import type { Sessions } from '../../sessions/sessions.ts';
+import type { Passwords } from '../methods/password/passwords.ts';
+import type { TrustedDevices } from '../methods/trusted-device/trusted-devices.ts';
 import { addressLock, type Lockout } from '../protection/lockout.ts';
 import type { Risk } from '../protection/risk.ts';
-import { stillHolds, type Account, type AccountTable } from '../../directory/users/account.ts';
-import {
-  addressesOf,
-  isUnverified,
-  kindOf,
-  mainAddress,
-  type Addresses,
-} from '../../services/addresses/addresses.ts';
-import type { LinkOrigin, Links } from '../../directory/users/links.ts';
+import type { HandOver } from './hand-over.ts';
 import type { ProvisionalChanges } from './provisional-changes.ts';
-import { refuseProblems } from '../registration/registration-form.ts';
-import type { UnverifiedAccounts } from './hand-over.ts';
 
 const QUEUE = { name: 'password-reset', concurrency: 1 };
 
@@ -39,12 +34,12 @@ interface ResetRequest {
 
 interface Deps {
   accounts: AccountTable;
-  unverified: UnverifiedAccounts;
+  handOver: HandOver;
   provisionalChanges: ProvisionalChanges;
   passwords: Passwords;
   links: Links;
   sessions: Sessions;
-  devices: Devices;
+  devices: TrustedDevices;
   lockout: Lockout;
   addresses: Addresses;
   limits: Limits;
@@ -65,7 +60,7 @@ export class PasswordReset {
 
   async startWorker(): Promise<void> {
     await this.deps.jobs.work<{ sealed: string }>(QUEUE, async ({ sealed }) => {
-      const request = this.deps.keyring.unseal<ResetRequest>('job', sealed);
+      const request = this.deps.keyring.decrypt<ResetRequest>('job', sealed);
       if (request) await this.#mailLink(request);
     });
   }
@@ -82,13 +77,13 @@ export class PasswordReset {
     const request: ResetRequest = { email, origin, caller };
     await limits.message('reset', request.email);
     const retry = { longestWait: 10 * SECOND, keepTrying: settings.codes.reset_link };
-    await jobs.queue(QUEUE, { sealed: keyring.seal('job', request) }, retry);
+    await jobs.queue(QUEUE, { sealed: keyring.encrypt('job', request) }, retry);
   }
 
   async #mailLink({ email, origin, caller }: ResetRequest): Promise<void> {
     const { accounts, outbox, transactions, settings } = this.deps;
     const account = await accounts.findByAddress(email);
-    // An unverified address is the way in only to an account that has no proved one.
+    // An unverified address is used only for an account that has no verified one.
     if (account?.status !== 'active' || mainAddress(account) !== email) return;
     const linkLife = settings.codes.reset_link;
     await transactions.run(async () => {
@@ -98,7 +93,7 @@ export class PasswordReset {
     });
   }
 
-  /** Whoever gets the URL can reset the password: hand it only to `address`, or to someone who has proved it. */
+  /** Whoever gets the URL can reset the password: hand it only to `address`, or to someone who has verified it. */
   async createLink(
     { id: accountId, credentialVersion }: Account,
     address: string,
@@ -127,7 +122,7 @@ export class PasswordReset {
     return { account: works ? account : undefined, origin: link.origin };
   }
 
-  /** Signs nobody in. The device that made the reset has proved the address, so it is trusted, unless the account has a factor. */
+  /** Signs nobody in. The device that made the reset has verified the address, so it is trusted, unless the account has a factor. */
   async confirm(
     token: string,
     password: string,
@@ -148,9 +143,9 @@ export class PasswordReset {
 
     return transactions.run(async () => {
       let changed = await accounts.changeCredentialsOnce(account, { passwordHash }, clock.now());
-      // A link goes to an unverified address only when that is the account's only one, and then proves it.
+      // A link goes to an unverified address only when that is the account's only one, and then verifies it.
       if (changed && isUnverified(changed, mainAddress(changed)))
-        changed = await this.deps.unverified.handOver(changed, { invited: isInvitation(origin) }, caller);
+        changed = await this.deps.handOver.toMailbox(changed, { invited: isInvitation(origin) }, caller);
       if (!changed) throw new Refusal('INVALID_RESET_TOKEN');
       // Or whoever the owner is shutting out would have only to wait.
       await this.deps.provisionalChanges.cancel(changed, caller);

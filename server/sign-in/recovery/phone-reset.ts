@@ -1,15 +1,15 @@
 import type { AccountTable } from '../../directory/users/account.ts';
-import type { Addresses, Route } from '../../services/addresses/addresses.ts';
 import type { LinkOrigin } from '../../directory/users/links.ts';
-import type { PasswordReset } from './password-reset.ts';
-import { refuseProblems } from '../registration/registration-form.ts';
 import type { Caller } from '../../kernel/caller.ts';
+import { refuseProblems } from '../../kernel/validation.ts';
+import type { Addresses, Route } from '../../services/addresses/addresses.ts';
 import type { Outbox } from '../../services/notifications/outbox.ts';
 import type { Limits } from '../../services/rate-limits/limits.ts';
-import type { Risk } from '../protection/risk.ts';
 import type { CodeCheck } from '../flow/code-check.ts';
 import { flowExpired, type Flow, type Flows } from '../flow/flows.ts';
 import { pickRoute, type CodeSender } from '../methods/one-time-code/code-sender.ts';
+import type { Risk } from '../protection/risk.ts';
+import type { PasswordReset } from './password-reset.ts';
 
 interface Deps {
   flows: Flows;

@@ -1,31 +1,26 @@
 import { randomUUID } from 'node:crypto';
-import type { Events } from '../../services/audit/events.ts';
-import type { Caller } from '../../kernel/caller.ts';
-import { DAY, type Clock } from '../../kernel/clock.ts';
-import { Refusal } from '../../kernel/refusal.ts';
-import { hashSecret } from '../../kernel/secrets.ts';
-import type { Transactions } from '../../kernel/transactions.ts';
-import type { Devices } from '../methods/trusted-device/trusted-devices.ts';
-import type { Notifier } from '../../directory/users/notifier.ts';
-import type { CredentialRemoval } from '../../sessions/credential-removal.ts';
-import { addressCredential } from '../../sessions/evidence/credentials.ts';
-import type { LiveSession } from '../../sessions/session.ts';
-import type { Sessions } from '../../sessions/sessions.ts';
 import type { Account, AccountTable } from '../../directory/users/account.ts';
-import {
-  kindOf,
-  provedAddressesOf,
-  readable,
-  toldOfChange,
-  verified,
-} from '../../services/addresses/addresses.ts';
+import { toldOfChange, verified, verifiedAddressesOf } from '../../directory/users/contacts.ts';
 import type { Links } from '../../directory/users/links.ts';
+import type { Notifier } from '../../directory/users/notifier.ts';
 import {
   dropProvisional,
   NOTHING_PROVISIONAL,
   PROVISIONAL,
   provisionalAddressesOf,
 } from '../../directory/users/provisional.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import { DAY, type Clock } from '../../kernel/clock.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import { hashSecret } from '../../kernel/secrets.ts';
+import type { Transactions } from '../../kernel/transactions.ts';
+import { kindOf, readable } from '../../services/addresses/addresses.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { CredentialRemoval } from '../../sessions/credential-removal.ts';
+import { addressCredential } from '../../sessions/evidence/credentials.ts';
+import type { LiveSession } from '../../sessions/session.ts';
+import type { Sessions } from '../../sessions/sessions.ts';
+import type { TrustedDevices } from '../methods/trusted-device/trusted-devices.ts';
 
 export const PROVISIONAL_FOR = 7 * DAY;
 
@@ -33,7 +28,7 @@ interface Deps {
   accounts: AccountTable;
   links: Links;
   sessions: Sessions;
-  devices: Devices;
+  devices: TrustedDevices;
   removal: CredentialRemoval;
   notifier: Notifier;
   events: Events;
@@ -103,7 +98,7 @@ export class ProvisionalChanges {
     if (account?.status !== 'active' || !change || account.provisionalChange?.id !== change.id)
       return undefined;
     const address = provisionalAddressesOf(account).find((one) => hashSecret(one) === change.addressHash);
-    const stillItsOwn = provedAddressesOf(account).map(hashSecret).includes(change.recipientHash);
+    const stillItsOwn = verifiedAddressesOf(account).map(hashSecret).includes(change.recipientHash);
     return { account, address: stillItsOwn ? address : undefined };
   }
 
@@ -172,7 +167,7 @@ export class ProvisionalChanges {
     const kind = kindOf(address);
     const changes = { ...verified(address), ...dropProvisional(account, kind), unprovedAddress: null };
     await accounts.changeCredentialsOnce(account, changes, clock.now());
-    const removed = provedAddressesOf(account)
+    const removed = verifiedAddressesOf(account)
       .filter((one) => kindOf(one) === kind)
       .map(addressCredential);
     await removal.withdraw({ account, removed, caller }, account.provisionalChange?.sessionId);

@@ -1,10 +1,8 @@
 import type { Settings } from '../../config/settings-schema.ts';
-import { Refusal, type FieldProblem } from '../../kernel/refusal.ts';
-import { passwordProblem } from '../../directory/users/password-rules.ts';
 import type { Profile } from '../../directory/users/account.ts';
+import { passwordProblem } from '../../directory/users/password-rules.ts';
+import { refuseProblems, textProblem, tidyText } from '../../kernel/validation.ts';
 import type { Addresses } from '../../services/addresses/addresses.ts';
-
-const LONGEST_FIELD = 200;
 
 export interface RegistrationForm {
   address: string;
@@ -21,26 +19,6 @@ export interface CheckedRegistration {
   address: string;
   profile: Profile;
   role: string;
-}
-
-export function textProblem(text: string | null, required: boolean): FieldProblem | undefined {
-  if (!text) return required ? { id: 'missing' } : undefined;
-  if ([...text].length > LONGEST_FIELD) return { id: 'tooLong', limit: LONGEST_FIELD };
-  return /[\p{Cc}\p{Cs}]/u.test(text) ? { id: 'controlCharacter' } : undefined;
-}
-
-export function tidyText(text: string | undefined): string | null {
-  return text?.trim().normalize('NFC') || null;
-}
-
-/** Refuses, naming every field that has a problem. */
-export function refuseProblems(found: Record<string, FieldProblem | undefined>): void {
-  const problems = Object.entries(found).filter(
-    (entry): entry is [string, FieldProblem] => entry[1] !== undefined,
-  );
-  if (problems.length === 0) return;
-  const weak = problems.every(([, { id }]) => id === 'passwordShort' || id === 'passwordCommon');
-  throw new Refusal(weak ? 'WEAK_PASSWORD' : 'VALIDATION_FAILED', { fields: Object.fromEntries(problems) });
 }
 
 /** Only the fields of the chosen type are read, and the role comes from the settings alone. A null password is not asked for. */

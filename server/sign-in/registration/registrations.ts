@@ -1,35 +1,29 @@
 import { randomUUID } from 'node:crypto';
-import type { Events } from '../../services/audit/events.ts';
 import type { Settings } from '../../config/settings-schema.ts';
-import type { Caller } from '../../kernel/caller.ts';
-import type { Clock } from '../../kernel/clock.ts';
-import { Refusal } from '../../kernel/refusal.ts';
-import type { Transactions } from '../../kernel/transactions.ts';
-import type { Passwords } from '../methods/password/passwords.ts';
-import type { Outbox } from '../../services/notifications/outbox.ts';
-import type { Limits } from '../../services/rate-limits/limits.ts';
-import type { Risk } from '../protection/risk.ts';
-import type { Identity, IdentityTable } from '../methods/upstream/identity.ts';
 import {
   FIRST_CREDENTIAL_VERSION,
   type Account,
   type AccountTable,
   type Profile,
 } from '../../directory/users/account.ts';
-import {
-  hasProved,
-  kindOf,
-  mainAddress,
-  type Addresses,
-  type Route,
-} from '../../services/addresses/addresses.ts';
+import { holdsAddress, mainAddress } from '../../directory/users/contacts.ts';
+import type { Identity, IdentityTable } from '../../directory/users/identity.ts';
 import type { LinkOrigin, Links } from '../../directory/users/links.ts';
 import { NOTHING_PROVISIONAL } from '../../directory/users/provisional.ts';
+import type { UnverifiedAddresses } from '../../directory/users/unverified.ts';
+import type { Caller } from '../../kernel/caller.ts';
+import type { Clock } from '../../kernel/clock.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import type { Transactions } from '../../kernel/transactions.ts';
+import { kindOf, type Addresses, type Route } from '../../services/addresses/addresses.ts';
+import type { Events } from '../../services/audit/events.ts';
+import type { Outbox } from '../../services/notifications/outbox.ts';
+import type { Limits } from '../../services/rate-limits/limits.ts';
+import type { Risk } from '../protection/risk.ts';
 import { checkRegistration, type RegistrationForm } from './registration-form.ts';
-import type { UnverifiedAccounts } from '../recovery/hand-over.ts';
 
 /**
- * One attempt to register. The account is made only when the address is proved, with the password
+ * One attempt to register. The account is made only when the address is verified, with the password
  * of that very attempt, so nobody can plant a password on someone else's address.
  */
 export interface Registration {
@@ -61,9 +55,9 @@ const ATTEMPTS_TRIED_AT_SIGN_IN = 3;
 interface Deps {
   table: RegistrationTable;
   accounts: AccountTable;
-  unverified: UnverifiedAccounts;
+  unverified: UnverifiedAddresses;
   identities: IdentityTable;
-  passwords: Passwords;
+  passwords: { hashNew(password: string, field: 'password'): Promise<string> };
   links: Links;
   addresses: Addresses;
   limits: Limits;
@@ -83,7 +77,7 @@ export class Registrations {
   async attempt(form: RegistrationForm, caller: Caller, clientId?: string): Promise<Registration> {
     if (!this.deps.settings.registration.enabled)
       throw new Refusal('FORBIDDEN', { reason: 'registrationClosed' });
-    // The risk hook's "challenge" asks for nothing more: this always owes a code.
+    // The risk hook's "challenge" asks for nothing more: this always requires a code.
     return (await this.#attempt(form, null, caller, clientId)).registration;
   }
 
@@ -111,7 +105,7 @@ export class Registrations {
       caller,
     );
 
-    const decoy = hasProved(await accounts.findByAddress(address), address);
+    const decoy = holdsAddress(await accounts.findByAddress(address), address);
     if (decoy && settings.registration.reveal_accounts) {
       throw new Refusal('EMAIL_ALREADY_EXISTS', { fields: { email: { id: 'emailTaken' } } });
     }
@@ -211,7 +205,7 @@ export class Registrations {
     });
   }
 
-  /** Call it once the address is proved. Safe to repeat: it says whether this attempt has become an account. */
+  /** Call it once the address is verified. Safe to repeat: it says whether this attempt has become an account. */
   async complete(id: string, caller: Caller, clientId?: string): Promise<boolean> {
     const { table, accounts, identities, unverified, outbox, events, transactions, clock } = this.deps;
     const registration = await this.find(id);

@@ -1,28 +1,24 @@
 import type { Account, AccountTable } from '../../directory/users/account.ts';
 import {
-  hasProved,
-  kindOf,
-  provedAddressesOf,
+  holdsAddress,
   toldOfChange,
-  unprovedAddressesOf,
+  unverifiedAddressesOf,
   verified,
-  type Addresses,
-  type AddressKind,
-  type Route,
-} from '../../services/addresses/addresses.ts';
-import type { ProvisionalChanges } from '../recovery/provisional-changes.ts';
+  verifiedAddressesOf,
+} from '../../directory/users/contacts.ts';
+import type { Notifier } from '../../directory/users/notifier.ts';
+import { typedPasswordProblem } from '../../directory/users/password-rules.ts';
 import { asShown, dropProvisional } from '../../directory/users/provisional.ts';
-import { refuseProblems } from '../registration/registration-form.ts';
-import type { Registrations } from '../registration/registrations.ts';
-import type { UnverifiedAccounts } from '../recovery/hand-over.ts';
-import type { Events } from '../../services/audit/events.ts';
+import type { UnverifiedAddresses } from '../../directory/users/unverified.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Transactions } from '../../kernel/transactions.ts';
-import { typedPasswordProblem } from '../../directory/users/password-rules.ts';
-import type { Notifier } from '../../directory/users/notifier.ts';
+import { refuseProblems } from '../../kernel/validation.ts';
+import { kindOf, type Addresses, type AddressKind, type Route } from '../../services/addresses/addresses.ts';
+import type { Events } from '../../services/audit/events.ts';
 import type { Outbox } from '../../services/notifications/outbox.ts';
+import type { Limits } from '../../services/rate-limits/limits.ts';
 import type { CredentialRemoval } from '../../sessions/credential-removal.ts';
 import { addressCredential } from '../../sessions/evidence/credentials.ts';
 import { meets } from '../../sessions/evidence/next-step.ts';
@@ -30,17 +26,18 @@ import { ADD_CREDENTIAL, SENSITIVE_CHANGE } from '../../sessions/evidence/requir
 import type { LiveSession } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
 import type { CodeCheck } from '../flow/code-check.ts';
-import { flowExpired, type Flow, type Flows } from '../flow/flows.ts';
-import type { PasswordCheck } from '../methods/password/password-check.ts';
-import { pickRoute, type CodeSender } from '../methods/one-time-code/code-sender.ts';
-import type { Limits } from '../../services/rate-limits/limits.ts';
 import { accountChanged, demand } from '../flow/demand.ts';
+import { flowExpired, type Flow, type Flows } from '../flow/flows.ts';
+import { pickRoute, type CodeSender } from '../methods/one-time-code/code-sender.ts';
+import type { PasswordCheck } from '../methods/password/password-check.ts';
+import type { ProvisionalChanges } from '../recovery/provisional-changes.ts';
+import type { Registrations } from '../registration/registrations.ts';
 
 interface Deps {
   accounts: AccountTable;
   addresses: Addresses;
   registrations: Registrations;
-  unverified: UnverifiedAccounts;
+  unverified: UnverifiedAddresses;
   provisionalChanges: ProvisionalChanges;
   sessions: Sessions;
   removal: CredentialRemoval;
@@ -131,7 +128,7 @@ export class AddressChange {
     const { address, problem } = addresses.readReachable(typed, kind);
     // The owner may go through it again to make a provisional address final.
     const same = [asShown(live.account), ...(byOwner ? [live.account] : [])].every((account) =>
-      provedAddressesOf(account).includes(address),
+      verifiedAddressesOf(account).includes(address),
     );
     refuseProblems({ [kind]: problem ?? (same ? { id: 'addressSame' } : undefined) });
     await limits.addressChange(live.account.id);
@@ -168,7 +165,7 @@ export class AddressChange {
     const changes = { ...verified(address), ...dropProvisional(account, kind), unprovedAddress: null };
     const changed = await accounts.changeCredentialsOnce(account, changes, clock.now());
     if (!changed || !(await sessions.carryOver(session, changed))) throw accountChanged();
-    const replaced = provedAddressesOf(account).filter((one) => kindOf(one) === kind && one !== address);
+    const replaced = verifiedAddressesOf(account).filter((one) => kindOf(one) === kind && one !== address);
     await removal.withdraw({ account, removed: replaced.map(addressCredential), caller }, session.id);
     const details = { change: kind };
     await events.record('user.updated', { accountId: account.id, identifier: address, caller, details });
@@ -177,7 +174,7 @@ export class AddressChange {
 
   async #isTaken(address: string, { id }: Account): Promise<boolean> {
     const holder = await this.deps.accounts.findByAddress(address);
-    return hasProved(holder, address) && holder.id !== id;
+    return holdsAddress(holder, address) && holder.id !== id;
   }
 
   async #open(live: LiveSession): Promise<Flow> {
@@ -189,8 +186,8 @@ export class AddressChange {
 
 /** Going back to the previous address, or verifying the second one that was given at sign-up. Neither is a token holder's choice. */
 function isNoChange(account: Account, address: string): boolean {
-  const present = provedAddressesOf(account).find((one) => kindOf(one) === kindOf(address));
-  return present ? present === address : unprovedAddressesOf(account).includes(address);
+  const present = verifiedAddressesOf(account).find((one) => kindOf(one) === kindOf(address));
+  return present ? present === address : unverifiedAddressesOf(account).includes(address);
 }
 
 /** A change that was begun before the password, an address or the factors changed is no longer found. */

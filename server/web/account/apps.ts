@@ -1,8 +1,8 @@
 import { IDENTITY_SCOPES } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
-import type { Access, Consents } from '../../sessions/consents.ts';
 import { field, queryValue } from '../../http/context.ts';
 import type { Words } from '../../services/i18n/words.ts';
+import type { Access, Consents } from '../../sessions/consents.ts';
 import type { OwnAccess } from '../../sign-in/self-service/own-access.ts';
 import type { AccountPage } from './guard.ts';
 
@@ -18,7 +18,7 @@ export function scopesIn(given: Access[], words: Words): { scope: string; name: 
   }));
 }
 
-export function appPages(deps: {
+export function connectedAppPages(deps: {
   ownAccess: OwnAccess;
   consents: Consents;
   clients: Clients;

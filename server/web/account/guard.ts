@@ -1,16 +1,16 @@
-import { mainAddress } from '../../services/addresses/addresses.ts';
+import { ACCOUNT_CLIENT } from '../../directory/clients/built-in.ts';
+import { mainAddress } from '../../directory/users/contacts.ts';
 import { asShown } from '../../directory/users/provisional.ts';
 import type { Browser } from '../../http/browser.ts';
 import { queryValue, seeOther, type Context, type RouteContext, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import type { LiveSession } from '../../sessions/session.ts';
-import type { Sessions } from '../../sessions/sessions.ts';
 import { ACR_MFA } from '../../sessions/evidence/evidence.ts';
 import { demandsMfa, meets, nextStep, type Requirement } from '../../sessions/evidence/next-step.ts';
 import { MANAGE_ACCOUNT } from '../../sessions/evidence/requirements.ts';
-import { ACCOUNT_CLIENT } from '../../directory/clients/built-in.ts';
+import type { LiveSession } from '../../sessions/session.ts';
+import type { Sessions } from '../../sessions/sessions.ts';
 
 type Handler<Result> = (ctx: RouteContext, live: LiveSession) => Promise<Result> | Result;
 

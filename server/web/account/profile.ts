@@ -1,21 +1,16 @@
-import {
-  kindOf,
-  mainAddress,
-  readable,
-  unprovedAddressesOf,
-  type AddressKind,
-} from '../../services/addresses/addresses.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import { ACCOUNT_CLIENT } from '../../directory/clients/built-in.ts';
+import { unverifiedAddressesOf } from '../../directory/users/contacts.ts';
 import type { Browser } from '../../http/browser.ts';
-import { field, seeOther, type Context } from '../../http/context.ts';
+import { field, pageRequest, seeOther, type Context } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
-import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
-import { ADD_CREDENTIAL, SENSITIVE_CHANGE, toChangePassword } from '../../sessions/evidence/requirements.ts';
+import { kindOf, readable, type AddressKind } from '../../services/addresses/addresses.ts';
+import { ADD_CREDENTIAL, SENSITIVE_CHANGE } from '../../sessions/evidence/requirements.ts';
 import type { LiveSession } from '../../sessions/session.ts';
+import { confirmation } from '../../sign-in/flow/views.ts';
 import { codePage } from '../../sign-in/methods/one-time-code/code-page.ts';
 import type { AddressChange } from '../../sign-in/self-service/address-change.ts';
-import { ACCOUNT_CLIENT } from '../../directory/clients/built-in.ts';
 import type { OwnAccess } from '../../sign-in/self-service/own-access.ts';
 import type { OwnProfile } from '../../sign-in/self-service/own-profile.ts';
 import type { AccountPage } from './guard.ts';
@@ -28,16 +23,6 @@ interface Deps {
   pages: Pages;
   settings: Settings;
   clock: Clock;
-}
-
-/** A page that says what will happen, and has one button. */
-export function confirmation(ctx: Context, name: string, danger: boolean, values = {}): Page {
-  const t = (part: string): string => ctx.state.words.t(`account.${name}.${part}`, values);
-  return {
-    view: 'account/confirm',
-    title: t('title'),
-    values: { path: ctx.path, text: t('text'), submit: t('submit'), danger },
-  };
 }
 
 export function profilePages(deps: Deps): AccountPage[] {
@@ -59,29 +44,11 @@ export function profilePages(deps: Deps): AccountPage[] {
         return '?done=name';
       },
     },
-    {
-      path: '/password',
-      requires: ({ session, account }) => toChangePassword(session.evidence, account.passwordHash !== null),
-      show(ctx, { account }) {
-        const first = account.passwordHash === null;
-        const values = { email: readable(mainAddress(account)), shortest: SHORTEST_PASSWORD, first };
-        return {
-          view: 'account/password',
-          title: ctx.state.words.t(first ? 'account.password.set' : 'account.password.title'),
-          values,
-        };
-      },
-      async submit(ctx, live) {
-        const typed = { oldPassword: field(ctx, 'oldPassword'), newPassword: field(ctx, 'newPassword') };
-        await ownProfile.changePassword(live, typed, ctx.state.caller);
-        return live.account.passwordHash === null ? '?done=password_set' : '?done=password';
-      },
-    },
     ...addressPages(settings.phone ? ['email', 'phone'] : ['email'], deps),
     {
       path: '/export',
       requires: SENSITIVE_CHANGE,
-      show: (ctx) => confirmation(ctx, 'export', false),
+      show: (ctx) => confirmation(pageRequest(ctx), 'export', false),
       async submit(ctx, live) {
         ctx.body = JSON.stringify(await ownAccess.export(live), undefined, 2);
         ctx.attachment('account.json');
@@ -91,7 +58,7 @@ export function profilePages(deps: Deps): AccountPage[] {
     {
       path: '/delete',
       requires: SENSITIVE_CHANGE,
-      show: (ctx) => confirmation(ctx, 'delete', true),
+      show: (ctx) => confirmation(pageRequest(ctx), 'delete', true),
       async submit(ctx, live) {
         await ownProfile.delete(live, ctx.state.caller);
         await browser.signOut(ctx);
@@ -113,7 +80,7 @@ function addressPages(kinds: AddressKind[], { addressChange, pages, settings, cl
       signOut: pages.url(`/oauth/logout?client_id=${ACCOUNT_CLIENT}`),
     };
     return codePage(
-      ctx,
+      pageRequest(ctx),
       { purpose: 'change-address', flow, routes: addressChange.routes(flow), urls },
       settings,
       clock.now(),
@@ -129,7 +96,7 @@ function addressPages(kinds: AddressKind[], { addressChange, pages, settings, cl
         title: ctx.state.words.t(`account.${kind}.title`),
         values: {
           kind,
-          value: readable(unprovedAddressesOf(account).find((address) => kindOf(address) === kind) ?? ''),
+          value: readable(unverifiedAddressesOf(account).find((address) => kindOf(address) === kind) ?? ''),
         },
       }),
       submit: (ctx, live) =>

@@ -1,8 +1,8 @@
-import { kindOf, readable } from '../../services/addresses/addresses.ts';
-import type { ProvisionalChanges } from '../../sign-in/recovery/provisional-changes.ts';
 import { provisionalAddressesOf } from '../../directory/users/provisional.ts';
 import { field, queryValue, seeOther, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
+import { kindOf, readable } from '../../services/addresses/addresses.ts';
+import type { ProvisionalChanges } from '../../sign-in/recovery/provisional-changes.ts';
 
 const PATH = '/address-change';
 

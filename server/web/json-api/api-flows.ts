@@ -1,35 +1,36 @@
 import { randomUUID } from 'node:crypto';
 import type { z } from 'zod';
-import type { Account } from '../../directory/users/account.ts';
-import { kindOf, unprovedAddressesOf, type Addresses } from '../../services/addresses/addresses.ts';
-import { asShown } from '../../directory/users/provisional.ts';
-import { refuseProblems } from '../../sign-in/registration/registration-form.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import type { Account } from '../../directory/users/account.ts';
+import { unverifiedAddressesOf } from '../../directory/users/contacts.ts';
+import { asShown } from '../../directory/users/provisional.ts';
 import { secondsUntil, type Clock } from '../../kernel/clock.ts';
 import type { Keyring } from '../../kernel/keyring.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { newSecret } from '../../kernel/secrets.ts';
-import { nextSendAt } from '../../sign-in/flow/challenge.ts';
+import { refuseProblems } from '../../kernel/validation.ts';
 import type { DirectTokens, IssuedTokens } from '../../protocols/oidc/direct-tokens.ts';
-import type { Session } from '../../sessions/session.ts';
-import type { Sessions } from '../../sessions/sessions.ts';
-import { strongMethods } from '../../sign-in/flow/second-factors.ts';
-import type { SecondMethod } from '../../sessions/evidence/evidence.ts';
-import type { Finisher } from '../../sign-in/flow/finish.ts';
-import { flowExpired, type Flow, type Flows, type Progress } from '../../sign-in/flow/flows.ts';
+import type { Addresses } from '../../services/addresses/addresses.ts';
 import { nextStep, type Step } from '../../sessions/evidence/next-step.ts';
 import { requirementOf } from '../../sessions/evidence/requirements.ts';
-import type { OwedCodes } from '../../sign-in/methods/one-time-code/one-time-code.ts';
+import type { Session } from '../../sessions/session.ts';
+import type { Sessions } from '../../sessions/sessions.ts';
+import { nextSendAt } from '../../sign-in/flow/challenge.ts';
+import type { Finisher } from '../../sign-in/flow/finish.ts';
+import { flowExpired, type Flow, type Flows, type Progress } from '../../sign-in/flow/flows.ts';
+import type { MethodList } from '../../sign-in/flow/method-list.ts';
+import type { SignIn } from '../../sign-in/flow/sign-in.ts';
 import type { Call } from './endpoint.ts';
-import type * as schemas from './schemas.ts';
 import type { Transport } from './transport.ts';
+import type * as schemas from './schemas.ts';
 
 /** What a flow's token is good for. */
 export type TokenUse = 'identify' | 'register' | 'mfa' | 'reset';
 
 interface Deps {
   flows: Flows;
-  owedCodes: OwedCodes;
+  signIn: SignIn;
+  methods: MethodList;
   finisher: Finisher;
   directTokens: DirectTokens;
   sessions: Sessions;
@@ -40,7 +41,7 @@ interface Deps {
   clock: Clock;
 }
 
-/** Binds flows to their callers by sealed tokens, and turns what a flow owes into an answer. */
+/** Binds flows to their callers by encrypted tokens, and turns what a flow still requires into an answer. */
 export class ApiFlows {
   constructor(private readonly deps: Deps) {}
 
@@ -53,7 +54,7 @@ export class ApiFlows {
     });
   }
 
-  /** The flow that owes an address's proof. `userId` must be known only to whoever gave the password. */
+  /** The flow that waits for an address to be verified. `userId` must be known only to whoever gave the password. */
   idOfRegistration({ client }: Call, userId: string): string {
     return `registration ${client.client_id} ${userId}`;
   }
@@ -65,11 +66,11 @@ export class ApiFlows {
   }
 
   tokenFor({ client }: Call, use: TokenUse, flowId: string): string {
-    return this.deps.keyring.seal('flow-token', [client.client_id, use, flowId]);
+    return this.deps.keyring.encrypt('flow-token', [client.client_id, use, flowId]);
   }
 
   open({ client }: Call, use: TokenUse, token: string): Promise<Flow> {
-    const [clientId, madeFor, flowId = ''] = this.deps.keyring.unseal<string[]>('flow-token', token) ?? [];
+    const [clientId, madeFor, flowId = ''] = this.deps.keyring.decrypt<string[]>('flow-token', token) ?? [];
     if (clientId !== client.client_id || madeFor !== use) return Promise.reject(flowExpired());
     return this.at(use === 'mfa' ? 'second-step' : 'identify', flowId);
   }
@@ -95,35 +96,28 @@ export class ApiFlows {
     return address;
   }
 
-  async methods(flow: Flow): Promise<SecondMethod[]> {
-    return [
-      ...strongMethods(flow),
-      ...(await this.deps.owedCodes.routes(flow)).map(({ channel }) => channel),
-    ];
-  }
-
   resendAfter({ challenge }: Flow): number {
     return challenge ? secondsUntil(nextSendAt(challenge, this.deps.settings), this.deps.clock.now()) : 0;
   }
 
-  /** Signs in if the flow owes nothing, and otherwise refuses with what it owes. */
+  /** Signs in if the flow requires nothing more, and otherwise refuses with what it requires. */
   async conclude(
     call: Call,
     flow: Flow,
     deviceToken: string | undefined,
   ): Promise<z.input<typeof schemas.signedIn>> {
-    const { finisher, directTokens, transport } = this.deps;
+    const { signIn, methods, finisher, directTokens, transport } = this.deps;
     const { kind } = nextStep(flow.evidence, flow.requirement);
     if (kind === 'identify') throw flowExpired();
     if (kind !== 'done') {
-      const waiting = await this.#withCodeSent(call, flow);
+      const waiting = await signIn.sendFirst(flow, call.caller);
       if (kind === 'verify-address')
         throw new Refusal('EMAIL_NOT_VERIFIED', {
           told: { userId: flow.id.slice(this.idOfRegistration(call, '').length) },
         });
       const told = {
         mfaToken: this.tokenFor(call, 'mfa', flow.id),
-        methods: await this.methods(waiting),
+        methods: (await methods.offeredTo(waiting)).map(({ name }) => name),
         resendAfter: this.resendAfter(waiting),
       };
       throw new Refusal('MFA_REQUIRED', { told });
@@ -162,14 +156,6 @@ export class ApiFlows {
     });
     return id ? (await sessions.findLive(id))?.session : undefined;
   }
-
-  /** There is no step for choosing a channel, so the first code goes to the kind of address that the person gave. */
-  async #withCodeSent({ caller }: Call, flow: Flow): Promise<Flow> {
-    const { owedCodes } = this.deps;
-    const routes = flow.challenge?.codes.length ? [] : await owedCodes.routes(flow);
-    const route = routes.find(({ to }) => kindOf(to) === kindOf(flow.address ?? '')) ?? routes[0];
-    return route ? owedCodes.send(flow, route.channel, caller) : flow;
-  }
 }
 
 export function userOf(account: Account): z.input<typeof schemas.user> {
@@ -183,7 +169,7 @@ export function userOf(account: Account): z.input<typeof schemas.user> {
     roles,
     firstName: givenName,
     lastName: familyName,
-    unprovedAddress: unprovedAddressesOf(asShown(account))[0],
+    unprovedAddress: unverifiedAddressesOf(asShown(account))[0],
     provisionalUntil: provisionalEndsAt === null ? undefined : new Date(provisionalEndsAt).toISOString(),
   };
 }

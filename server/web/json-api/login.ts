@@ -4,24 +4,24 @@ import type { Settings } from '../../config/settings-schema.ts';
 import { inSeconds } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { codeLife, sendsRemaining } from '../../sign-in/flow/challenge.ts';
-import type { Passkeys } from '../../sign-in/methods/passkey/webauthn.ts';
-import type { AddressFirst } from '../../sign-in/methods/one-time-code/address-first.ts';
-import type { FactorSteps } from '../../sign-in/flow/second-factors.ts';
-import type { SecondMethod } from '../../sessions/evidence/evidence.ts';
 import type { Flow } from '../../sign-in/flow/flows.ts';
+import type { MethodList } from '../../sign-in/flow/method-list.ts';
+import type { LaterStep } from '../../sign-in/flow/method.ts';
 import type { SignIn } from '../../sign-in/flow/sign-in.ts';
+import type { AddressFirst } from '../../sign-in/methods/one-time-code/address-first.ts';
+import type { Password } from '../../sign-in/methods/password/password.ts';
 import type { ApiFlows } from './api-flows.ts';
 import { endpoint, required, type Endpoint } from './endpoint.ts';
-import * as schemas from './schemas.ts';
 import type { Transport } from './transport.ts';
+import * as schemas from './schemas.ts';
 
 interface Deps {
   apiFlows: ApiFlows;
   transport: Transport;
   signIn: SignIn;
-  factorSteps: FactorSteps;
+  methods: MethodList;
+  password: Password;
   addressFirst: AddressFirst;
-  passkeys: Passkeys;
   settings: Settings;
 }
 
@@ -36,7 +36,6 @@ const login = z.object({
 const mfaToken = schemas.token;
 const mfaVerify = z.object({
   mfaToken,
-  method: z.enum([...schemas.channel.options, 'totp', 'recovery_code', 'passkey']).optional(),
   code: schemas.code.optional(),
   credential: z
     .record(z.string(), z.unknown())
@@ -46,24 +45,32 @@ const mfaVerify = z.object({
   deviceToken: schemas.deviceToken,
 });
 
-export function loginEndpoints({
-  apiFlows,
-  transport,
-  signIn,
-  factorSteps,
-  addressFirst,
-  passkeys,
-  settings,
-}: Deps): Endpoint[] {
+export function loginEndpoints(deps: Deps): Endpoint[] {
+  const { apiFlows, transport, signIn, methods, password, addressFirst, settings } = deps;
+
   async function offered(
     flow: Flow,
-    pick: (methods: SecondMethod[]) => SecondMethod | undefined,
-  ): Promise<SecondMethod> {
-    const methods = await apiFlows.methods(flow);
-    const method = pick(methods);
-    if (method && methods.includes(method)) return method;
-    throw new Refusal('VALIDATION_FAILED', { fields: { method: { id: 'channel' } } });
+    wanted: (name: string, step: LaterStep) => boolean,
+  ): Promise<{ name: string; step: LaterStep }> {
+    const found = (await methods.offeredTo(flow)).find(({ name, step }) => wanted(name, step));
+    if (!found) throw new Refusal('VALIDATION_FAILED', { fields: { method: { id: 'channel' } } });
+    return found;
   }
+
+  const optionEndpoints = methods.all.flatMap(({ id, laterStep }) => {
+    const options = laterStep?.options;
+    if (!options) return [];
+    const operationId = `mfa_${id}_options`.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
+    const { summary, schema: answer } = options;
+    return endpoint(
+      { operationId, path: `mfa/${id}-options`, summary, body: z.object({ mfaToken }), answer },
+      async (call, body) => {
+        const flow = await apiFlows.open(call, 'mfa', body.mfaToken);
+        await offered(flow, (_, step) => step === laterStep);
+        return options.of(flow);
+      },
+    );
+  });
 
   return [
     endpoint(
@@ -82,7 +89,7 @@ export function loginEndpoints({
           password: body.password,
           deviceToken: transport.deviceToken(call, body.deviceToken),
         };
-        const progress = await signIn.checkPassword(typed, call.client.client_id, call.caller);
+        const progress = await password.check(typed, call.client.client_id, call.caller);
 
         const asked = {
           ...progress,
@@ -99,54 +106,29 @@ export function loginEndpoints({
         operationId: 'mfaVerify',
         path: 'mfa/verify',
         summary: 'Pass the second step',
-        body: mfaVerify,
+        body: mfaVerify.extend({
+          method: z.enum(methods.laterSteps.flatMap(({ names }) => names)).optional(),
+        }),
         answer: schemas.signedIn,
       },
       async (call, body) => {
         const { credential, rememberDevice = false } = body;
         const flow = await apiFlows.open(call, 'mfa', body.mfaToken);
-        const method = await offered(
-          flow,
-          (methods) => body.method ?? (credential ? 'passkey' : methods.find((one) => one !== 'passkey')),
+        const given = credential ? 'credential' : 'code';
+        const { step } = await offered(flow, (name, { answerIn }) =>
+          body.method ? name === body.method : answerIn === given,
         );
-        const answer =
-          method === 'passkey'
-            ? JSON.stringify(required(credential, 'credential'))
-            : required(body.code, 'code');
-        const passed =
-          method === 'email' || method === 'sms' || method === 'whatsapp'
-            ? await signIn.code(flow, { code: answer, rememberDevice }, call.caller)
-            : await factorSteps.secondStep(
-                flow,
-                method,
-                { answer, rememberDevice, origins: originsOf(call.client) },
-                call.caller,
-              );
+        const text =
+          step.answerIn === 'code'
+            ? required(body.code, 'code')
+            : JSON.stringify(required(credential, 'credential'));
+        const answer = { text, rememberDevice, origins: originsOf(call.client) };
+        const passed = await signIn.answer(flow, step, answer, call.caller);
         return apiFlows.conclude(call, passed, body.deviceToken);
       },
     ),
 
-    endpoint(
-      {
-        operationId: 'mfaPasskeyOptions',
-        path: 'mfa/passkey-options',
-        summary: 'Get WebAuthn request options for the second step',
-        body: z.object({ mfaToken }),
-        answer: z.object({
-          challenge: z.string(),
-          rpId: z.string().optional(),
-          userVerification: z.string().optional(),
-          allowCredentials: z
-            .array(z.object({ id: z.string(), type: z.string(), transports: z.array(z.string()).optional() }))
-            .optional(),
-        }),
-      },
-      async (call, body) => {
-        const flow = await apiFlows.open(call, 'mfa', body.mfaToken);
-        await offered(flow, () => 'passkey');
-        return passkeys.requestOptions(flow.id, flow.evidence.account?.id);
-      },
-    ),
+    ...optionEndpoints,
 
     endpoint(
       {
@@ -158,9 +140,8 @@ export function loginEndpoints({
       },
       async (call, body) => {
         const flow = await apiFlows.open(call, 'mfa', body.mfaToken);
-        const channel = schemas.channel.parse(
-          await offered(flow, () => body.method ?? flow.challenge?.codes.at(-1)?.channel),
-        );
+        const wanted = body.method ?? flow.challenge?.codes.at(-1)?.channel;
+        const channel = schemas.channel.parse((await offered(flow, (name) => name === wanted)).name);
         const sent = await signIn.send(flow, channel, call.caller);
         return {
           resendAfter: apiFlows.resendAfter(sent),

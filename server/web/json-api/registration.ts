@@ -1,14 +1,16 @@
 import { z } from 'zod';
-import { kindOf } from '../../services/addresses/addresses.ts';
 import type { Links } from '../../directory/users/links.ts';
-import { refuseProblems } from '../../sign-in/registration/registration-form.ts';
-import type { Registrations } from '../../sign-in/registration/registrations.ts';
-import { Refusal } from '../../kernel/refusal.ts';
 import { typedPasswordProblem } from '../../directory/users/password-rules.ts';
-import type { AddressFirst } from '../../sign-in/methods/one-time-code/address-first.ts';
+import { Refusal } from '../../kernel/refusal.ts';
+import { refuseProblems } from '../../kernel/validation.ts';
+import { kindOf } from '../../services/addresses/addresses.ts';
 import { flowExpired, type Flow, type Flows } from '../../sign-in/flow/flows.ts';
-import type { PasswordCheck } from '../../sign-in/methods/password/password-check.ts';
+import type { LaterStep } from '../../sign-in/flow/method.ts';
 import type { SignIn } from '../../sign-in/flow/sign-in.ts';
+import type { AddressFirst } from '../../sign-in/methods/one-time-code/address-first.ts';
+import type { PasswordCheck } from '../../sign-in/methods/password/password-check.ts';
+import type { Password } from '../../sign-in/methods/password/password.ts';
+import type { Registrations } from '../../sign-in/registration/registrations.ts';
 import type { ApiFlows } from './api-flows.ts';
 import { endpoint, required, said, type Call, type Endpoint } from './endpoint.ts';
 import * as schemas from './schemas.ts';
@@ -17,6 +19,8 @@ interface Deps {
   apiFlows: ApiFlows;
   flows: Flows;
   signIn: SignIn;
+  signInCodes: LaterStep;
+  password: Password;
   addressFirst: AddressFirst;
   registrations: Registrations;
   passwordCheck: PasswordCheck;
@@ -52,6 +56,8 @@ export function registrationEndpoints({
   apiFlows,
   flows,
   signIn,
+  signInCodes,
+  password: passwordMethod,
   addressFirst,
   registrations,
   passwordCheck,
@@ -65,7 +71,7 @@ export function registrationEndpoints({
       link?.origin.clientId === clientId && !link.expired && (await registrations.find(link.accountId));
     if (!registration) throw flowExpired('registrationGone');
     await passwordCheck.ofRegistration(registration, { password, clientId, caller: call.caller });
-    return signIn.addressProved(await apiFlows.begin(call), registration, call.caller);
+    return passwordMethod.addressVerified(await apiFlows.begin(call), registration, call.caller);
   }
 
   async function resend(call: Call, userId: string): Promise<void> {
@@ -102,7 +108,11 @@ export function registrationEndpoints({
           address: apiFlows.address({ email }),
           unprovedAddress: phone ? apiFlows.address({ phone }) : undefined,
         };
-        const progress = await signIn.attempt({ ...form, ...addresses }, call.client.client_id, call.caller);
+        const progress = await passwordMethod.signUp(
+          { ...form, ...addresses },
+          call.client.client_id,
+          call.caller,
+        );
         const userId = progress.evidence.registrationId ?? '';
         await signIn.identify(
           await apiFlows.begin(call, apiFlows.idOfRegistration(call, userId)),
@@ -123,9 +133,10 @@ export function registrationEndpoints({
       },
       async (call, { userId, otp, token, password, deviceToken }) => {
         const byCode = async (id: string, code: string): Promise<Flow> =>
-          signIn.code(
+          signIn.answer(
             await apiFlows.at('verify-address', apiFlows.idOfRegistration(call, id)),
-            { code, rememberDevice: true },
+            signInCodes,
+            { text: code, rememberDevice: true },
             call.caller,
           );
         const flow = await (token

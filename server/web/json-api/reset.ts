@@ -1,17 +1,17 @@
 import { z } from 'zod';
-import { kindOf } from '../../services/addresses/addresses.ts';
-import type { PasswordReset } from '../../sign-in/recovery/password-reset.ts';
-import { refuseProblems } from '../../sign-in/registration/registration-form.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import { passwordProblem } from '../../directory/users/password-rules.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { newSecret } from '../../kernel/secrets.ts';
-import { passwordProblem } from '../../directory/users/password-rules.ts';
+import { refuseProblems } from '../../kernel/validation.ts';
+import { kindOf } from '../../services/addresses/addresses.ts';
 import type { Passwords } from '../../sign-in/methods/password/passwords.ts';
+import type { PasswordReset } from '../../sign-in/recovery/password-reset.ts';
 import type { PhoneReset } from '../../sign-in/recovery/phone-reset.ts';
 import type { ApiFlows } from './api-flows.ts';
 import { endpoint, required, said, type Call, type Endpoint } from './endpoint.ts';
-import * as schemas from './schemas.ts';
 import type { Transport } from './transport.ts';
+import * as schemas from './schemas.ts';
 
 const confirm = z.object({
   token: schemas.token.optional().describe('From the mailed link.'),

@@ -1,6 +1,6 @@
 import { decodeJwt } from 'jose';
-import type { Context, Router } from '../../http/context.ts';
 import { bearerToken } from '../../http/authorization-header.ts';
+import type { Context, Router } from '../../http/context.ts';
 import type { Operation } from '../../http/openapi.ts';
 import { loginEndpoints } from './login.ts';
 import { registrationEndpoints } from './registration.ts';
@@ -20,7 +20,7 @@ type Deps = Parameters<typeof registrationEndpoints>[0] &
   Parameters<typeof resetEndpoints>[0] &
   Parameters<typeof tokenEndpoints>[0] & { operations: Operation[] };
 
-/** The first-party JSON API: a second face on the flow that the pages use, with no rules of its own. */
+/** The first-party JSON API: a second interface to the flow that the pages use, with no rules of its own. */
 export function authApiRoutes(router: Router, deps: Deps): void {
   const endpoints = groups.flatMap((group) => group(deps));
   for (const endpoint of endpoints) {

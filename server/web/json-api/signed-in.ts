@@ -2,22 +2,22 @@ import { z } from 'zod';
 import { bearerToken } from '../../http/authorization-header.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import type { Device, Devices } from '../../sign-in/methods/trusted-device/trusted-devices.ts';
-import { deviceNames } from '../../services/notifications/notice.ts';
 import type { DirectTokens } from '../../protocols/oidc/direct-tokens.ts';
-import type { AddressChange } from '../../sign-in/self-service/address-change.ts';
-import { demand } from '../../sign-in/flow/demand.ts';
-import type { OwnAccess } from '../../sign-in/self-service/own-access.ts';
-import type { OwnProfile } from '../../sign-in/self-service/own-profile.ts';
-import type { Grants } from '../../sessions/grants.ts';
+import { deviceNames } from '../../services/notifications/notice.ts';
 import { MANAGE_ACCOUNT } from '../../sessions/evidence/requirements.ts';
+import type { Grants } from '../../sessions/grants.ts';
 import type { LiveSession, Session } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
 import type { AccessClaims, AccessTokens } from '../../sessions/tokens/access-tokens.ts';
+import { demand } from '../../sign-in/flow/demand.ts';
+import type { Password } from '../../sign-in/methods/password/password.ts';
+import type { TrustedDevice, TrustedDevices } from '../../sign-in/methods/trusted-device/trusted-devices.ts';
+import type { AddressChange } from '../../sign-in/self-service/address-change.ts';
+import type { OwnAccess } from '../../sign-in/self-service/own-access.ts';
 import { userOf, type ApiFlows } from './api-flows.ts';
 import { endpoint, said, type Call, type Endpoint } from './endpoint.ts';
-import * as schemas from './schemas.ts';
 import type { Transport } from './transport.ts';
+import * as schemas from './schemas.ts';
 
 interface Deps {
   apiFlows: ApiFlows;
@@ -26,9 +26,9 @@ interface Deps {
   accessTokens: AccessTokens;
   sessions: Sessions;
   grants: Grants;
-  devices: Devices;
+  devices: TrustedDevices;
   ownAccess: OwnAccess;
-  ownProfile: OwnProfile;
+  password: Password;
   addressChange: AddressChange;
   issuer: string;
   clock: Clock;
@@ -115,7 +115,7 @@ export function tokenEndpoints(deps: Deps): Endpoint[] {
 }
 
 export function accountEndpoints(deps: Deps): Endpoint[] {
-  const { apiFlows, transport, sessions, devices, ownAccess, ownProfile, addressChange } = deps;
+  const { apiFlows, transport, sessions, devices, ownAccess, addressChange } = deps;
 
   /** Runs `act` for a session that may manage its account, and answers with the message. */
   const managing =
@@ -132,7 +132,7 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
   }
   function listing(
     { ctx }: Call,
-    all: (Session | Device)[],
+    all: (Session | TrustedDevice)[],
     currentId: string | null,
   ): z.input<typeof schemas.seen> {
     const items = all.map(({ id, userAgent, ip, createdAt, lastUsedAt }) => {
@@ -172,9 +172,7 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
         ...bearer,
         body: z.object({ oldPassword: z.string(), newPassword: schemas.password }),
       },
-      managing('account.done.password', (live, { caller }, body) =>
-        ownProfile.changePassword(live, body, caller),
-      ),
+      managing('account.done.password', (live, { caller }, body) => deps.password.change(live, body, caller)),
     ),
     endpoint(
       {
@@ -262,7 +260,7 @@ export function accountEndpoints(deps: Deps): Endpoint[] {
         ...bearer,
       },
       managing('account.done.device', (live, { ctx, caller }) =>
-        ownAccess.forgetDevice(live, ctx.params.id ?? '', caller),
+        devices.forgetOwn(live, ctx.params.id ?? '', caller),
       ),
     ),
   ];

@@ -1,15 +1,16 @@
-import { mainAddress, readable } from '../../services/addresses/addresses.ts';
 import { IDENTITY_SCOPES, isWebUri } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
-import { showUserCode } from '../../protocols/oidc/user-code.ts';
+import { mainAddress } from '../../directory/users/contacts.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, seeOther, type Router } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import type { LiveSession } from '../../sessions/session.ts';
-import { meets } from '../../sessions/evidence/next-step.ts';
-import type { Visit, Visits } from './visit.ts';
+import { showUserCode } from '../../protocols/oidc/user-code.ts';
+import { readable } from '../../services/addresses/addresses.ts';
 import type { Consents } from '../../sessions/consents.ts';
+import { meets } from '../../sessions/evidence/next-step.ts';
+import type { LiveSession } from '../../sessions/session.ts';
+import type { Visit, Visits } from './visit.ts';
 
 export function consentRoutes(
   router: Router,

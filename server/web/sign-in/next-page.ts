@@ -1,17 +1,17 @@
-import type { AccountTable } from '../../directory/users/account.ts';
-import { addressesOf, mainAddress } from '../../services/addresses/addresses.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import type { AccountTable } from '../../directory/users/account.ts';
+import { addressesOf, mainAddress } from '../../directory/users/contacts.ts';
 import type { Browser } from '../../http/browser.ts';
 import { seeOther } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { demandedBy, type Authorizations } from '../../protocols/oidc/authorizations.ts';
+import { meets, nextStep } from '../../sessions/evidence/next-step.ts';
 import type { LiveSession } from '../../sessions/session.ts';
-import { strongMethods } from '../../sign-in/flow/second-factors.ts';
 import type { Finisher } from '../../sign-in/flow/finish.ts';
 import { flowExpired, newcomerOf, type Flow, type Flows } from '../../sign-in/flow/flows.ts';
-import { meets, nextStep } from '../../sessions/evidence/next-step.ts';
+import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import type { SignIn } from '../../sign-in/flow/sign-in.ts';
 import type { Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';
@@ -22,6 +22,7 @@ interface Deps {
   authorizations: Authorizations;
   flows: Flows;
   signIn: SignIn;
+  methods: MethodList;
   finisher: Finisher;
   accounts: AccountTable;
   browser: Browser;
@@ -30,7 +31,7 @@ interface Deps {
   clock: Clock;
 }
 
-/** /sign-in/{uid} itself: every form leads here, and this leads on to whatever the flow owes. */
+/** /sign-in/{uid} itself: every form leads here, and this leads on to whatever the flow still requires. */
 export class NextPage {
   constructor(private readonly deps: Deps) {}
 
@@ -106,8 +107,11 @@ export class NextPage {
       await authorizations.extend(authorization, flow.expiresAt);
     }
 
-    if (nextStep(flow.evidence, flow.requirement).kind !== 'identify')
-      return seeOther(ctx, url(strongMethods(flow)[0] ?? 'code'));
+    if (nextStep(flow.evidence, flow.requirement).kind !== 'identify') {
+      const [offered] = await this.deps.methods.offeredTo(flow);
+      if (!offered) throw new Refusal('FORBIDDEN', { reason: 'noChannel' });
+      return seeOther(ctx, url(offered.step.page));
+    }
     if (visit.flow.finished) throw flowExpired();
     if (authorization.opensRegistration && settings.registration.enabled)
       return seeOther(ctx, url('register'));

@@ -1,12 +1,12 @@
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Browser } from '../../http/browser.ts';
-import { field, seeOther, speak, type Context, type Router } from '../../http/context.ts';
+import { field, pageRequest, seeOther, speak, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import type { Refusal } from '../../kernel/refusal.ts';
 import { flowExpired, type Flow, type Flows } from '../../sign-in/flow/flows.ts';
-import type { PhoneReset } from '../../sign-in/recovery/phone-reset.ts';
 import { codePage } from '../../sign-in/methods/one-time-code/code-page.ts';
+import type { PhoneReset } from '../../sign-in/recovery/phone-reset.ts';
 
 export const PHONE_RESET_PATH = '/reset-password/code';
 
@@ -42,7 +42,7 @@ export function phoneResetRoutes(
     const flow = await find(ctx);
     if (flow)
       return codePage(
-        ctx,
+        pageRequest(ctx),
         { purpose: 'reset', flow, routes: phoneReset.routes(flow), urls },
         settings,
         clock.now(),

@@ -1,15 +1,16 @@
-import { mainAddress, readable } from '../../services/addresses/addresses.ts';
-import type { LinkOrigin } from '../../directory/users/links.ts';
-import type { PasswordReset } from '../../sign-in/recovery/password-reset.ts';
-import type { Clients } from '../../directory/clients/clients.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
+import { mainAddress } from '../../directory/users/contacts.ts';
+import type { LinkOrigin } from '../../directory/users/links.ts';
+import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, queryValue, seeOther, speak, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
-import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
 import { backToApp } from '../../protocols/oidc/error-pages.ts';
+import { readable } from '../../services/addresses/addresses.ts';
 import { withProgress, type Flow, type Flows } from '../../sign-in/flow/flows.ts';
+import type { PasswordReset } from '../../sign-in/recovery/password-reset.ts';
 import type { PhoneReset } from '../../sign-in/recovery/phone-reset.ts';
 import { PHONE_RESET_PATH, phoneResetId } from './phone-reset.ts';
 import type { Visit, Visits } from './visit.ts';
@@ -107,7 +108,7 @@ export class ResetPasswordPages {
       : passwordReset.request(typed, origin, caller));
   }
 
-  /** The sign-in stays open as long as the link, so that the person can come back to it. */
+  /** The sign-in stays open as long as the link, so that the user can come back to it. */
   async #requestWithin(ctx: Context, flow: Flow): Promise<Flow> {
     const { flows, settings, clock } = this.deps;
     await this.#request(ctx, flow.origin);

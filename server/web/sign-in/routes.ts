@@ -1,12 +1,13 @@
-import type { RegistrationForm } from '../../sign-in/registration/registration-form.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Browser } from '../../http/browser.ts';
-import { field, seeOther, type Context, type Router } from '../../http/context.ts';
+import { field, pageRequest, seeOther, type Context, type Router } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import type { FactorSteps } from '../../sign-in/flow/second-factors.ts';
 import type { Flow, Flows } from '../../sign-in/flow/flows.ts';
+import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import type { SignIn } from '../../sign-in/flow/sign-in.ts';
+import type { Password } from '../../sign-in/methods/password/password.ts';
+import type { RegistrationForm } from '../../sign-in/registration/registration-form.ts';
 import type { NextPage } from './next-page.ts';
 import type { Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';
@@ -16,7 +17,8 @@ interface Deps {
   nextPage: NextPage;
   screens: Screens;
   signIn: SignIn;
-  factorSteps: FactorSteps;
+  methods: MethodList;
+  password: Password;
   flows: Flows;
   browser: Browser;
   pages: Pages;
@@ -27,7 +29,7 @@ type Screen = (visit: Visit) => Promise<Page | undefined>;
 type Action = (ctx: Context, flow: Flow) => Promise<Flow>;
 
 export function signInRoutes(router: Router, deps: Deps): void {
-  const { visits, nextPage, screens, signIn, factorSteps, flows, browser, pages, settings } = deps;
+  const { visits, nextPage, screens, signIn, methods, password, flows, browser, pages, settings } = deps;
 
   /** A page that says who is signing in, and so may be opened at any time. */
   function firstPage(name: string, screen: (visit: Visit) => Promise<Page>, act: Action): void {
@@ -47,7 +49,7 @@ export function signInRoutes(router: Router, deps: Deps): void {
     );
   }
 
-  /** A page that asks for proof, and is there only while the flow owes it. */
+  /** A page that asks for proof, and is there only while the flow requires it. */
   function laterPage(name: string, screen: Screen, act: Action, next?: string): void {
     const show = async (visit: Visit): Promise<void> => {
       const page = (await nextPage.sessionSuffices(visit, visit.flow))
@@ -94,61 +96,42 @@ export function signInRoutes(router: Router, deps: Deps): void {
           ...(await screens.signIn(visit)),
           refusal: new Refusal('FORBIDDEN', { reason: 'registrationClosed' }),
         };
-  const remember = (ctx: Context): { rememberDevice: boolean } => ({
-    rememberDevice: field(ctx, 'remember_device') !== '',
-  });
 
   router.get(
     '/sign-in/:uid',
     visits.route((visit) => nextPage.show(visit)),
   );
 
-  firstPage(
-    'password',
-    (visit) => screens.signIn(visit),
-    (ctx, flow) => {
-      const typed = {
-        address: field(ctx, 'email'),
-        password: field(ctx, 'password'),
-        deviceToken: browser.deviceToken(ctx),
-      };
-      return signIn.password(flow, typed, ctx.state.caller);
-    },
-  );
-  firstPage(
-    'passkey-alone',
-    (visit) => screens.signIn(visit),
-    (ctx, flow) =>
-      factorSteps.passkeyAlone(
-        flow,
-        { answer: field(ctx, 'credential'), deviceToken: browser.deviceToken(ctx) },
-        ctx.state.caller,
-      ),
-  );
-  firstPage('register', registration, (ctx, flow) =>
-    signIn.register(flow, registrationForm(ctx), ctx.state.caller),
-  );
-
-  laterPage(
-    'code',
-    (visit) => screens.code(visit),
-    (ctx, flow) => signIn.code(flow, { code: field(ctx, 'code'), ...remember(ctx) }, ctx.state.caller),
-  );
-  laterPage(
-    'resend',
-    (visit) => screens.code(visit),
-    (ctx, flow) => signIn.send(flow, field(ctx, 'channel'), ctx.state.caller),
-    'code?sent=again',
-  );
-  for (const method of ['totp', 'recovery_code', 'passkey'] as const) {
-    laterPage(
-      method,
-      (visit) => screens.factor(visit, method),
-      (ctx, flow) => {
-        const answer = field(ctx, method === 'passkey' ? 'credential' : 'code');
-        return factorSteps.secondStep(flow, method, { answer, ...remember(ctx) }, ctx.state.caller);
-      },
+  firstPage('register', registration, async (ctx, flow) => {
+    const { caller } = ctx.state;
+    return signIn.identify(
+      flow,
+      await password.signUp(registrationForm(ctx), flow.origin.clientId, caller),
+      caller,
     );
+  });
+
+  for (const first of methods.all.flatMap(({ firstFactor }) => firstFactor ?? [])) {
+    const act: Action = async (ctx, flow) =>
+      signIn.identify(
+        flow,
+        await first.verify(flow, pageRequest(ctx), browser.deviceToken(ctx)),
+        ctx.state.caller,
+      );
+    firstPage(first.page, (visit) => screens.signIn(visit), act);
+  }
+
+  for (const step of methods.laterSteps) {
+    const screen: Screen = (visit) => screens.later(visit, step);
+    laterPage(step.page, screen, (ctx, flow) => {
+      const answer = {
+        text: field(ctx, step.answerIn),
+        rememberDevice: field(ctx, 'remember_device') !== '',
+      };
+      return signIn.answer(flow, step, answer, ctx.state.caller);
+    });
+    const resend: Action = (ctx, flow) => signIn.send(flow, field(ctx, 'channel'), ctx.state.caller);
+    if (step.sender) laterPage('resend', screen, resend, `${step.page}?sent=again`);
   }
 }
 

@@ -4,9 +4,10 @@ import type { Page, Pages } from '../../http/pages.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { demandedBy, type Authorizations } from '../../protocols/oidc/authorizations.ts';
-import type { Trips } from '../../sign-in/methods/upstream/redirects.ts';
 import type { Flow, Flows } from '../../sign-in/flow/flows.ts';
+import type { ProviderRedirects } from '../../sign-in/methods/upstream/redirects.ts';
 import type { UpstreamSteps } from '../../sign-in/methods/upstream/upstream-steps.ts';
+import type { SocialLogin } from '../../sign-in/methods/upstream/upstream.ts';
 import { registrationForm } from './routes.ts';
 import { confirmsAgain, type Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';
@@ -14,8 +15,9 @@ import type { Visit, Visits } from './visit.ts';
 interface Deps {
   visits: Visits;
   screens: Screens;
-  trips: Trips;
+  redirects: ProviderRedirects;
   upstreamSteps: UpstreamSteps;
+  socialLogin: SocialLogin;
   flows: Flows;
   authorizations: Authorizations;
   browser: Browser;
@@ -25,7 +27,7 @@ interface Deps {
 
 /** Leaving a sign-in for another provider, coming back, and what a person whom nobody knows there does next. */
 export function upstreamPages(router: Router, deps: Deps): void {
-  const { visits, screens, trips, upstreamSteps, flows, authorizations, browser, pages, clock } = deps;
+  const { visits, screens, redirects, upstreamSteps, flows, authorizations, browser, pages, clock } = deps;
 
   const form = (
     name: string,
@@ -44,14 +46,14 @@ export function upstreamPages(router: Router, deps: Deps): void {
     );
 
   async function leave({ ctx, page, flow, authorization }: Visit): Promise<void> {
-    const url = await trips.begin({
+    const url = await redirects.begin({
       upstreamId: field(ctx, 'upstream'),
       browserHash: browser.hash(ctx),
       owner: flow.id,
       returnTo: `/sign-in/${encodeURIComponent(page)}/upstream`,
       signedInAfter: demandedBy(authorization, clock.now()),
     });
-    // The sign-in waits as long as the trip may take.
+    // The sign-in waits as long as the redirect may take.
     await authorizations.extend(authorization, (await flows.update(flow.id, (same) => same)).expiresAt);
     seeOther(ctx, url);
   }
@@ -87,7 +89,13 @@ export function upstreamPages(router: Router, deps: Deps): void {
   );
   router.get('/sign-in/:uid/upstream', visits.route(comeBack));
 
-  const newAccount = async (visit: Visit): Promise<Page> => screens.newcomer(visit) ?? screens.signIn(visit);
+  /** The registration form, for what the provider could not give. */
+  async function newAccount(visit: Visit): Promise<Page> {
+    const newcomer = deps.socialLogin.newcomer(visit.flow);
+    if (!newcomer?.mayRegister) return screens.signIn(visit);
+    const page = screens.register(visit);
+    return { ...page, values: { ...page.values, newcomer, email: newcomer.email } };
+  }
   router.get(
     '/sign-in/:uid/new-account',
     visits.route(async (visit) => pages.show(visit.ctx, await newAccount(visit))),

@@ -1,28 +1,28 @@
-import type { AccountTable } from '../../directory/users/account.ts';
-import { readable } from '../../services/addresses/addresses.ts';
-import type { Link, Links } from '../../directory/users/links.ts';
-import { refuseProblems } from '../../sign-in/registration/registration-form.ts';
-import type { Registration, Registrations } from '../../sign-in/registration/registrations.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
+import type { AccountTable } from '../../directory/users/account.ts';
+import type { Link, Links } from '../../directory/users/links.ts';
+import { typedPasswordProblem } from '../../directory/users/password-rules.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, queryValue, seeOther, speak, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import { MINUTE, type Clock } from '../../kernel/clock.ts';
 import { newSecret } from '../../kernel/secrets.ts';
-import { typedPasswordProblem } from '../../directory/users/password-rules.ts';
+import { refuseProblems } from '../../kernel/validation.ts';
 import { backToApp } from '../../protocols/oidc/error-pages.ts';
 import { readPageRef } from '../../protocols/oidc/page-ref.ts';
+import { readable } from '../../services/addresses/addresses.ts';
 import type { Finisher } from '../../sign-in/flow/finish.ts';
 import type { Flow, Flows } from '../../sign-in/flow/flows.ts';
 import type { PasswordCheck } from '../../sign-in/methods/password/password-check.ts';
-import type { SignIn } from '../../sign-in/flow/sign-in.ts';
+import type { Password } from '../../sign-in/methods/password/password.ts';
+import type { Registration, Registrations } from '../../sign-in/registration/registrations.ts';
 
 interface Deps {
   links: Links;
   registrations: Registrations;
   accounts: AccountTable;
   flows: Flows;
-  signIn: SignIn;
+  password: Password;
   finisher: Finisher;
   passwordCheck: PasswordCheck;
   clients: Clients;
@@ -89,7 +89,7 @@ export class VerifyEmailPages {
   }
 
   async #confirm(ctx: Context, opened: Opened): Promise<void> {
-    const { flows, signIn, finisher, passwordCheck, browser, pages } = this.deps;
+    const { flows, password, finisher, passwordCheck, browser, pages } = this.deps;
     const { link, registration, sameBrowser, flow } = opened;
     const { caller } = ctx.state;
     const page = encodeURIComponent(link?.origin.page ?? '');
@@ -99,15 +99,19 @@ export class VerifyEmailPages {
       return seeOther(ctx, pages.url(`/sign-in/${page}`));
     if (!link || !registration) return pages.show(ctx, await this.#screen(ctx, opened));
     if (flow && !flow.finished) {
-      await signIn.addressProved(flow, registration, caller);
+      await password.addressVerified(flow, registration, caller);
       return seeOther(ctx, pages.url(`/sign-in/${page}`));
     }
 
     // Whoever owns the address may not be who began this registration, and must not adopt a stranger's password.
     if (!sameBrowser) {
-      const password = field(ctx, 'password');
-      refuseProblems({ password: typedPasswordProblem(password) });
-      await passwordCheck.ofRegistration(registration, { password, clientId: link.origin.clientId, caller });
+      const typed = field(ctx, 'password');
+      refuseProblems({ password: typedPasswordProblem(typed) });
+      await passwordCheck.ofRegistration(registration, {
+        password: typed,
+        clientId: link.origin.clientId,
+        caller,
+      });
     }
     const own = await flows.begin({
       id: newSecret(),
@@ -115,7 +119,7 @@ export class VerifyEmailPages {
       evidence: {},
       origin: { clientId: link.origin.clientId },
     });
-    await signIn.addressProved(own, registration, caller);
+    await password.addressVerified(own, registration, caller);
     await browser.signIn(ctx, await finisher.finishOnce(own.id, await browser.held(ctx), caller));
     seeOther(ctx, pages.url(`/verify-email/done?page=${page}&ui_locales=${ctx.state.words.locale}`));
   }

@@ -368,6 +368,9 @@ test.each(stores)('on %s, after months, nothing of old sign-ins is left', async 
 
   clock.advance(366 * DAY);
   await server.tidy();
+  // A client that has just lapsed is revoked for as long as its tokens last.
+  clock.advance(DAY / 2);
+  await server.tidy();
   for (const table of ['store', 'sessions', 'revocations', 'registrations', 'links', 'devices', 'messages'])
     expect({ [table]: await server.sql(`select * from ${table}`) }).toEqual({ [table]: [] });
   expect(

@@ -15,7 +15,7 @@ const { load } = globalThis.outside;
 const { loadConfig } = await load('server/config/config.js');
 const { Lifecycle } = await load('server/kernel/lifecycle.js');
 const { createLog } = await load('server/kernel/log.js');
-const { makeBackup, restoreBackup } = await load('server/wiring/operations.js');
+const { makeBackup, restoreBackup } = await load('server/wiring/backup.js');
 
 const WAIT = 10 * MINUTE;
 const tokens = { access: '2h' };

@@ -1,4 +1,4 @@
-// One `describe` for each file of server/oidc/patches/, with a test that fails without that patch.
+// One `describe` for each file of server/protocols/oidc/patches/, with a test that fails without that patch.
 // If one fails after an upgrade of oidc-provider, what the patch relies on has changed.
 import { createSecretKey } from 'node:crypto';
 import { once } from 'node:events';
@@ -66,7 +66,7 @@ async function watchRequest() {
 test('every patch has a describe here, and every describe a patch', () => {
   const source = readFileSync(new URL(import.meta.url), 'utf8');
   const described = [...source.matchAll(/^describe\('(.+?)'/gm)].map(([, name]) => `${name}.ts`);
-  expect(described.sort()).toEqual(readdirSync('server/oidc/patches').sort());
+  expect(described.sort()).toEqual(readdirSync('server/protocols/oidc/patches').sort());
 });
 
 describe('cache-clients', () => {

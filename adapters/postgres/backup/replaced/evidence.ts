@@ -3,6 +3,8 @@ import { UNKNOWN } from '../../../../server/sessions/evidence/credentials.ts';
 import { FORK } from './history.ts';
 
 const PROOFS = `unnest(array['firstStep', 'secondStep', 'signUp']) as part`;
+/** Any other method's credential is a row of `factors`, so a new kind of factor needs no change here. */
+const NOT_FACTORS = `'password', 'upstream', 'email', 'phone', 'sms', 'whatsapp', 'address'`;
 
 /** Of two records of one sign-in: the backup's, less what the replaced one has lost. It gains nothing. */
 export function lessWhatWasLost(backup: string, replaced: string): string {
@@ -26,7 +28,8 @@ export function restingOnNothing(table: string, column: string): string {
     where ended_at is null and ${column} -> part ->> 'credential' <> '${UNKNOWN}'`;
   return `
     select id from (${proofs}) as shown
-    where proof ->> 'method' in ('totp', 'passkey') and not exists (select from factors where id = proof ->> 'credential')
+    where proof ->> 'method' not in (${NOT_FACTORS})
+      and not exists (select from factors where id = proof ->> 'credential')
     union all select id from (${proofs}) as shown
     where proof ->> 'method' = 'upstream' and not exists (
       select from identities

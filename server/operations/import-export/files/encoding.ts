@@ -1,5 +1,5 @@
-import { TransferError } from './faults.ts';
 import { bytesOf } from './bytes.ts';
+import { TransferError } from './faults.ts';
 
 export interface Encoding {
   name: string;

@@ -1,7 +1,5 @@
+import { BadRecord } from '../../../kernel/bad-record.ts';
 import { StartError } from '../../../kernel/start-error.ts';
-
-/** One record cannot be imported. The rest go on. */
-export class BadRecord extends Error {}
 
 /** Its password hash cannot be used, though the rest of it could. */
 export class BadHash extends BadRecord {}

@@ -1,4 +1,4 @@
-import { isTooLarge, LARGEST_RECORD, linesOf, TOO_LARGE, type Entry } from './text.ts';
+import { isTooLarge, LARGEST_RECORD, linesOf, TOO_LARGE, type FileEntry } from './text.ts';
 
 const MOST_NESTING = 64;
 
@@ -11,12 +11,12 @@ export function isLineByLine(lines: string[]): boolean {
   return !/"(users|realm)"\s*:/.test(first) && more.some((line) => isObject(parse(line, 1).value));
 }
 
-export async function* jsonLines(text: AsyncIterable<string>): AsyncGenerator<Entry> {
+export async function* jsonLines(text: AsyncIterable<string>): AsyncGenerator<FileEntry> {
   for await (const line of linesOf(text)) if (line.text.trim()) yield parse(line.text, line.line);
 }
 
 /** The records of a document of any size: `[record, …]`, `{"users": [record, …]}`, or several of those. */
-export async function* jsonDocument(text: AsyncIterable<string>): AsyncGenerator<Entry> {
+export async function* jsonDocument(text: AsyncIterable<string>): AsyncGenerator<FileEntry> {
   const cutter = new Cutter();
   for await (const piece of text) yield* cutter.read(piece);
   yield* cutter.end();
@@ -26,7 +26,7 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-function parse(text: string, line: number): Entry {
+function parse(text: string, line: number): FileEntry {
   if (isTooLarge(text)) return { line, size: 0, fault: TOO_LARGE };
   try {
     const mayLoseDigits = /:\s*\d{16}/.test(text);
@@ -64,7 +64,7 @@ class Cutter {
   /** The start of the last string, which is a key if a colon follows. */
   #word = '';
 
-  *read(piece: string): Generator<Entry> {
+  *read(piece: string): Generator<FileEntry> {
     let from = 0;
     for (let at = 0; at < piece.length; at++) {
       const sign = piece.charAt(at);
@@ -99,7 +99,7 @@ class Cutter {
     if (this.#record && this.#record.text.length <= LARGEST_RECORD) this.#record.text += piece.slice(from);
   }
 
-  *end(): Generator<Entry> {
+  *end(): Generator<FileEntry> {
     if (this.#open.length === 0) return;
     const fault = 'The JSON is cut off, or a bracket is missing. Nothing from here on could be read.';
     yield { line: this.#record?.line ?? this.#line, size: 0, fault };

@@ -1,6 +1,6 @@
 import { parse, type Options } from 'csv-parse/sync';
 import { codeOf } from '../../../kernel/start-error.ts';
-import { isTooLarge, TOO_LARGE, type Entry, type Line } from './text.ts';
+import { isTooLarge, TOO_LARGE, type FileEntry, type Line } from './text.ts';
 
 export const DELIMITERS = [',', ';', '\t', '|'];
 
@@ -15,7 +15,7 @@ const UNCLOSED = 'A quote is opened here, and never closed.';
 export async function* tableRows(
   lines: AsyncIterable<Line>,
   delimiter: string,
-): AsyncGenerator<Entry<string[]>> {
+): AsyncGenerator<FileEntry<string[]>> {
   const ahead: Line[] = [];
   const source = lines[Symbol.asyncIterator]();
   const peek = async (index: number): Promise<Line | undefined> => {

@@ -5,7 +5,7 @@ export const LARGEST_RECORD = 1024 * 1024;
 export const TOO_LARGE = 'The record is larger than the limit of 1 MiB.';
 
 /** One record of a file, or why it could not be read. */
-export type Entry<T = unknown> = { line: number; size: number } & (
+export type FileEntry<T = unknown> = { line: number; size: number } & (
   { value: T; fault?: undefined } | { value?: undefined; fault: string }
 );
 

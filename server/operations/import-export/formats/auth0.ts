@@ -1,6 +1,6 @@
-import { BadRecord } from '../files/faults.ts';
-import type { Fields } from '../users/fields.ts';
+import { BadRecord } from '../../../kernel/bad-record.ts';
 import { isObject } from '../files/json.ts';
+import type { Fields } from '../users/fields.ts';
 import { selfDescribing } from '../users/hashes.ts';
 import { GITHUB, GOOGLE, namesIn, rolesIn, type OldUser } from '../users/old-user.ts';
 import type { Format } from './format.ts';

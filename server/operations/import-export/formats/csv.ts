@@ -1,5 +1,6 @@
-import { BadRecord, shown } from '../files/faults.ts';
-import { keyOf, type Fields } from '../users/fields.ts';
+import { BadRecord } from '../../../kernel/bad-record.ts';
+import { shown } from '../files/faults.ts';
+import { fieldKey, type Fields } from '../users/fields.ts';
 import { selfDescribing } from '../users/hashes.ts';
 import { namesIn } from '../users/old-user.ts';
 import type { Format } from './format.ts';
@@ -23,10 +24,10 @@ const COLUMNS = {
   createdAt: ['created_at'],
 };
 
-const known = new Set(Object.values(COLUMNS).flat().map(keyOf));
+const known = new Set(Object.values(COLUMNS).flat().map(fieldKey));
 
 export function isKnownColumn(name: string): boolean {
-  return known.has(keyOf(name));
+  return known.has(fieldKey(name));
 }
 
 /** Anybody's table. */

@@ -1,4 +1,5 @@
-import { BadHash, BadRecord, WrongCall } from '../files/faults.ts';
+import { BadRecord } from '../../../kernel/bad-record.ts';
+import { BadHash, WrongCall } from '../files/faults.ts';
 import type { Fields } from '../users/fields.ts';
 import { base64, firebaseScrypt, type FirebaseKey } from '../users/hashes.ts';
 import { GITHUB, GOOGLE, namesIn, rolesIn } from '../users/old-user.ts';

@@ -1,19 +1,22 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import type { Provisional } from '../../../directory/users/account.ts';
-import { kindOf } from '../../../services/addresses/addresses.ts';
-import { NOTHING_PROVISIONAL } from '../../../directory/users/provisional.ts';
 import { kindsOf, type Factor } from '../../../directory/users/factor.ts';
+import { NOTHING_PROVISIONAL } from '../../../directory/users/provisional.ts';
+import { BadRecord } from '../../../kernel/bad-record.ts';
+import { kindOf } from '../../../services/addresses/addresses.ts';
+import type { MethodList } from '../../../sign-in/flow/method-list.ts';
+import type { MethodRecords } from '../../../sign-in/flow/method.ts';
+import { shown, TransferError } from '../files/faults.ts';
 import {
   checkedEmail,
   checkedId,
   checkedPhone,
   checkedRoles,
-  restingHash,
-  sealedTotp,
+  factorData,
+  hashToStore,
   type Terms,
 } from '../users/checks.ts';
-import { BadRecord, shown, TransferError } from '../files/faults.ts';
 import type { Holdings } from '../users/holdings.ts';
 import type { Format } from './format.ts';
 
@@ -34,7 +37,6 @@ const factor = {
   createdAt: time,
   lastUsedAt: time.nullable(),
 };
-const rules = z.object({ algorithm: z.enum(['sha1', 'sha256', 'sha512']), digits: z.int(), period: z.int() });
 
 const provisional = z.object({
   email: z.string().nullable(),
@@ -43,8 +45,8 @@ const provisional = z.object({
   lapses: z.boolean().optional(),
 });
 
-/** One line of an export. Nothing in it is sealed, so that it opens under any GATEHOUSE_SECRET. */
-const line = z.object({
+/** One line of an export. Nothing in it is encrypted, so that it opens under any GATEHOUSE_SECRET. */
+const common = z.object({
   gatehouse: z.literal(VERSION),
   id: z.string(),
   email: z.string().nullable(),
@@ -67,18 +69,6 @@ const line = z.object({
   createdAt: time,
   updatedAt: time,
   lastSignInAt: time.nullable(),
-  factors: z.array(
-    z.discriminatedUnion('kind', [
-      z.object({ kind: z.literal('totp'), ...factor, secret: z.string(), rules: rules.optional() }),
-      z.object({
-        kind: z.literal('passkey'),
-        ...factor,
-        credentialId: key,
-        data: z.object({ publicKey: z.string(), transports: z.array(z.string()), synced: z.boolean() }),
-      }),
-    ]),
-  ),
-  recoveryCodeHashes: z.array(key),
   consents: z.array(z.object({ clientId: key, audience: key, scopes: z.array(z.string()), grantedAt: time })),
   identities: z.array(
     z.object({
@@ -91,54 +81,81 @@ const line = z.object({
   ),
 });
 
+type Line = z.output<typeof common> & { factors: Omit<Factor, 'accountId'>[] } & Record<string, unknown>;
+
+const AS_STORED = { credentialId: key.nullish(), data: z.record(z.string(), z.unknown()) };
+const schemas = new WeakMap<MethodList, z.ZodType<Line>>();
+
+/** With the fields of each sign-in method. */
+function lineOf(methods: MethodList): z.ZodType<Line> {
+  let schema = schemas.get(methods);
+  if (!schema) {
+    const kinds = methods.all.flatMap(({ id, factor: kind }) =>
+      kind ? z.object({ kind: z.literal(id), ...factor, ...(kind.transfer?.fields ?? AS_STORED) }) : [],
+    );
+    const lists = recordsOf(methods).map(({ field, item }) => [field, z.array(item).optional()] as const);
+    const factors = z.array(z.discriminatedUnion('kind', kinds as [(typeof kinds)[number]]));
+    schemas.set(
+      methods,
+      (schema = common.extend({ factors, ...Object.fromEntries(lists) }) as unknown as z.ZodType<Line>),
+    );
+  }
+  return schema;
+}
+
+export function recordsOf(methods: MethodList): MethodRecords[] {
+  return methods.all.flatMap(({ records }) => records ?? []);
+}
+
 export const gatehouse: Format = {
   recognises: (record) => record.has('gatehouse'),
 
   read(record, terms): Holdings {
-    const parsed = line.safeParse(record.raw);
+    const parsed = lineOf(terms.methods).safeParse(record.raw);
     if (!parsed.success) {
       const [issue] = parsed.error.issues;
       if (Number(record.raw.gatehouse) > VERSION)
         throw new BadRecord('A newer Gatehouse wrote it. Upgrade this one.');
       throw new BadRecord(`${shown(issue?.path.join('.'))} is wrong: ${issue?.message}.`);
     }
-    const {
-      factors: written,
-      recoveryCodeHashes,
-      consents,
-      identities,
-      provisional,
-      ...account
-    } = parsed.data;
+    const { factors: written, consents, identities, provisional, ...rest } = parsed.data;
+    const fields = recordsOf(terms.methods).map(({ field }) => field);
+    const account = Object.fromEntries(
+      Object.entries(rest).filter(([key]) => !fields.includes(key)),
+    ) as typeof rest;
     const accountId = checkedId(account.id);
     const factors = written.map((one): Factor => {
-      if (one.kind === 'passkey') return { ...one, accountId };
-      const { secret, rules, ...rest } = one;
-      return { ...rest, accountId, data: sealedTotp(secret, rules, terms) };
+      const { id, kind, label, counter, createdAt, lastUsedAt } = one;
+      return { ...factorData(kind, one, terms), id, accountId, kind, label, counter, createdAt, lastUsedAt };
     });
+    const records = Object.fromEntries(
+      recordsOf(terms.methods).map(({ table, field }) => [table, (parsed.data[field] ?? []) as object[]]),
+    );
     const keys = [
       [account.givenName, account.familyName],
-      ...written.map((one) => [one.id, one.kind === 'passkey' ? one.credentialId : '']),
-      ...recoveryCodeHashes.map((hash) => [accountId, hash]),
+      ...factors.map((one) => [one.id, one.credentialId]),
+      ...Object.values(records).flatMap((rows) =>
+        rows.map((row) => [accountId, Object.values(row).join('')]),
+      ),
       ...consents.map(({ clientId, audience }) => [accountId, clientId, audience]),
       ...identities.map(({ issuer, subject }) => [issuer, subject]),
     ];
     if (keys.some((parts) => Buffer.byteLength(parts.join('')) > LONGEST_KEY))
       throw new BadRecord(`A name or an id in it is longer than the limit of ${LONGEST_KEY} bytes.`);
-    const { email, phone, unprovedAddress: unproved, passwordHash } = account;
+    const { email, phone, unprovedAddress: unverified, passwordHash } = account;
     return {
       account: {
         ...account,
         ...provisionalFrom(provisional),
         email: email === null ? null : checkedEmail(email),
         phone: phone === null ? null : checkedPhone(phone, undefined),
-        unprovedAddress: unproved && kindOf(unproved) === 'email' ? checkedEmail(unproved) : unproved,
+        unprovedAddress: unverified && kindOf(unverified) === 'email' ? checkedEmail(unverified) : unverified,
         roles: checkedRoles(account.roles, terms),
-        passwordHash: restingHash(() => passwordHash ?? undefined, terms),
+        passwordHash: hashToStore(() => passwordHash ?? undefined, terms),
         factors: kindsOf(factors),
       },
       factors,
-      recoveryCodes: recoveryCodeHashes,
+      records,
       consents,
       identities,
     };
@@ -158,26 +175,27 @@ function provisionalFrom(written: z.output<typeof provisional> | undefined): Pro
 
 export function exportLine(
   holdings: Holdings,
-  { totp, signerKeys }: Pick<Terms, 'totp' | 'signerKeys'>,
+  { methods, signerKeys }: Pick<Terms, 'methods' | 'signerKeys'>,
 ): string {
-  const { account, factors, recoveryCodes, consents, identities } = holdings;
+  const { account, factors, records, consents, identities } = holdings;
   const { provisionalEmail: email, provisionalPhone: phone, provisionalEndsAt: until } = account;
-  const opened = (secret: string | undefined): string => {
+  const opened = <T>(secret: T | undefined): T => {
     if (secret !== undefined) return secret;
     throw new TransferError(
       `A secret of the account ${account.id} was sealed under another GATEHOUSE_SECRET. Give that one as GATEHOUSE_SECRET_PREVIOUS.`,
     );
   };
-  const written = line.encode({
+  const written = lineOf(methods).encode({
     gatehouse: VERSION,
     ...account,
     provisional:
       until === null ? undefined : { email, phone, until, lapses: account.provisionalChange?.lapses },
-    passwordHash: account.passwordHash && opened(signerKeys.openIn(account.passwordHash)),
-    factors: factors.map((one) =>
-      one.kind === 'totp' ? { ...one, secret: opened(totp.open(one.data)), rules: one.data.rules } : one,
-    ),
-    recoveryCodeHashes: recoveryCodes,
+    passwordHash: account.passwordHash && opened(signerKeys.decryptIn(account.passwordHash)),
+    factors: factors.map((one) => {
+      const transfer = methods.find(one.kind)?.factor?.transfer;
+      return { ...one, ...(transfer && opened(transfer.write(one))) };
+    }),
+    ...Object.fromEntries(recordsOf(methods).map(({ table, field }) => [field, records[table] ?? []])),
     consents,
     identities,
   });

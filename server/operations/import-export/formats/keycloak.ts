@@ -1,6 +1,6 @@
-import type { TotpRules } from '../../../directory/users/factor.ts';
-import { base32 } from '../users/checks.ts';
-import { BadHash, BadRecord, shown } from '../files/faults.ts';
+import { BadRecord } from '../../../kernel/bad-record.ts';
+import { base32, type TotpRules } from '../../../sign-in/methods/totp/codes.ts';
+import { BadHash, shown } from '../files/faults.ts';
 import type { Fields } from '../users/fields.ts';
 import { pbkdf2 } from '../users/hashes.ts';
 import type { OldUser } from '../users/old-user.ts';

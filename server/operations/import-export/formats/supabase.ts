@@ -1,4 +1,5 @@
-import { BadRecord, shown } from '../files/faults.ts';
+import { BadRecord } from '../../../kernel/bad-record.ts';
+import { shown } from '../files/faults.ts';
 import { readTime, type Fields } from '../users/fields.ts';
 import { selfDescribing } from '../users/hashes.ts';
 import { namesIn, rolesIn } from '../users/old-user.ts';

@@ -1,15 +1,15 @@
 import { parsePhoneNumberFromString, type CountryCode } from 'libphonenumber-js/mobile';
-import { ScureBase32Plugin } from 'otplib';
+import type { Factor } from '../../../directory/users/factor.ts';
+import { BadRecord } from '../../../kernel/bad-record.ts';
 import { normalEmail } from '../../../services/addresses/email.ts';
-import type { TotpFactor, TotpRules } from '../../../directory/users/factor.ts';
+import type { MethodList } from '../../../sign-in/flow/method-list.ts';
 import type { SignerKeys } from '../../../sign-in/methods/password/firebase-signer-keys.ts';
-import { LONGEST_SECRET, SHORTEST_SECRET, type Totp } from '../../../sign-in/methods/totp/totp.ts';
-import { BadHash, BadRecord, shown } from '../files/faults.ts';
+import { BadHash, shown } from '../files/faults.ts';
 import { usable } from './hashes.ts';
 
 /** What one record is checked against. */
 export interface Terms {
-  totp: Totp;
+  methods: MethodList;
   signerKeys: SignerKeys;
   defaultRole: string;
   region?: string;
@@ -22,8 +22,6 @@ export interface Terms {
 const LONGEST_NAME = 200;
 /** How a spreadsheet writes a long number, having lost its last digits. */
 const ROUNDED = /^\d([.,]\d+)?E\+\d+$/i;
-
-export const base32 = new ScureBase32Plugin();
 
 /** OpenID Connect Core §2: a `sub` is at most 255 ASCII characters. It also goes into headers and paths. */
 export function checkedId(id: string): string {
@@ -70,10 +68,10 @@ export function checkedRoles(roles: string[], { allowAdminRoles }: Terms): strin
   return [...new Set(roles)];
 }
 
-export function restingHash(read: () => string | undefined, terms: Terms): string | null {
+export function hashToStore(read: () => string | undefined, terms: Terms): string | null {
   try {
     const hash = read();
-    return hash === undefined ? null : terms.signerKeys.sealIn(usable(hash));
+    return hash === undefined ? null : terms.signerKeys.encryptIn(usable(hash));
   } catch (error) {
     if (!(error instanceof BadHash)) throw error;
     if (!terms.dropBadHashes)
@@ -83,34 +81,13 @@ export function restingHash(read: () => string | undefined, terms: Terms): strin
   }
 }
 
-export function sealedTotp(text: string, rules: TotpRules | undefined, { totp }: Terms): TotpFactor['data'] {
-  const { length } = totpBytes(text);
-  if (length < SHORTEST_SECRET || length > LONGEST_SECRET)
-    throw new BadRecord(
-      `The TOTP secret has ${length} bytes. It needs ${SHORTEST_SECRET} to ${LONGEST_SECRET}.`,
-    );
-  if (
-    rules &&
-    !(
-      [6, 8].includes(rules.digits) &&
-      Number.isInteger(rules.period) &&
-      rules.period > 0 &&
-      rules.period <= 3600
-    )
-  )
-    throw new BadRecord('A TOTP must have 6 or 8 digits, and a period of 1 to 3600 seconds.');
-  return totp.seal(base32.encode(totpBytes(text)), rules);
-}
-
-function totpBytes(text: string): Uint8Array {
-  const letters = text.replace(/[\s=]/g, '').toUpperCase();
-  try {
-    // Apps pass over bits that fill no last byte, which the library would refuse.
-    const whole = letters.padEnd(Math.ceil(letters.length / 8) * 8, 'A');
-    return base32.decode(whole).subarray(0, Math.floor((letters.length * 5) / 8));
-  } catch {
-    throw new BadRecord('The TOTP secret is not base 32.');
-  }
+/** What is stored of a factor, from the fields that its sign-in method has in an export. */
+export function factorData(
+  kind: string,
+  written: object,
+  { methods }: Terms,
+): Pick<Factor, 'data' | 'credentialId'> {
+  return methods.find(kind)?.factor?.transfer?.read(written) ?? (written as Factor);
 }
 
 export function checkedName(text: string | undefined): string | null {

@@ -1,4 +1,5 @@
-import { BadRecord, shown } from '../files/faults.ts';
+import { BadRecord } from '../../../kernel/bad-record.ts';
+import { shown } from '../files/faults.ts';
 import { isObject } from '../files/json.ts';
 
 const YES = /^(true|t|yes|y|1|x|on|verified|wahr|vrai|verdadero|verdadeiro|vero|waar|ja|oui|sí|si|sim|ya)$/i;
@@ -7,7 +8,7 @@ const ISO_TIME =
   /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(?:Z|UTC|([+-]\d\d):?(\d\d)?)?)?$/i;
 
 /** So that `E-Mail`, `Email Verified`, `emailVerified` and `_ID` need no lists of spellings. */
-export function keyOf(name: string): string {
+export function fieldKey(name: string): string {
   return name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
 }
 
@@ -118,7 +119,7 @@ const knownKeys = new Map<string, string>();
 function knownKey(name: string): string {
   let key = knownKeys.get(name);
   if (key === undefined) {
-    key = keyOf(name);
+    key = fieldKey(name);
     if (knownKeys.size < 1000 && name.length < 100) knownKeys.set(name, key);
   }
   return key;

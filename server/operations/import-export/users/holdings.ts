@@ -1,14 +1,14 @@
 import type { Account } from '../../../directory/users/account.ts';
-import { kindOf } from '../../../services/addresses/addresses.ts';
-import { provisionalAddressesOf } from '../../../directory/users/provisional.ts';
 import type { Factor } from '../../../directory/users/factor.ts';
+import { provisionalAddressesOf } from '../../../directory/users/provisional.ts';
+import { kindOf } from '../../../services/addresses/addresses.ts';
 
-/** An account with all that outlasts its sessions, as it rests. */
+/** An account with all that outlasts its sessions, as it is stored. */
 export interface Holdings {
   account: Account;
   factors: Factor[];
-  /** As hashes. */
-  recoveryCodes: string[];
+  /** The rows of the sign-in methods' own tables, by table. */
+  records: Record<string, object[] | undefined>;
   consents: { clientId: string; audience: string; scopes: string[]; grantedAt: number }[];
   identities: {
     issuer: string;
@@ -33,7 +33,7 @@ export function claimsOf({ account, factors, identities }: Holdings): Claim[] {
   for (const value of provisionalAddressesOf(account)) claims.push({ kind: kindOf(value), value });
   for (const factor of factors) {
     claims.push({ kind: 'factor', value: factor.id });
-    if (factor.kind === 'passkey') claims.push({ kind: 'passkey', value: factor.credentialId });
+    if (factor.credentialId) claims.push({ kind: 'passkey', value: factor.credentialId });
   }
   for (const { issuer, subject } of identities)
     claims.push({ kind: 'identity', value: `${issuer} ${subject}` });

@@ -1,18 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { FIRST_CREDENTIAL_VERSION } from '../../../directory/users/account.ts';
+import { kindsOf, type Factor } from '../../../directory/users/factor.ts';
 import { NOTHING_PROVISIONAL } from '../../../directory/users/provisional.ts';
-import { kindsOf, type TotpFactor } from '../../../directory/users/factor.ts';
+import { BadRecord } from '../../../kernel/bad-record.ts';
 import {
   checkedEmail,
   checkedId,
   checkedName,
   checkedPhone,
   checkedRoles,
-  restingHash,
-  sealedTotp,
+  factorData,
+  hashToStore,
   type Terms,
 } from './checks.ts';
-import { BadRecord } from '../files/faults.ts';
 import type { Holdings } from './holdings.ts';
 import type { OldUser } from './old-user.ts';
 
@@ -33,12 +33,12 @@ export function newAccount(user: OldUser, terms: Terms): Holdings {
   }
 
   const createdAt = user.createdAt ?? now;
-  const factors = (user.totps ?? []).map((totp): TotpFactor => ({
+  const factors = (user.totps ?? []).map((totp): Factor => ({
     id: randomUUID(),
     accountId: id,
     kind: 'totp',
     label: checkedName(totp.label),
-    data: sealedTotp(totp.secret, totp.rules, terms),
+    ...factorData('totp', totp, terms),
     counter: 0,
     createdAt: totp.createdAt ?? createdAt,
     lastUsedAt: null,
@@ -60,13 +60,13 @@ export function newAccount(user: OldUser, terms: Terms): Holdings {
       status: user.disabled ? 'disabled' : 'active',
       credentialVersion: FIRST_CREDENTIAL_VERSION,
       factors: kindsOf(factors),
-      passwordHash: restingHash(() => user.passwordHash?.(), terms),
+      passwordHash: hashToStore(() => user.passwordHash?.(), terms),
       createdAt,
       updatedAt: user.updatedAt ?? now,
       lastSignInAt: user.lastSignInAt ?? null,
     },
     factors,
-    recoveryCodes: [],
+    records: {},
     consents: [],
     identities: (user.identities ?? []).map(({ issuer, subject, label }) => ({
       issuer,

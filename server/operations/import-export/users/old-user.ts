@@ -1,4 +1,4 @@
-import type { TotpRules } from '../../../directory/users/factor.ts';
+import type { TotpRules } from '../../../sign-in/methods/totp/codes.ts';
 import type { Fields } from './fields.ts';
 
 /** What another provider's record says, in one shape, before anything is checked. */

@@ -1,6 +1,6 @@
 import type { KoaContextWithOIDC } from 'oidc-provider';
 
-/** Introspection and revocation turn away anything that looks like a JWT, so on the way in its dots are hidden. */
+/** Introspection and revocation turn away anything that looks like a JWT, so on arrival its dots are hidden. */
 export function disguiseJwt(token: string): string {
   return token.replaceAll('.', '~');
 }

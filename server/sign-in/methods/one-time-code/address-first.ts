@@ -1,31 +1,27 @@
-import type { AccountTable } from '../../../directory/users/account.ts';
-import {
-  hasProved,
-  isProvisional,
-  type Addresses,
-  type Route,
-} from '../../../services/addresses/addresses.ts';
-import type { RegistrationForm } from '../../registration/registration-form.ts';
-import type { Registrations } from '../../registration/registrations.ts';
 import type { Settings } from '../../../config/settings-schema.ts';
+import type { AccountTable } from '../../../directory/users/account.ts';
+import { holdsAddress, isProvisional } from '../../../directory/users/contacts.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import type { Clock } from '../../../kernel/clock.ts';
+import type { Addresses, Route } from '../../../services/addresses/addresses.ts';
 import type { Outbox } from '../../../services/notifications/outbox.ts';
 import type { Limits } from '../../../services/rate-limits/limits.ts';
-import type { Risk } from '../../protection/risk.ts';
-import type { CodeCheck } from '../../flow/code-check.ts';
 import { proofByCode } from '../../../sessions/evidence/credentials.ts';
 import { withSentCode } from '../../../sessions/evidence/evidence.ts';
+import type { CodeCheck } from '../../flow/code-check.ts';
 import { flowExpired, withProgress, type Flow, type Flows, type Progress } from '../../flow/flows.ts';
+import type { Risk } from '../../protection/risk.ts';
+import type { RegistrationForm } from '../../registration/registration-form.ts';
+import type { Registrations } from '../../registration/registrations.ts';
+import type { Password } from '../password/password.ts';
 import { pickRoute, type CodeSender } from './code-sender.ts';
-import type { SignIn } from '../../flow/sign-in.ts';
 
 interface Deps {
   flows: Flows;
   accounts: AccountTable;
   addresses: Addresses;
   registrations: Registrations;
-  signIn: SignIn;
+  password: Password;
   codeSender: CodeSender;
   codeCheck: CodeCheck;
   outbox: Outbox;
@@ -35,7 +31,7 @@ interface Deps {
   clock: Clock;
 }
 
-/** A flow that proves an address before it knows whose it is, and then goes on to a password or a registration. */
+/** A flow that verifies an address before it knows whose it is, and then goes on to a password or a registration. */
 export class AddressFirst {
   constructor(private readonly deps: Deps) {}
 
@@ -62,10 +58,10 @@ export class AddressFirst {
     return (await this.deps.accounts.findByAddress(this.addressOf(flow))) !== undefined;
   }
 
-  /** An account that has not proved the address does not stand in the way of registering it. */
+  /** An account that has not verified the address does not stand in the way of registering it. */
   async isFree(flow: Flow): Promise<boolean> {
     const address = this.addressOf(flow);
-    return !hasProved(await this.deps.accounts.findByAddress(address), address);
+    return !holdsAddress(await this.deps.accounts.findByAddress(address), address);
   }
 
   async send(flow: Flow, channel: string | undefined, caller: Caller): Promise<Flow> {
@@ -80,7 +76,7 @@ export class AddressFirst {
         { lifetime: codeLife, locale: caller.locale, withhold },
       );
     const wantedBy = (now: Flow): boolean => now.address === route.to && !now.evidence.firstStep;
-    const refund = flow.challenge?.codes.length ? undefined : await limits.unprovedAddress(caller.ip);
+    const refund = flow.challenge?.codes.length ? undefined : await limits.unverifiedAddress(caller.ip);
     return codeSender
       .send(
         flow,
@@ -100,11 +96,11 @@ export class AddressFirst {
       if (to !== address || current.evidence.firstStep) throw flowExpired();
       return { ...current, addressProof: proofByCode(channel, to, clock.now()) };
     });
-    await limits.addressProved(caller.ip);
+    await limits.addressVerified(caller.ip);
     return passed.flow;
   }
 
-  /** The code stands as the second step, for an account that has no factor; and as the proof of an unverified address. */
+  /** The code stands as the second factor, for an account that has no factor; and as the proof of an unverified address. */
   async withProof(flow: Flow, progress: Progress): Promise<Progress> {
     const [proof, address] = [this.#proofOf(flow), this.addressOf(flow)];
     if (!progress.evidence.account || !proof) return progress;
@@ -116,7 +112,7 @@ export class AddressFirst {
   }
 
   async register(flow: Flow, form: Omit<RegistrationForm, 'address'>, caller: Caller): Promise<Flow> {
-    const { flows, registrations, signIn } = this.deps;
+    const { flows, registrations, password } = this.deps;
     if (!this.#proofOf(flow)) throw flowExpired();
     const registration = await registrations.attempt(
       { ...form, address: this.addressOf(flow) },
@@ -128,7 +124,7 @@ export class AddressFirst {
       if (!current.addressProof) throw flowExpired();
       return { ...current, addressProof: undefined };
     });
-    return signIn.addressProved(flow, registration, caller);
+    return password.addressVerified(flow, registration, caller);
   }
 
   #proofOf({ addressProof }: Flow): Progress['addressProof'] {

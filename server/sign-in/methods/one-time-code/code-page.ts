@@ -1,11 +1,10 @@
-import { readable, type Route } from '../../../services/addresses/addresses.ts';
 import type { Settings } from '../../../config/settings-schema.ts';
-import { queryValue, type Context } from '../../../http/context.ts';
-import type { Page } from '../../../http/pages.ts';
 import { secondsUntil } from '../../../kernel/clock.ts';
-import { codeLife, nextSendAt, sendsRemaining, type Purpose } from '../../flow/challenge.ts';
+import { readable, type Route } from '../../../services/addresses/addresses.ts';
 import { hasFactor } from '../../../sessions/evidence/evidence.ts';
+import { codeLife, nextSendAt, sendsRemaining, type Purpose } from '../../flow/challenge.ts';
 import type { Flow } from '../../flow/flows.ts';
+import type { PageRequest, View } from '../../flow/views.ts';
 
 export interface CodePrompt {
   purpose: Purpose;
@@ -16,12 +15,11 @@ export interface CodePrompt {
 
 /** Asks for a code that has been sent; or, while none has, where to send it. */
 export function codePage(
-  ctx: Context,
+  { words, query }: Pick<PageRequest, 'words' | 'query'>,
   { purpose, flow, routes, urls }: CodePrompt,
   settings: Settings,
   now: number,
-): Page {
-  const { words } = ctx.state;
+): View {
   const { challenge } = flow;
   // A password alone should not give away the account's other address.
   const shown = (to: string): string => (to === flow.address ? readable(to) : masked(to));
@@ -45,7 +43,7 @@ export function codePage(
       codeLife: words.duration(codeLife(last.channel, settings)),
     }),
     offerRemember: purpose === 'second-step' && !flow.deviceId && !hasFactor(flow.evidence),
-    sentAgain: queryValue(ctx, 'sent') !== '' && challenge.codes.length > 1,
+    sentAgain: query('sent') !== '' && challenge.codes.length > 1,
     again: channels.find((channel) => channel === last.channel),
     others: channels.filter((channel) => channel !== last.channel),
     resendIn: secondsUntil(nextSendAt(challenge, settings), now),

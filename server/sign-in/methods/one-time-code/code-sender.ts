@@ -1,10 +1,12 @@
-import type { Route } from '../../../services/addresses/addresses.ts';
 import type { Settings } from '../../../config/settings-schema.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import { secondsUntil, type Clock } from '../../../kernel/clock.ts';
 import type { Keyring } from '../../../kernel/keyring.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
+import type { Route } from '../../../services/addresses/addresses.ts';
+import type { Budget, Limits } from '../../../services/rate-limits/limits.ts';
 import {
+  budgetFor,
   codeDigests,
   codeLife,
   newCode,
@@ -12,9 +14,8 @@ import {
   sendsRemaining,
   type Challenge,
 } from '../../flow/challenge.ts';
-import { budgetFor, type Budget, type Limits } from '../../../services/rate-limits/limits.ts';
-import type { Risk } from '../../protection/risk.ts';
 import type { Flow, Flows } from '../../flow/flows.ts';
+import type { Risk } from '../../protection/risk.ts';
 
 interface Deps {
   flows: Flows;

@@ -1,24 +1,32 @@
-import { provedAddressesOf, type Addresses, type Route } from '../../../services/addresses/addresses.ts';
-import type { Registrations } from '../../registration/registrations.ts';
-import type { Events } from '../../../services/audit/events.ts';
 import type { Settings } from '../../../config/settings-schema.ts';
+import { verifiedAddressesOf } from '../../../directory/users/contacts.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import type { Clock } from '../../../kernel/clock.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
 import type { Transactions } from '../../../kernel/transactions.ts';
+import { kindOf, type Addresses, type Route } from '../../../services/addresses/addresses.ts';
+import type { Events } from '../../../services/audit/events.ts';
 import { occasion } from '../../../services/notifications/notice.ts';
 import type { Outbox } from '../../../services/notifications/outbox.ts';
-import { hasFactor, type Evidence } from '../../../sessions/evidence/evidence.ts';
-import { flowExpired, type Flow, type Flows } from '../../flow/flows.ts';
-import { nextStep, type Requirement, type Step } from '../../../sessions/evidence/next-step.ts';
+import { proofByCode } from '../../../sessions/evidence/credentials.ts';
+import { hasFactor, withSentCode } from '../../../sessions/evidence/evidence.ts';
+import type { LiveSession } from '../../../sessions/session.ts';
+import { purposeOf } from '../../flow/challenge.ts';
+import type { CodeCheck } from '../../flow/code-check.ts';
+import { flowExpired, type Flow, type Flows, type Progress } from '../../flow/flows.ts';
+import type { Answer, LaterStep, SignInMethod, StepRequest } from '../../flow/method.ts';
+import type { View } from '../../flow/views.ts';
+import type { Registrations } from '../../registration/registrations.ts';
+import { codePage } from './code-page.ts';
 import { pickRoute, type CodeOrder, type CodeSender } from './code-sender.ts';
-import { withItsCodes } from './step-up.ts';
+import { passStepUp, shareCodes, withItsCodes } from './step-up.ts';
 
 interface Deps {
   flows: Flows;
   registrations: Registrations;
   addresses: Addresses;
   codeSender: CodeSender;
+  codeCheck: CodeCheck;
   outbox: Outbox;
   events: Events;
   transactions: Transactions;
@@ -26,48 +34,98 @@ interface Deps {
   clock: Clock;
 }
 
-interface Owed {
+interface DueCode {
   routes: Route[];
   order(route: Route, caller: Caller): CodeOrder;
 }
 
-/** An unverified account's code follows its password, so it has a second step's budgets, which no stranger can spend. */
-export function purposeOf(evidence: Evidence, requirement: Requirement): Step['kind'] {
-  return evidence.unverifiedEmail === 'owed' ? 'second-step' : nextStep(evidence, requirement).kind;
-}
+/** The code that a sign-in asks for, and where it may go. For an account that has a factor, none is a second factor. */
+export class SignInCodes implements SignInMethod, LaterStep {
+  readonly id = 'code';
+  readonly page = 'code';
+  readonly names = ['email', 'sms', 'whatsapp'];
+  readonly answerIn = 'code';
+  readonly laterStep: LaterStep = this;
+  readonly sender: LaterStep['sender'] = this;
 
-/** The code that a sign-in owes, and where it may go. For an account that has a factor, none is a second step. */
-export class OwedCodes {
   constructor(private readonly deps: Deps) {}
 
-  async routes(flow: Flow): Promise<Route[]> {
-    return (await this.#owed(flow))?.routes ?? [];
+  async offeredTo(flow: Flow): Promise<string[]> {
+    return (await this.routes(flow)).map(({ channel }) => channel);
   }
 
-  /** Where there is a choice of channel, the person makes it first. */
+  async show(flow: Flow, request: StepRequest): Promise<View> {
+    const { flows, settings, clock } = this.deps;
+    const { account, firstStep } = flow.evidence;
+    const form = account ? 'password' : firstStep?.upstream ? 'new-account' : 'register';
+    const urls = { submit: request.url('code'), send: request.url('resend'), other: request.url(form) };
+    const prompt = { flow: await withItsCodes(flows, flow), routes: await this.routes(flow), urls };
+    return codePage(
+      request,
+      { ...prompt, purpose: account ? 'second-step' : 'verify-address' },
+      settings,
+      clock.now(),
+    );
+  }
+
+  async verify(flow: Flow, answer: Answer, caller: Caller): Promise<Flow> {
+    const { codeCheck, clock } = this.deps;
+    if ((await this.routes(flow)).length === 0) throw flowExpired();
+    if (flow.codesIn) return passStepUp(this.deps, flow, answer, caller);
+    const passed = await codeCheck.useOnce(
+      flow,
+      answer.text,
+      caller,
+      ({ evidence, ...rest }, { subjectId, channel, to }) => {
+        if (!evidence.account)
+          return { ...rest, evidence: { ...evidence, registrationId: subjectId, addressProved: true } };
+        if (subjectId !== evidence.account.id) throw flowExpired('accountChanged');
+        const proof = proofByCode(channel, to, clock.now());
+        return { ...rest, rememberDevice: answer.rememberDevice, evidence: withSentCode(evidence, proof) };
+      },
+    );
+    return passed.flow;
+  }
+
+  async forStepUp(flow: Flow, { session, account }: LiveSession): Promise<Partial<Progress>> {
+    const { flows, clock } = this.deps;
+    return { codesIn: await shareCodes(flows, flow, session.id, account.credentialVersion, clock.now()) };
+  }
+
+  /** To the kind of address that the user gave. */
+  async sendFirst(flow: Flow, caller: Caller): Promise<Flow> {
+    const routes = flow.challenge?.codes.length ? [] : await this.routes(flow);
+    const route = routes.find(({ to }) => kindOf(to) === kindOf(flow.address ?? '')) ?? routes[0];
+    return route ? this.send(flow, route.channel, caller) : flow;
+  }
+
+  async routes(flow: Flow): Promise<Route[]> {
+    return (await this.#due(flow))?.routes ?? [];
+  }
+
   async sendIfNoChoice(flow: Flow, caller: Caller): Promise<Flow> {
-    const owed = await this.#owed(flow);
-    if (!owed || owed.routes.length > 1) return flow;
-    return this.#send('sendUnlessSent', flow, owed, undefined, caller);
+    const due = await this.#due(flow);
+    if (!due || due.routes.length > 1) return flow;
+    return this.#send('sendUnlessSent', flow, due, undefined, caller);
   }
 
   async send(flow: Flow, channel: string | undefined, caller: Caller): Promise<Flow> {
-    const owed = await this.#owed(flow);
-    if (!owed) throw flowExpired();
-    return this.#send('send', flow, owed, channel, caller);
+    const due = await this.#due(flow);
+    if (!due) throw flowExpired();
+    return this.#send('send', flow, due, channel, caller);
   }
 
   async #send(
     how: 'send' | 'sendUnlessSent',
     flow: Flow,
-    owed: Owed,
+    due: DueCode,
     channel: string | undefined,
     caller: Caller,
   ): Promise<Flow> {
     const { flows, codeSender } = this.deps;
     const holder = await withItsCodes(flows, flow);
-    const order = owed.order(
-      pickRoute(owed.routes, channel, how === 'send' ? holder.challenge : undefined),
+    const order = due.order(
+      pickRoute(due.routes, channel, how === 'send' ? holder.challenge : undefined),
       caller,
     );
     if (holder === flow) return codeSender[how](flow, order, caller);
@@ -79,7 +137,7 @@ export class OwedCodes {
     return flows.update(flow.id, (own) => ({ ...own, expiresAt: Math.max(own.expiresAt, expiresAt) }));
   }
 
-  async #owed(flow: Flow): Promise<Owed | undefined> {
+  async #due(flow: Flow): Promise<DueCode | undefined> {
     const { flows, registrations, addresses, settings } = this.deps;
     const purpose = purposeOf(flow.evidence, flow.requirement);
     const wantedBy = (now: Flow): boolean =>
@@ -108,7 +166,7 @@ export class OwedCodes {
     const unverified = flow.evidence.unverifiedEmail === 'owed';
     if (purpose !== 'second-step' || (hasFactor(flow.evidence) && !unverified)) return undefined;
     const account = await flows.accountOf(flow);
-    const routes = addresses.routesTo(...(unverified ? [flow.address ?? ''] : provedAddressesOf(account)));
+    const routes = addresses.routesTo(...(unverified ? [flow.address ?? ''] : verifiedAddressesOf(account)));
     if (routes.length === 0) throw new Refusal('FORBIDDEN', { reason: 'noChannel' });
     return {
       routes,

@@ -6,17 +6,20 @@ import type {
   PublicKeyCredentialRequestOptionsJSON,
   RegistrationResponseJSON,
 } from '@simplewebauthn/server';
-import type { Account } from '../../../directory/users/account.ts';
-import { mainAddress, readable } from '../../../services/addresses/addresses.ts';
 import type { Settings } from '../../../config/settings-schema.ts';
+import type { Account } from '../../../directory/users/account.ts';
+import { mainAddress } from '../../../directory/users/contacts.ts';
+import type { Factor, FactorTable } from '../../../directory/users/factor.ts';
 import type { Clock } from '../../../kernel/clock.ts';
 import type { Keyring } from '../../../kernel/keyring.ts';
 import { hashSecret } from '../../../kernel/secrets.ts';
 import type { Store } from '../../../kernel/store.ts';
-import type { FactorTable, PasskeyFactor } from '../../../directory/users/factor.ts';
+import { readable } from '../../../services/addresses/addresses.ts';
 
 /** It is large, and many servers never meet a passkey. */
 const webAuthn = () => import('@simplewebauthn/server');
+
+type PasskeyFactor = Required<Factor<{ publicKey: string; transports: string[]; synced: boolean }>>;
 
 export type NewPasskey = Pick<PasskeyFactor, 'credentialId' | 'counter' | 'data'>;
 
@@ -30,10 +33,10 @@ interface Deps {
 }
 
 /**
- * WebAuthn. A challenge is sealed rather than stored, since every sign-in page offers one. It names
+ * WebAuthn. A challenge is encrypted rather than stored, since every sign-in page offers one. It names
  * the flow or session that it is for (`subject`), and is marked in the store once it has been answered.
  */
-export class Passkeys {
+export class WebAuthn {
   /** Browsers make no passkey for an IP address. */
   readonly available: boolean;
   readonly #expected: { expectedOrigin: string; expectedRPID: string };
@@ -62,10 +65,11 @@ export class Passkeys {
     json: string,
     accountId?: string,
     otherOrigins: string[] = [],
-  ): Promise<PasskeyFactor | undefined> {
+  ): Promise<(NewPasskey & Pick<Factor, 'id' | 'accountId'>) | undefined> {
     const { factorTable, clock } = this.deps;
     const response = parse<AuthenticationResponseJSON>(json);
-    const passkey = response && (await factorTable.findPasskey(response.id));
+    const passkey =
+      response && ((await factorTable.findByCredentialId(response.id)) as PasskeyFactor | undefined);
     if (!response || !passkey || (accountId ?? passkey.accountId) !== passkey.accountId) return undefined;
 
     const result = await this.#verified(subject, async (expectedChallenge) =>
@@ -142,13 +146,13 @@ export class Passkeys {
   async #credentialsOf(accountId: string): Promise<{ id: string; transports: string[] }[]> {
     const factors = await this.deps.factorTable.allOf(accountId);
     return factors
-      .filter((factor) => factor.kind === 'passkey')
+      .filter((factor): factor is PasskeyFactor => factor.kind === 'passkey')
       .map(({ credentialId, data }) => ({ id: credentialId, transports: data.transports }));
   }
 
   #newChallenge(subject: string): Buffer {
     const { keyring, settings, clock } = this.deps;
-    return Buffer.from(keyring.seal('passkey', [hashSecret(subject), clock.now() + settings.codes.flow]));
+    return Buffer.from(keyring.encrypt('passkey', [hashSecret(subject), clock.now() + settings.codes.flow]));
   }
 
   async #verified<T extends { verified: boolean }>(
@@ -159,7 +163,7 @@ export class Passkeys {
     let answered: { sealed: string; expiresAt: number } | undefined;
     const isOurs = (challenge: string): boolean => {
       const sealed = Buffer.from(challenge, 'base64url').toString();
-      const [forWhom, expiresAt = 0] = keyring.unseal<[string, number]>('passkey', sealed) ?? [];
+      const [forWhom, expiresAt = 0] = keyring.decrypt<[string, number]>('passkey', sealed) ?? [];
       answered = { sealed, expiresAt };
       return forWhom === hashSecret(subject) && expiresAt > clock.now();
     };

@@ -1,20 +1,20 @@
 import type { Account, AccountTable } from '../../../directory/users/account.ts';
-import { mainAddress } from '../../../services/addresses/addresses.ts';
-import type { Registration, Registrations } from '../../registration/registrations.ts';
-import type { Events } from '../../../services/audit/events.ts';
+import { mainAddress } from '../../../directory/users/contacts.ts';
+import type { Notifier } from '../../../directory/users/notifier.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import type { Clock } from '../../../kernel/clock.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
 import type { Store } from '../../../kernel/store.ts';
 import type { Transactions } from '../../../kernel/transactions.ts';
-import type { Device, Devices } from '../trusted-device/trusted-devices.ts';
-import { isOutdated, type Matcher, type Passwords } from './passwords.ts';
-import type { Notifier } from '../../../directory/users/notifier.ts';
+import type { Events } from '../../../services/audit/events.ts';
 import type { Outbox } from '../../../services/notifications/outbox.ts';
-import type { LiveSession } from '../../../sessions/session.ts';
 import type { Limits } from '../../../services/rate-limits/limits.ts';
+import type { LiveSession } from '../../../sessions/session.ts';
 import { addressLock, deviceLock, locked, type Lock, type Lockout } from '../../protection/lockout.ts';
 import type { Risk } from '../../protection/risk.ts';
+import type { Registration, Registrations } from '../../registration/registrations.ts';
+import type { TrustedDevice, TrustedDevices } from '../trusted-device/trusted-devices.ts';
+import { isOutdated, type Matcher, type Passwords } from './passwords.ts';
 
 export interface PasswordAttempt {
   address: string;
@@ -26,11 +26,12 @@ export interface PasswordAttempt {
 
 /** Whose password it was. */
 export type Owner =
-  { account: Account; device?: Pick<Device, 'id'>; challenged?: boolean } | { registration: Registration };
+  | { account: Account; device?: Pick<TrustedDevice, 'id'>; challenged?: boolean }
+  | { registration: Registration };
 
 interface Candidates {
   account?: Account;
-  device?: Pick<Device, 'id'>;
+  device?: Pick<TrustedDevice, 'id'>;
   registrations: Registration[];
   /** For whoever has opened this registration's link. No stranger's guesses count against them. */
   chosenAtSignUp?: Registration;
@@ -42,7 +43,7 @@ interface Deps {
   accounts: AccountTable;
   registrations: Registrations;
   passwords: Passwords;
-  devices: Devices;
+  devices: TrustedDevices;
   limits: Limits;
   risk: Risk;
   notifier: Notifier;

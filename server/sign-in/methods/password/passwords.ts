@@ -7,8 +7,8 @@ import type { Log } from '../../../kernel/log.ts';
 import { unavailable } from '../../../kernel/refusal.ts';
 import { newSecret } from '../../../kernel/secrets.ts';
 import { BreachedPasswords, type Deps as BreachDeps, type PasswordField } from './breached-passwords.ts';
-import { readHash, type Hash } from './imported-hashes.ts';
 import { SignerKeys } from './firebase-signer-keys.ts';
+import { readHash, type Hash } from './imported-hashes.ts';
 import { WrongPasswordDelay } from './wrong-password-delay.ts';
 
 const COST = { type: argon2.argon2id, memoryCost: 19456, timeCost: 2, parallelism: 1 } as const;
@@ -117,7 +117,7 @@ export class Passwords {
   }
 
   #read(stored: string): Hash | undefined {
-    const hash = readHash(this.#signerKeys.openIn(stored) ?? '');
+    const hash = readHash(this.#signerKeys.decryptIn(stored) ?? '');
     return hash?.excess ? undefined : hash;
   }
 

@@ -1,52 +1,103 @@
 import { randomUUID } from 'node:crypto';
-import type { Events } from '../../../services/audit/events.ts';
+import type { Settings } from '../../../config/settings-schema.ts';
+import type { AccountTable } from '../../../directory/users/account.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import type { Clock } from '../../../kernel/clock.ts';
+import { Refusal } from '../../../kernel/refusal.ts';
 import { hashSecret, newSecret } from '../../../kernel/secrets.ts';
-import type { SecondMethod } from '../../../sessions/evidence/evidence.ts';
+import type { Transactions } from '../../../kernel/transactions.ts';
+import type { Events } from '../../../services/audit/events.ts';
+import type { Words } from '../../../services/i18n/words.ts';
+import type { CredentialRemoval } from '../../../sessions/credential-removal.ts';
+import { toEndSessions } from '../../../sessions/evidence/requirements.ts';
+import type { LiveSession } from '../../../sessions/session.ts';
+import { demand } from '../../flow/demand.ts';
+import type { DeviceTrust, SignInMethod } from '../../flow/method.ts';
+import { pick, seen, type MethodOverview, type MethodPage } from '../../flow/views.ts';
 
-/** What the person did to have a device trusted. */
-export type DeviceProof = 'registration' | 'reset' | SecondMethod;
-
-export interface Device extends Omit<Caller, 'locale'> {
+export interface TrustedDevice extends Omit<Caller, 'locale'> {
   id: string;
   accountId: string;
-  proof: DeviceProof;
+  /** What the user did to have it trusted: `registration`, `reset`, or a second factor. */
+  proof: string;
   createdAt: number;
   lastUsedAt: number;
 }
 
-export interface DeviceTable {
-  insert(device: Device, secretHash: string): Promise<void>;
-  findBySecrets(secretHashes: string[], usedSince: number): Promise<Device[]>;
+export interface TrustedDeviceTable {
+  insert(device: TrustedDevice, secretHash: string): Promise<void>;
+  findBySecrets(secretHashes: string[], usedSince: number): Promise<TrustedDevice[]>;
   /** False if the device is no longer trusted. */
   touch(id: string, caller: Caller | undefined, now: number): Promise<boolean>;
-  allOf(accountId: string): Promise<Device[]>;
+  allOf(accountId: string): Promise<TrustedDevice[]>;
   /** False if the account has no such device. */
   delete(accountId: string, id: string): Promise<boolean>;
 }
 
 const MOST_ACCOUNTS_ON_A_DEVICE = 20;
 
+interface Deps {
+  table: TrustedDeviceTable;
+  accounts: AccountTable;
+  removal: CredentialRemoval;
+  events: Events;
+  transactions: Transactions;
+  settings: Settings;
+  clock: Clock;
+}
+
 /**
  * A device token is a list of secrets, one for each account that trusts the device. Each is made at
  * the moment of trust, so a token that was planted or copied beforehand gains nothing from it.
  */
-export class Devices {
-  constructor(
-    private readonly deps: { table: DeviceTable; events: Events; trustFor: number; clock: Clock },
-  ) {}
+export class TrustedDevices implements SignInMethod, DeviceTrust {
+  readonly id = 'device';
+
+  constructor(private readonly deps: Deps) {}
+
+  get accountPages(): MethodPage[] {
+    return [
+      {
+        path: '/devices/:id/forget',
+        requires: () => toEndSessions(this.deps.settings),
+        submit: ({ live, id, caller }) => this.forgetOwn(live, id, caller).then(() => '?done=device'),
+      },
+    ];
+  }
+
+  async overview({ account, session }: LiveSession, words: Words): Promise<MethodOverview> {
+    const devices = (await this.allOf(account.id)).map((one) => ({
+      ...seen(words, one),
+      current: one.id === session.deviceId,
+    }));
+    const [thisOne, action] = [words.t('account.thisOne'), words.t('account.remove')];
+    const rows = devices.map(({ id, name, detail, current }) => ({
+      name,
+      detail,
+      tag: current && thisOne,
+      post: `/devices/${id}/forget`,
+      action,
+    }));
+    return { section: 'devices', rows, values: { devices } };
+  }
+
+  async personalData(accountId: string): Promise<object> {
+    const devices = await this.allOf(accountId);
+    return { devices: devices.map((one) => pick(one, ['ip', 'userAgent', 'createdAt', 'lastUsedAt'])) };
+  }
 
   /** The trust that any account has in the device. It costs the same whoever is signing in. */
-  async recognise(token: string | undefined): Promise<Device[]> {
-    const { table, trustFor, clock } = this.deps;
+  async recognise(token: string | undefined): Promise<TrustedDevice[]> {
+    const { table, settings, clock } = this.deps;
     const secrets = secretsIn(token);
-    return secrets.length > 0 ? table.findBySecrets(secrets.map(hashSecret), clock.now() - trustFor) : [];
+    return secrets.length > 0
+      ? table.findBySecrets(secrets.map(hashSecret), clock.now() - settings.devices.trust)
+      : [];
   }
 
   async trust(
     accountId: string,
-    proof: DeviceProof,
+    proof: string,
     token: string | undefined,
     caller: Caller,
   ): Promise<{ id: string; token: string }> {
@@ -65,7 +116,7 @@ export class Devices {
     return this.deps.table.touch(id, caller, this.deps.clock.now());
   }
 
-  allOf(accountId: string): Promise<Device[]> {
+  allOf(accountId: string): Promise<TrustedDevice[]> {
     return this.deps.table.allOf(accountId);
   }
 
@@ -74,6 +125,16 @@ export class Devices {
     const deleted = await table.delete(accountId, deviceId);
     if (deleted) await events.record('device.removed', { accountId, caller, details: { deviceId } });
     return deleted;
+  }
+
+  async forgetOwn(live: LiveSession, id: string, caller: Caller): Promise<void> {
+    const { accounts, removal, transactions, settings, clock } = this.deps;
+    demand(live, toEndSessions(settings), clock.now());
+    await transactions.run(async () => {
+      const account = await accounts.lock(live.account.id);
+      if (!account || !(await this.forget(account.id, id, caller))) throw new Refusal('NOT_FOUND');
+      await removal.withdraw({ account, removed: [{ kind: 'device', id }], caller }, live.session.id);
+    });
   }
 
   /** Gives their ids. */

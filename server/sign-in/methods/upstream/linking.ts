@@ -1,16 +1,19 @@
 import type { Account } from '../../../directory/users/account.ts';
-import { mainAddress } from '../../../services/addresses/addresses.ts';
-import type { Events } from '../../../services/audit/events.ts';
+import {
+  handleOf,
+  type ExternalUser,
+  type Identity,
+  type IdentityRef,
+  type IdentityTable,
+} from '../../../directory/users/identity.ts';
+import type { Notifier } from '../../../directory/users/notifier.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import type { Clock } from '../../../kernel/clock.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
-import type { FactorTable } from '../../../directory/users/factor.ts';
-import type { Passkeys } from '../passkey/webauthn.ts';
-import type { Notifier } from '../../../directory/users/notifier.ts';
+import type { Events } from '../../../services/audit/events.ts';
 import type { CredentialRemoval } from '../../../sessions/credential-removal.ts';
 import type { LiveSession } from '../../../sessions/session.ts';
-import { handleOf, type Identity, type IdentityRef, type IdentityTable } from './identity.ts';
-import type { Person } from './provider.ts';
+import type { MethodList } from '../../flow/method-list.ts';
 import type { Upstreams } from './upstreams.ts';
 
 const MOST_IDENTITIES = 20;
@@ -18,8 +21,7 @@ const MOST_IDENTITIES = 20;
 interface Deps {
   identities: IdentityTable;
   upstreams: Upstreams;
-  factorTable: FactorTable;
-  passkeys: Passkeys;
+  methods: MethodList;
   removal: CredentialRemoval;
   notifier: Notifier;
   events: Events;
@@ -31,7 +33,7 @@ export class Linking {
   constructor(private readonly deps: Deps) {}
 
   /** False if the identity is another account's. */
-  async link(account: Account, person: Person, caller: Caller): Promise<boolean> {
+  async link(account: Account, person: ExternalUser, caller: Caller): Promise<boolean> {
     const { identities, clock } = this.deps;
     const { issuer, subject, label = null } = person;
     if ((await identities.allOf(account.id)).length >= MOST_IDENTITIES)
@@ -52,7 +54,7 @@ export class Linking {
 
   async unlink({ account, session }: LiveSession, identity: Identity, caller: Caller): Promise<void> {
     await this.deps.identities.delete(identity);
-    await this.keepWayIn(account);
+    await this.deps.methods.keepOne(account);
     await this.#report(account, 'upstream_unlinked', identity, caller);
     await this.#withdraw(account, identity, caller, session.id);
   }
@@ -61,16 +63,6 @@ export class Linking {
     await this.deps.identities.delete(identity);
     await this.#report(account, 'upstream_unlinked', identity, caller);
     await this.#withdraw(account, identity, caller);
-  }
-
-  /** Call it after removing one. A provider that the settings no longer have is no way in. */
-  async keepWayIn(account: Account): Promise<void> {
-    const { identities, upstreams, factorTable, passkeys } = this.deps;
-    if (account.passwordHash && mainAddress(account)) return;
-    if ((await identities.allOf(account.id)).some(({ issuer }) => upstreams.of(issuer))) return;
-    if (passkeys.available && (await factorTable.allOf(account.id)).some(({ kind }) => kind === 'passkey'))
-      return;
-    throw new Refusal('FORBIDDEN', { reason: 'lastWayIn' });
   }
 
   #withdraw(account: Account, identity: Identity, caller: Caller, ownSessionId?: string): Promise<void> {

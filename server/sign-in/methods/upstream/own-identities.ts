@@ -1,4 +1,5 @@
 import type { AccountTable } from '../../../directory/users/account.ts';
+import { handleOf, type IdentityTable } from '../../../directory/users/identity.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import type { Clock } from '../../../kernel/clock.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
@@ -6,16 +7,15 @@ import type { Transactions } from '../../../kernel/transactions.ts';
 import { SENSITIVE_CHANGE } from '../../../sessions/evidence/requirements.ts';
 import type { LiveSession } from '../../../sessions/session.ts';
 import type { Sessions } from '../../../sessions/sessions.ts';
-import { handleOf, type IdentityTable } from './identity.ts';
-import type { Linking } from './linking.ts';
-import type { Trip, Trips } from './redirects.ts';
 import { accountChanged, demand } from '../../flow/demand.ts';
+import type { Linking } from './linking.ts';
+import type { ProviderRedirect, ProviderRedirects } from './redirects.ts';
 
 interface Deps {
   accounts: AccountTable;
   identities: IdentityTable;
   linking: Linking;
-  trips: Trips;
+  redirects: ProviderRedirects;
   sessions: Sessions;
   transactions: Transactions;
   clock: Clock;
@@ -26,14 +26,14 @@ export class OwnIdentities {
   constructor(private readonly deps: Deps) {}
 
   /** Gives the URL to send the browser to. */
-  beginLink(live: LiveSession, trip: Omit<Trip, 'owner'>): Promise<string> {
+  beginLink(live: LiveSession, redirect: Omit<ProviderRedirect, 'owner'>): Promise<string> {
     demand(live, SENSITIVE_CHANGE, this.deps.clock.now());
-    return this.deps.trips.begin({ ...trip, owner: ownerOf(live) });
+    return this.deps.redirects.begin({ ...redirect, owner: ownerOf(live) });
   }
 
   async link(live: LiveSession, query: string, browserHash: string, caller: Caller): Promise<void> {
-    const { accounts, linking, trips, transactions, clock } = this.deps;
-    const { person } = await trips.endOnce(query, { owner: ownerOf(live), browserHash });
+    const { accounts, linking, redirects, transactions, clock } = this.deps;
+    const { person } = await redirects.endOnce(query, { owner: ownerOf(live), browserHash });
     await transactions.run(async () => {
       const account = await accounts.update(live.account, { updatedAt: clock.now() });
       if (!account) throw accountChanged();
@@ -56,7 +56,7 @@ export class OwnIdentities {
   }
 }
 
-/** A trip that began before the password, an address or the factors changed links nothing. */
+/** A redirect that began before the password, an address or the factors changed links nothing. */
 function ownerOf({ session, account }: LiveSession): string {
   return `link ${session.id} ${account.credentialVersion}`;
 }

@@ -1,16 +1,4 @@
-import type { IdentityRef } from './identity.ts';
-
-/** What a provider says of someone. */
-export interface Person extends IdentityRef {
-  label?: string;
-  email?: string;
-  /** Whether the provider's word on the address can be taken. */
-  emailVerified: boolean;
-  givenName?: string;
-  familyName?: string;
-  /** When they last proved themselves there, if the provider says. */
-  authenticatedAt?: number;
-}
+import type { ExternalUser } from '../../../directory/users/identity.ts';
 
 /** The secrets of one request. */
 export interface Checks {
@@ -21,7 +9,7 @@ export interface Checks {
 
 export class ProviderError extends Error {
   constructor(
-    /** It gave no answer; it or the person said no; or its answer cannot be used. */
+    /** It gave no answer; it or the user said no; or its answer cannot be used. */
     readonly kind: 'down' | 'refused' | 'failed',
     /** For the log, so it never holds a code or token. */
     message: string,
@@ -35,5 +23,5 @@ export interface Provider {
   /** `maxAge`, in seconds, asks for a sign-in there that is no older. */
   authorizationUrl(checks: Checks, maxAge?: number): Promise<string>;
   /** Takes the query with which the browser came back. */
-  identify(query: string, checks: Checks): Promise<Person>;
+  identify(query: string, checks: Checks): Promise<ExternalUser>;
 }

@@ -1,16 +1,17 @@
 import type { Settings } from '../../../config/settings-schema.ts';
+import type { ProviderAnswer } from '../../../directory/users/identity.ts';
 import { inSeconds, MINUTE, type Clock } from '../../../kernel/clock.ts';
 import type { Keyring } from '../../../kernel/keyring.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
 import { hashSecret, newSecret } from '../../../kernel/secrets.ts';
 import type { Store } from '../../../kernel/store.ts';
-import type { Checks, Person } from './provider.ts';
+import type { Checks } from './provider.ts';
 import type { Upstreams } from './upstreams.ts';
 
 const CLOCKS_MAY_DIFFER = MINUTE;
 
 /** A browser's visit to a provider. */
-export interface Trip {
+export interface ProviderRedirect {
   upstreamId: string;
   browserHash: string;
   /** The flow or session that it is for. No other can use its answer. */
@@ -21,12 +22,7 @@ export interface Trip {
   signedInAfter?: number;
 }
 
-export interface Arrival {
-  upstreamId: string;
-  person: Person;
-}
-
-type Kept = Trip & { checks: Checks };
+type Kept = ProviderRedirect & { checks: Checks };
 
 interface Deps {
   upstreams: Upstreams;
@@ -36,21 +32,21 @@ interface Deps {
   clock: Clock;
 }
 
-export function tripOver(): Refusal {
+export function redirectExpired(): Refusal {
   return new Refusal('FLOW_EXPIRED', { reason: 'upstream' });
 }
 
-/** Keeps each trip's state, nonce and PKCE verifier, sealed, until they are used once. */
-export class Trips {
+/** Keeps each redirect's state, nonce and PKCE verifier, encrypted, until they are used once. */
+export class ProviderRedirects {
   constructor(private readonly deps: Deps) {}
 
   /** Gives the URL to send the browser to. */
-  async begin(trip: Trip): Promise<string> {
+  async begin(redirect: ProviderRedirect): Promise<string> {
     const { upstreams, store, keyring, settings, clock } = this.deps;
     const checks = { state: newSecret(), nonce: newSecret(), verifier: newSecret() };
-    const maxAge = trip.signedInAfter && Math.max(0, inSeconds(clock.now() - trip.signedInAfter));
-    const url = await upstreams.authorizationUrl(trip.upstreamId, checks, maxAge);
-    const sealed = keyring.seal('upstream', { ...trip, checks } satisfies Kept);
+    const maxAge = redirect.signedInAfter && Math.max(0, inSeconds(clock.now() - redirect.signedInAfter));
+    const url = await upstreams.authorizationUrl(redirect.upstreamId, checks, maxAge);
+    const sealed = keyring.encrypt('upstream', { ...redirect, checks } satisfies Kept);
     await store.put(keyOf(checks.state), sealed, clock.now() + settings.codes.flow);
     return url;
   }
@@ -58,20 +54,20 @@ export class Trips {
   /** Uses nothing up. Another browser finds nothing. */
   async find(state: string, browserHash: string): Promise<Kept | undefined> {
     const sealed = await this.deps.store.get<string>(keyOf(state));
-    const trip = sealed ? this.deps.keyring.unseal<Kept>('upstream', sealed) : undefined;
-    return trip?.browserHash === browserHash ? trip : undefined;
+    const redirect = sealed ? this.deps.keyring.decrypt<Kept>('upstream', sealed) : undefined;
+    return redirect?.browserHash === browserHash ? redirect : undefined;
   }
 
   /** Takes the provider's answer, as a query string. `failed` is told of a refusal before it is thrown. */
   async endOnce(
     query: string,
-    { owner, browserHash }: Pick<Trip, 'owner' | 'browserHash'>,
+    { owner, browserHash }: Pick<ProviderRedirect, 'owner' | 'browserHash'>,
     failed?: (upstreamId: string, refusal: Refusal) => Promise<void>,
-  ): Promise<Arrival> {
+  ): Promise<ProviderAnswer> {
     const state = new URLSearchParams(query).get('state') ?? '';
-    const trip = await this.find(state, browserHash);
-    if (trip?.owner !== owner || !(await this.deps.store.takeOnce(keyOf(state)))) throw tripOver();
-    const { upstreamId, checks, signedInAfter = 0 } = trip;
+    const redirect = await this.find(state, browserHash);
+    if (redirect?.owner !== owner || !(await this.deps.store.takeOnce(keyOf(state)))) throw redirectExpired();
+    const { upstreamId, checks, signedInAfter = 0 } = redirect;
     try {
       const person = await this.deps.upstreams.identify(upstreamId, query, checks);
       if ((person.authenticatedAt ?? Infinity) < signedInAfter - CLOCKS_MAY_DIFFER)

@@ -1,30 +1,30 @@
-import type { Account, AccountTable } from '../../../directory/users/account.ts';
-import { hasProved, isUnverified, mainAddress } from '../../../services/addresses/addresses.ts';
-import type { RegistrationForm } from '../../registration/registration-form.ts';
-import type { Registrations } from '../../registration/registrations.ts';
-import type { Events } from '../../../services/audit/events.ts';
 import type { Settings } from '../../../config/settings-schema.ts';
+import type { Account, AccountTable } from '../../../directory/users/account.ts';
+import { holdsAddress, isUnverified, mainAddress } from '../../../directory/users/contacts.ts';
+import { handleOf, type IdentityTable, type ProviderAnswer } from '../../../directory/users/identity.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import type { Clock } from '../../../kernel/clock.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
-import type { Devices } from '../trusted-device/trusted-devices.ts';
-import type { Risk } from '../../protection/risk.ts';
-import { handleOf, type IdentityTable } from './identity.ts';
-import { tripOver, type Arrival, type Trips } from './redirects.ts';
-import type { Upstreams } from './upstreams.ts';
+import type { Events } from '../../../services/audit/events.ts';
 import { evidenceOf, type Evidence } from '../../../sessions/evidence/evidence.ts';
 import { newcomerOf, withProgress, type Flow, type Flows, type Newcomer } from '../../flow/flows.ts';
 import type { SignIn } from '../../flow/sign-in.ts';
+import type { Risk } from '../../protection/risk.ts';
+import type { RegistrationForm } from '../../registration/registration-form.ts';
+import type { Registrations } from '../../registration/registrations.ts';
+import type { TrustedDevices } from '../trusted-device/trusted-devices.ts';
+import { redirectExpired, type ProviderRedirects } from './redirects.ts';
+import type { Upstreams } from './upstreams.ts';
 
 interface Deps {
   flows: Flows;
-  trips: Trips;
+  redirects: ProviderRedirects;
   upstreams: Upstreams;
   identities: IdentityTable;
   accounts: AccountTable;
   registrations: Registrations;
   signIn: SignIn;
-  devices: Devices;
+  devices: TrustedDevices;
   risk: Risk;
   events: Events;
   settings: Settings;
@@ -35,7 +35,7 @@ interface Answer {
   query: string;
   browserHash: string;
   deviceToken?: string;
-  /** False where the person is only confirming who they are. */
+  /** False where the user is only confirming who they are. */
   mayRegister: boolean;
 }
 
@@ -44,8 +44,8 @@ export class UpstreamSteps {
   constructor(private readonly deps: Deps) {}
 
   async arrive(flow: Flow, answer: Answer, caller: Caller): Promise<Flow> {
-    const { trips, identities, accounts } = this.deps;
-    const arrival = await trips.endOnce(
+    const { redirects, identities, accounts } = this.deps;
+    const arrival = await redirects.endOnce(
       answer.query,
       { ...answer, owner: flow.id },
       (upstream, { code, details }) =>
@@ -55,15 +55,15 @@ export class UpstreamSteps {
     if (!identity) return this.#welcome(flow, arrival, answer.mayRegister, caller);
     const account = await accounts.find(identity.accountId);
     // Read again, so that the account's version is from before any unlinking, which would then void the flow.
-    if (!account || (await identities.find(identity))?.accountId !== account.id) throw tripOver();
+    if (!account || (await identities.find(identity))?.accountId !== account.id) throw redirectExpired();
     return this.#signInTo(account, flow, arrival, answer.deviceToken, caller);
   }
 
-  /** Makes the newcomer's account, once the address is proved: by the provider's word, or else by a code. */
+  /** Makes the newcomer's account, once the address is verified: by the provider's word, or else by a code. */
   async register(flow: Flow, form: Omit<RegistrationForm, 'password'>, caller: Caller): Promise<Flow> {
     const { registrations, signIn, clock } = this.deps;
     const newcomer = newcomerOf(flow, clock.now());
-    if (!newcomer) throw tripOver();
+    if (!newcomer) throw redirectExpired();
     if (!newcomer.mayRegister) throw new Refusal('FORBIDDEN', { reason: 'registrationClosed' });
     const { issuer, subject, label = null, email = '', emailVerified } = newcomer.person;
     const { registration, challenged } = await registrations.attemptWith(
@@ -84,7 +84,7 @@ export class UpstreamSteps {
   /** From here on, the account that this flow signs in to gains the newcomer's identity. */
   join(flow: Flow): Promise<Flow> {
     const newcomer = newcomerOf(flow, this.deps.clock.now());
-    if (!newcomer) throw tripOver();
+    if (!newcomer) throw redirectExpired();
     return this.#hold(flow, newcomer, true, { restart: true });
   }
 
@@ -95,7 +95,7 @@ export class UpstreamSteps {
   async #signInTo(
     account: Account,
     flow: Flow,
-    arrival: Arrival,
+    arrival: ProviderAnswer,
     deviceToken: string | undefined,
     caller: Caller,
   ): Promise<Flow> {
@@ -123,13 +123,13 @@ export class UpstreamSteps {
     return signIn.identify(flow, { evidence, address, deviceId: device?.id }, caller);
   }
 
-  async #welcome(flow: Flow, arrival: Arrival, wanted: boolean, caller: Caller): Promise<Flow> {
+  async #welcome(flow: Flow, arrival: ProviderAnswer, wanted: boolean, caller: Caller): Promise<Flow> {
     const { accounts, upstreams, settings, clock } = this.deps;
     const { email = '', emailVerified, givenName = '', familyName } = arrival.person;
     // Only someone who has the address may learn that it has an account.
     const holder = emailVerified ? await accounts.findByAddress(email) : undefined;
     const hasAccount = holder !== undefined && mainAddress(holder) === email;
-    const mayRegister = wanted && upstreams.registers(arrival.upstreamId) && !hasProved(holder, email);
+    const mayRegister = wanted && upstreams.registers(arrival.upstreamId) && !holdsAddress(holder, email);
     const arrivedAt = clock.now();
     const newcomer = {
       ...arrival,
@@ -183,7 +183,7 @@ export class UpstreamSteps {
   }
 }
 
-function proofOf({ upstreamId: id, person }: Arrival, at: number): Evidence['firstStep'] {
+function proofOf({ upstreamId: id, person }: ProviderAnswer, at: number): Evidence['firstStep'] {
   const { issuer, subject, authenticatedAt } = person;
   return {
     method: 'upstream',

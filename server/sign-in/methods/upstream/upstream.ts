@@ -1,60 +1,147 @@
-import type { Browser } from '../../../http/browser.ts';
-import { seeOther } from '../../../http/context.ts';
+import type { Account } from '../../../directory/users/account.ts';
+import { handleOf, type IdentityTable } from '../../../directory/users/identity.ts';
+import type { Caller } from '../../../kernel/caller.ts';
+import type { Clock } from '../../../kernel/clock.ts';
+import { readable } from '../../../services/addresses/addresses.ts';
+import type { Words } from '../../../services/i18n/words.ts';
 import { SENSITIVE_CHANGE } from '../../../sessions/evidence/requirements.ts';
-import { handleOf, type IdentityTable } from './identity.ts';
-import type { Upstreams } from './upstreams.ts';
+import type { LiveSession } from '../../../sessions/session.ts';
+import { newcomerOf, type Flow, type Newcomer } from '../../flow/flows.ts';
+import type { SignInMethod } from '../../flow/method.ts';
+import { confirmation, lastUsed, pick, type MethodOverview, type MethodPage } from '../../flow/views.ts';
+import type { Linking } from './linking.ts';
 import type { OwnIdentities } from './own-identities.ts';
-import type { AccountPage } from '../../../web/account/guard.ts';
-import { confirmation } from '../../../web/account/profile.ts';
+import type { Upstreams } from './upstreams.ts';
 
-export function providerPages(deps: {
+interface Deps {
   ownIdentities: OwnIdentities;
   identities: IdentityTable;
   upstreams: Upstreams;
-  browser: Browser;
-}): AccountPage[] {
-  const { ownIdentities, identities, upstreams, browser } = deps;
-  return [
-    {
-      path: '/providers/:id/connect',
-      requires: SENSITIVE_CHANGE,
-      show(ctx) {
-        const upstream = upstreams.find(ctx.params.id);
-        // Its form ends in a redirect to the provider.
-        ctx.state.leadsToApp = true;
-        return upstream && confirmation(ctx, 'connectProvider', false, { provider: upstream.label });
+  linking: Linking;
+  clock: Clock;
+}
+
+/** Social login. Its sign-in is a redirect to the provider and back, which `UpstreamSteps` follows. */
+export class SocialLogin implements SignInMethod {
+  readonly id = 'upstream';
+
+  constructor(private readonly deps: Deps) {}
+
+  get accountPages(): MethodPage[] {
+    return [
+      {
+        path: '/providers/:id/connect',
+        requires: SENSITIVE_CHANGE,
+        leadsAway: true,
+        show: (request) => {
+          const upstream = this.deps.upstreams.find(request.id);
+          return upstream && confirmation(request, 'connectProvider', false, { provider: upstream.label });
+        },
+        submit: ({ live, id: upstreamId, browserHash }) =>
+          this.deps.ownIdentities.beginLink(live, {
+            upstreamId,
+            browserHash: browserHash(),
+            returnTo: '/account/providers/return',
+          }),
       },
-      async submit(ctx, live) {
-        const trip = {
-          upstreamId: ctx.params.id ?? '',
-          browserHash: browser.hash(ctx),
-          returnTo: '/account/providers/return',
-        };
-        seeOther(ctx, await ownIdentities.beginLink(live, trip));
-        return undefined;
+      {
+        path: '/providers/return',
+        arrive: ({ live, querystring, browserHash, caller }) =>
+          this.deps.ownIdentities
+            .link(live, querystring, browserHash(), caller)
+            .then(() => '?done=upstream_linked'),
       },
-    },
-    {
-      path: '/providers/return',
-      arrive: (ctx, live) =>
-        ownIdentities
-          .link(live, ctx.querystring, browser.hash(ctx), ctx.state.caller)
-          .then(() => '?done=upstream_linked'),
-    },
-    {
-      path: '/identities/:id/remove',
-      requires: SENSITIVE_CHANGE,
-      async show(ctx, { account }) {
-        const identity = (await identities.allOf(account.id)).find((one) => handleOf(one) === ctx.params.id);
-        return (
-          identity &&
-          confirmation(ctx, 'removeProvider', true, { provider: upstreams.nameOf(identity.issuer) })
-        );
+      {
+        path: '/identities/:id/remove',
+        requires: SENSITIVE_CHANGE,
+        show: async (request) => {
+          const { identities, upstreams } = this.deps;
+          const identity = (await identities.allOf(request.live.account.id)).find(
+            (one) => handleOf(one) === request.id,
+          );
+          return (
+            identity &&
+            confirmation(request, 'removeProvider', true, { provider: upstreams.nameOf(identity.issuer) })
+          );
+        },
+        submit: ({ live, id, caller }) =>
+          this.deps.ownIdentities.unlink(live, id, caller).then(() => '?done=upstream_unlinked'),
       },
-      submit: (ctx, live) =>
-        ownIdentities
-          .unlink(live, ctx.params.id ?? '', ctx.state.caller)
-          .then(() => '?done=upstream_unlinked'),
-    },
-  ];
+    ];
+  }
+
+  signInForm(flow: Flow): Promise<{ part: string; values: object }> {
+    const joining = flow.requirement.linksProvider ? this.newcomer(flow) : undefined;
+    const values = {
+      upstreams: this.deps.upstreams.all(),
+      joining,
+      ...(joining && { canRegister: false }),
+      ...(joining?.hasAccount && !flow.address && { email: joining.email }),
+    };
+    return Promise.resolve({ part: 'sign-in/upstream', values });
+  }
+
+  registrationValues(): object {
+    const { upstreams } = this.deps;
+    return { upstreams: upstreams.all().filter(({ id }) => upstreams.registers(id)) };
+  }
+
+  /** The flow's newcomer, as a page shows them. */
+  newcomer(flow: Flow): (Newcomer & { provider: string; who: string; email: string }) | undefined {
+    const newcomer = newcomerOf(flow, this.deps.clock.now());
+    if (!newcomer) return undefined;
+    const { issuer, subject, label = subject, email = '' } = newcomer.person;
+    const provider = this.deps.upstreams.find(newcomer.upstreamId)?.label ?? issuer;
+    return { ...newcomer, provider, who: label, email: readable(email) };
+  }
+
+  /** Links the newcomer only after a whole sign-in, made in this flow, to an account that was there before. */
+  async onSignIn(flow: Flow, account: Account, caller: Caller): Promise<void> {
+    const newcomer = newcomerOf(flow, this.deps.clock.now());
+    if (newcomer && flow.requirement.linksProvider && !flow.sessionId && !flow.evidence.addressProved)
+      await this.deps.linking.link(account, newcomer.person, caller);
+  }
+
+  async overview({ account }: LiveSession, words: Words): Promise<MethodOverview> {
+    const linked = await this.deps.identities.allOf(account.id);
+    const identities = linked.map((one) => ({
+      ...one,
+      id: handleOf(one),
+      name: this.deps.upstreams.nameOf(one.issuer),
+    }));
+    const upstreams = this.deps.upstreams.apartFrom(linked.map(({ issuer }) => issuer));
+    const t = (id: string): string => words.t(`account.${id}`);
+    const rows = [
+      ...identities.map((one) => ({
+        name: one.name,
+        detail: [one.label, lastUsed(words, one)],
+        link: `/identities/${one.id}/remove`,
+        action: t('disconnect'),
+      })),
+      ...upstreams.map(({ id, label }) => ({
+        name: label,
+        detail: t('notConnected'),
+        link: `/providers/${id}/connect`,
+        action: t('connect'),
+      })),
+    ];
+    return { section: 'providers', rows, values: { identities, upstreams } };
+  }
+
+  async personalData(accountId: string): Promise<object> {
+    const linked = await this.deps.identities.allOf(accountId);
+    return {
+      identities: linked.map((one) => pick(one, ['issuer', 'subject', 'label', 'createdAt', 'lastUsedAt'])),
+    };
+  }
+
+  /** A provider that the settings no longer have lets nobody in. */
+  async canSignIn({ id }: Account): Promise<boolean> {
+    return (await this.deps.identities.allOf(id)).some(({ issuer }) => this.deps.upstreams.of(issuer));
+  }
+
+  async removeAll(accountId: string): Promise<void> {
+    for (const identity of await this.deps.identities.allOf(accountId))
+      await this.deps.identities.delete(identity);
+  }
 }

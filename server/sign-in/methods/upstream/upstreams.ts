@@ -1,10 +1,11 @@
-import { normalEmail } from '../../../services/addresses/email.ts';
 import type { Settings } from '../../../config/settings-schema.ts';
 import type { UpstreamSettings } from '../../../config/upstream-schema.ts';
+import type { ExternalUser } from '../../../directory/users/identity.ts';
 import type { Log } from '../../../kernel/log.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
+import { normalEmail } from '../../../services/addresses/email.ts';
 import { labelOf, speaksFor } from './presets.ts';
-import { ProviderError, type Checks, type Person, type Provider } from './provider.ts';
+import { ProviderError, type Checks, type Provider } from './provider.ts';
 
 const LONGEST_TEXT = 200;
 
@@ -56,7 +57,7 @@ export class Upstreams {
     return this.#ask(id, (provider) => provider.authorizationUrl(checks, maxAge));
   }
 
-  identify(id: string, query: string, checks: Checks): Promise<Person> {
+  identify(id: string, query: string, checks: Checks): Promise<ExternalUser> {
     return this.#ask(id, async (provider) => {
       const said = await provider.identify(query, checks);
       // OpenID Connect Core §2.

@@ -1,0 +1,164 @@
+import { z } from 'zod';
+import type { Account, AccountTable } from '../../../directory/users/account.ts';
+import { mainAddress } from '../../../directory/users/contacts.ts';
+import { kindsOf, type Factor } from '../../../directory/users/factor.ts';
+import type { Caller } from '../../../kernel/caller.ts';
+import type { Clock } from '../../../kernel/clock.ts';
+import { Refusal } from '../../../kernel/refusal.ts';
+import { refuseProblems, textProblem, tidyText } from '../../../kernel/validation.ts';
+import type { Events } from '../../../services/audit/events.ts';
+import type { Words } from '../../../services/i18n/words.ts';
+import { deviceNames } from '../../../services/notifications/notice.ts';
+import { evidenceOf } from '../../../sessions/evidence/evidence.ts';
+import { ADD_CREDENTIAL } from '../../../sessions/evidence/requirements.ts';
+import type { LiveSession } from '../../../sessions/session.ts';
+import type { FactorTools } from '../../flow/enrolment.ts';
+import type { Shown } from '../../flow/factor-steps.ts';
+import type { Flow } from '../../flow/flows.ts';
+import type { FactorKind, LaterStep, SignInMethod } from '../../flow/method.ts';
+import { removableRow, type MethodOverview, type MethodPage } from '../../flow/views.ts';
+import type { Risk } from '../../protection/risk.ts';
+import type { TrustedDevices } from '../trusted-device/trusted-devices.ts';
+import type { NewPasskey, WebAuthn } from './webauthn.ts';
+
+const requestOptions = z.object({
+  challenge: z.string(),
+  rpId: z.string().optional(),
+  userVerification: z.string().optional(),
+  allowCredentials: z
+    .array(z.object({ id: z.string(), type: z.string(), transports: z.array(z.string()).optional() }))
+    .optional(),
+});
+
+const exported = z.object({
+  credentialId: z.string(),
+  data: z.object({ publicKey: z.string(), transports: z.array(z.string()), synced: z.boolean() }),
+});
+
+interface Deps extends FactorTools {
+  webAuthn: WebAuthn;
+  accounts: AccountTable;
+  devices: TrustedDevices;
+  risk: Risk;
+  events: Events;
+  clock: Clock;
+}
+
+/** A passkey signs in alone, or is the second factor after a password. */
+export class Passkey implements SignInMethod {
+  readonly id = 'passkey';
+  readonly laterStep: LaterStep;
+
+  constructor(private readonly deps: Deps) {
+    const { factorSteps, webAuthn } = deps;
+    const optionsOf = (flow: Flow): Promise<object> =>
+      webAuthn.requestOptions(flow.id, flow.evidence.account?.id);
+    this.laterStep = factorSteps.of(this.id, {
+      answerIn: 'credential',
+      options: {
+        summary: 'Get WebAuthn request options for the second step',
+        schema: requestOptions,
+        of: optionsOf,
+      },
+      values: async (flow) => ({ passkey: await optionsOf(flow) }),
+      prove: async ({ flow, account, text, origins, caller }) => {
+        const passkey = await webAuthn.useOnce(flow.id, text, account.id, origins);
+        if (!passkey) throw await this.#refuse(flow, caller);
+        return shownBy(passkey);
+      },
+    });
+  }
+
+  readonly factor: FactorKind = {
+    name: 'Passkey',
+    transfer: {
+      fields: exported.shape,
+      write: (factor) => factor,
+      read: (written) => exported.parse(written),
+    },
+  };
+
+  /** No lockout applies: a passkey cannot be guessed. */
+  readonly firstFactor: SignInMethod['firstFactor'] = {
+    page: 'passkey-alone',
+    verify: async (flow, { field, caller }, deviceToken) => {
+      const { accounts, webAuthn, devices, risk, clock } = this.deps;
+      const passkey = await webAuthn.useOnce(flow.id, field('credential'));
+      const account = passkey && (await accounts.find(passkey.accountId));
+      if (!passkey || !account) throw await this.#refuse(flow, caller);
+      if (account.status !== 'active') throw new Refusal('ACCOUNT_DISABLED');
+
+      const address = mainAddress(account);
+      const device = (await devices.recognise(deviceToken)).find(({ accountId }) => accountId === account.id);
+      await risk.ask(
+        { action: 'login', identifier: address, clientId: flow.origin.clientId, newDevice: !device },
+        caller,
+      );
+      const firstStep = { method: this.id, at: clock.now(), ...shownBy(passkey) };
+      const evidence = { ...evidenceOf(account, address), firstStep, deviceTrusted: device !== undefined };
+      return { evidence, address, deviceId: device?.id };
+    },
+  };
+
+  get accountPages(): MethodPage[] {
+    return [
+      {
+        path: '/passkey',
+        requires: ADD_CREDENTIAL,
+        show: async ({ live, words, caller }) => {
+          const { webAuthn } = this.deps;
+          if (!webAuthn.available) return undefined;
+          const options = await webAuthn.creationOptions(live.session.id, live.account);
+          const values = { options, label: words.device(deviceNames(caller.userAgent)) };
+          return { view: 'account/passkey', title: words.t('account.passkey.title'), values };
+        },
+        submit: async ({ live, field, caller }) => {
+          const { webAuthn, enrolment } = this.deps;
+          const label = tidyText(field('label'));
+          refuseProblems({ label: textProblem(label, false) });
+          const passkey = await webAuthn.readCreation(live.session.id, field('credential'));
+          if (!passkey) throw new Refusal('INVALID_CREDENTIALS', { reason: 'passkey' });
+          return enrolment.add(live, { kind: this.id, label, ...passkey }, shownBy(passkey), caller);
+        },
+      },
+    ];
+  }
+
+  async signInForm(flow: Flow): Promise<{ part: string; values: object }> {
+    const { webAuthn } = this.deps;
+    const passkey = webAuthn.available ? await webAuthn.requestOptions(flow.id) : undefined;
+    return { part: 'sign-in/passkey', values: { passkey } };
+  }
+
+  overview(_: LiveSession, words: Words, passkeys: Factor[]): MethodOverview {
+    const [name, passkeysOn] = [words.t('account.passkey.name'), this.deps.webAuthn.available];
+    const rows = passkeys.map((one) => removableRow(words, one, one.label ?? name, name));
+    if (passkeysOn)
+      rows.push({
+        name,
+        detail: words.t('account.passkey.about'),
+        link: '/passkey',
+        action: words.t('account.add'),
+      });
+    return { section: 'factors', rows, values: { passkeys, passkeysOn } };
+  }
+
+  async canSignIn({ id }: Account): Promise<boolean> {
+    const { webAuthn, factorTable } = this.deps;
+    return webAuthn.available && kindsOf(await factorTable.allOf(id)).includes(this.id);
+  }
+
+  async #refuse({ evidence, address, origin }: Flow, caller: Caller): Promise<Refusal> {
+    const who = { accountId: evidence.account?.id, identifier: address, clientId: origin.clientId };
+    await this.deps.events.record('login.failed', {
+      ...who,
+      caller,
+      details: { step: this.id, reason: 'INVALID_CREDENTIALS' },
+    });
+    return new Refusal('INVALID_CREDENTIALS', { reason: 'passkey' });
+  }
+}
+
+function shownBy({ id, data: { synced } }: NewPasskey & { id?: string }): Shown {
+  return { credential: id, synced, amr: synced ? 'swk' : 'hwk' };
+}

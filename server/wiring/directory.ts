@@ -1,0 +1,41 @@
+import { accountTable, linkTable } from '../../adapters/postgres/account-tables.ts';
+import { administratorTable } from '../../adapters/postgres/admin-tables.ts';
+import { clientTable } from '../../adapters/postgres/client-tables.ts';
+import { factorTable } from '../../adapters/postgres/factor-tables.ts';
+import { identityTable } from '../../adapters/postgres/identity-table.ts';
+import { accountClient, consoleClient, demoClient, localApiClient } from '../directory/clients/built-in.ts';
+import { Clients } from '../directory/clients/clients.ts';
+import { StoredApis } from '../directory/clients/stored-apis.ts';
+import { Administrators } from '../directory/users/administrators.ts';
+import { Links } from '../directory/users/links.ts';
+import { Notifier } from '../directory/users/notifier.ts';
+import { UnverifiedAddresses } from '../directory/users/unverified.ts';
+import type { Backing } from './backing.ts';
+import type { Services } from './services.ts';
+
+export type Directory = ReturnType<typeof createDirectory>;
+
+// eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the type is the list itself
+export function createDirectory(
+  { base, db, broadcast }: Backing,
+  { addresses, events, limits, outbox }: Services,
+) {
+  const { config, settings, issuer, keyring } = base;
+  const clients = new Clients({ ...base, broadcast, table: clientTable(db) }, [
+    ...(config.local ? [demoClient(issuer, keyring), localApiClient()] : []),
+    accountClient(issuer, settings.name),
+    consoleClient(issuer),
+  ]);
+  const accounts = accountTable(db);
+  return {
+    clients,
+    storedApis: new StoredApis({ ...base, clients, events, broadcast, table: clientTable(db) }),
+    accounts,
+    factorTable: factorTable(db),
+    identities: identityTable(db),
+    administrators: new Administrators(administratorTable(db)),
+    unverified: new UnverifiedAddresses({ ...base, accounts, events }),
+    links: new Links({ ...base, clients, table: linkTable(db) }),
+    notifier: new Notifier({ ...base, outbox, addresses, limits }),
+  };
+}

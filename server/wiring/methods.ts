@@ -1,0 +1,104 @@
+import type { Database } from '../../adapters/postgres/database.ts';
+import { recoveryCodeTable } from '../../adapters/postgres/factor-tables.ts';
+import type { CodeCheck } from '../sign-in/flow/code-check.ts';
+import type { FactorTools } from '../sign-in/flow/enrolment.ts';
+import type { Flows } from '../sign-in/flow/flows.ts';
+import type { MethodList } from '../sign-in/flow/method-list.ts';
+import type { SignInMethod } from '../sign-in/flow/method.ts';
+import type { SignIn } from '../sign-in/flow/sign-in.ts';
+import { AddressFirst } from '../sign-in/methods/one-time-code/address-first.ts';
+import { CodeSender } from '../sign-in/methods/one-time-code/code-sender.ts';
+import { SignInCodes } from '../sign-in/methods/one-time-code/one-time-code.ts';
+import { Passkey } from '../sign-in/methods/passkey/passkey.ts';
+import { WebAuthn } from '../sign-in/methods/passkey/webauthn.ts';
+import { PasswordCheck } from '../sign-in/methods/password/password-check.ts';
+import { Password } from '../sign-in/methods/password/password.ts';
+import type { Passwords } from '../sign-in/methods/password/passwords.ts';
+import { RecoveryCodes } from '../sign-in/methods/recovery-code/recovery-code.ts';
+import { Totp } from '../sign-in/methods/totp/totp.ts';
+import type { TrustedDevices } from '../sign-in/methods/trusted-device/trusted-devices.ts';
+import { Linking } from '../sign-in/methods/upstream/linking.ts';
+import { OwnIdentities } from '../sign-in/methods/upstream/own-identities.ts';
+import { ProviderRedirects } from '../sign-in/methods/upstream/redirects.ts';
+import { UpstreamSteps } from '../sign-in/methods/upstream/upstream-steps.ts';
+import { SocialLogin } from '../sign-in/methods/upstream/upstream.ts';
+import { Upstreams } from '../sign-in/methods/upstream/upstreams.ts';
+import type { Lockout } from '../sign-in/protection/lockout.ts';
+import type { Risk } from '../sign-in/protection/risk.ts';
+import type { Registrations } from '../sign-in/registration/registrations.ts';
+import type { Base } from './backing.ts';
+import type { Directory } from './directory.ts';
+import type { Services } from './services.ts';
+import type { SessionsPart } from './sessions.ts';
+
+/** What a sign-in method may build on. */
+export interface MethodTools
+  extends
+    Base,
+    FactorTools,
+    Pick<Services, 'addresses' | 'events' | 'limits' | 'outbox'>,
+    Pick<Directory, 'accounts' | 'identities' | 'notifier'>,
+    Pick<SessionsPart, 'sessions' | 'removal'> {
+  methods: MethodList;
+  flows: Flows;
+  signIn: SignIn;
+  codeCheck: CodeCheck;
+  registrations: Registrations;
+  devices: TrustedDevices;
+  passwords: Passwords;
+  lockout: Lockout;
+  risk: Risk;
+}
+
+/** Sign-in methods beyond those of the list, with the folders that hold their views and messages. */
+export interface MoreMethods {
+  create(tools: MethodTools): SignInMethod[];
+  views: string[];
+}
+
+// eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the type is the list itself
+export function createMethods(tools: MethodTools, db: Database) {
+  const passwordCheck = new PasswordCheck(tools);
+  const password = new Password({ ...tools, passwordCheck });
+  const codeSender = new CodeSender(tools);
+  const signInCodes = new SignInCodes({ ...tools, codeSender });
+  const social = createSocialLogin(tools);
+  return {
+    /** In the order that pages show them. */
+    list: [
+      password,
+      signInCodes,
+      tools.devices,
+      new Totp(tools),
+      new Passkey({ ...tools, webAuthn: new WebAuthn(tools) }),
+      new RecoveryCodes({ ...tools, table: recoveryCodeTable(db) }),
+      social.socialLogin,
+    ],
+    // These have routes of their own, such as /v1/auth/login and /upstream/{id}/callback.
+    password,
+    passwordCheck,
+    codeSender,
+    signInCodes,
+    addressFirst: new AddressFirst({ ...tools, password, codeSender }),
+    social,
+  };
+}
+
+function createSocialLogin(tools: MethodTools) {
+  const upstreams = new Upstreams({
+    ...tools,
+    connect: async (...upstream) =>
+      (await import('../../adapters/upstream/providers.ts')).providerFor(...upstream),
+  });
+  const parts = {
+    upstreams,
+    redirects: new ProviderRedirects({ ...tools, upstreams }),
+    linking: new Linking({ ...tools, upstreams }),
+  };
+  const ownIdentities = new OwnIdentities({ ...tools, ...parts });
+  return {
+    ...parts,
+    upstreamSteps: new UpstreamSteps({ ...tools, ...parts }),
+    socialLogin: new SocialLogin({ ...tools, ...parts, ownIdentities }),
+  };
+}

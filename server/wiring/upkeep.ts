@@ -1,0 +1,93 @@
+// What a server does besides answering requests.
+import { sweep } from '../../adapters/postgres/sweep.ts';
+import { SECOND } from '../kernel/clock.ts';
+import type { Lifecycle } from '../kernel/lifecycle.ts';
+import type { RevocationFeed } from '../protocols/gateway/feed.ts';
+import { SignerKeys } from '../sign-in/methods/password/firebase-signer-keys.ts';
+import type { Parts } from './parts.ts';
+
+export async function prepareStores(parts: Parts): Promise<void> {
+  const { keyRotation, keys, fileClients } = parts.sessions;
+  await keyRotation.atStart();
+  await keys.reload();
+  await moveToNewSecret(parts);
+  await fileClients.atStart();
+}
+
+/** Encrypts what lasts under GATEHOUSE_SECRET, so that GATEHOUSE_SECRET_PREVIOUS can be dropped. Each start does the keys. */
+export async function moveToNewSecret({ backing: { base, db }, services, signIn }: Parts): Promise<void> {
+  if (!base.config.environment.GATEHOUSE_SECRET_PREVIOUS) return;
+  for (const method of signIn.methods.all) await method.encryptAllAgain?.();
+  await services.outbox.encryptAllAgain();
+  const { signerKeyTable } = await import('../../adapters/postgres/transfer-tables.ts');
+  await new SignerKeys(base.keyring).encryptAllAgain(signerKeyTable(db));
+}
+
+export async function followOtherProcesses(
+  {
+    backing: {
+      base: { log },
+      broadcast,
+    },
+    directory,
+    sessions: { revocations, keys, backChannel },
+    signIn,
+  }: Parts,
+  feed: RevocationFeed,
+): Promise<void> {
+  const reloadKeys = (): void => {
+    keys.reload().then(
+      () => feed.keysChanged(),
+      (error: unknown) => log.warn({ error }, 'The signing keys could not be read again'),
+    );
+  };
+  broadcast.subscribe('keys', reloadKeys);
+  broadcast.onGap(reloadKeys);
+  broadcast.subscribe('imported', () => void signIn.passwords.delay.survey());
+  directory.clients.follow(() => {
+    backChannel
+      .startWorkers()
+      .catch((error: unknown) => log.warn({ error }, 'A worker could not be started'));
+  });
+  revocations.markWhatIsBroadcast();
+  await broadcast.listen();
+}
+
+export async function startWorkers(
+  { services, sessions, signIn }: Parts,
+  lifecycle: Lifecycle,
+): Promise<void> {
+  void lifecycle.own(signIn.passwords.delay).survey();
+  await services.outbox.startWorker();
+  await signIn.passwordReset.startWorker();
+  await sessions.backChannel.startWorkers();
+  await services.webhooks.startWorkers();
+}
+
+/** So that a store's outage is noticed at once, and leaves no harm. */
+export async function prepareForOutages(
+  { backing: { base, db, durableStore }, sessions: { revocations, refreshTokens } }: Parts,
+  lifecycle: Lifecycle,
+): Promise<void> {
+  void db.connections.watch();
+  lifecycle.repeat('Noting unanswered rotations', SECOND / 2, () => refreshTokens.unanswered.writeNotes());
+  if (base.store === durableStore) return;
+  await revocations.keepStoreReady();
+  // Each store logs its own outage, once.
+  lifecycle.repeat('Readying Redis', SECOND, () => revocations.keepStoreReady().catch(() => undefined));
+}
+
+export async function tidy({ backing: { base, db, metrics }, sessions, signIn }: Parts): Promise<void> {
+  await sessions.fileClients.onSchedule();
+  await sessions.storedClients.tidy();
+  await sessions.keyRotation.onSchedule().catch((error: unknown) => {
+    metrics.rotationFailures.inc({ of: 'signing_key' });
+    throw error;
+  });
+  await sessions.keys.reload();
+  await sessions.sessions.endExpired();
+  await signIn.provisionalChanges.settleDue();
+  await sweep(db, base.settings, base.clock.now());
+  await sessions.revocations.replayRecent();
+  await signIn.passwords.delay.surveyIfDue();
+}
