@@ -56,7 +56,9 @@ function openApiDocument(issuer: string, version: string, operations: Operation[
   const jsonSchema = (schema: z.ZodType): object => ({
     ...z.toJSONSchema(schema, {
       io: 'input',
-      override: (one) => void (one.jsonSchema.enum ??= choices.get(one.zodSchema)),
+      override(one) {
+        if (choices.has(one.zodSchema)) one.jsonSchema.enum = choices.get(one.zodSchema);
+      },
     }),
     $schema: undefined,
   });

@@ -70,6 +70,12 @@ test('the document is valid OpenAPI 3.1, and any site may read it', async () => 
   expect(headers.get('access-control-allow-origin')).toBe('*');
 });
 
+test('a text that may be null is one type and no union, and the kinds of factor are listed', () => {
+  const text = JSON.stringify(document);
+  expect(text.includes('{"anyOf":[{"type":"string"},{"type":"null"}]')).toBe(false);
+  expect(text.includes('"kind":{"type":"string","enum":["passkey","totp"]}')).toBe(true);
+});
+
 test('each operation answers as the document says', async () => {
   const person = newPerson();
   const { email, password } = person;
