@@ -439,6 +439,19 @@ test('an export is private, and on a server with another secret it loses nothing
   expect((await login('fb-csv', 'user1password', other)).user.id).toBe('fb2');
 });
 
+test('of two passkeys with one credential id, even an empty one, only the second is refused', async () => {
+  const { id } = await withPasskey(await registered(server));
+  const { output } = await users(server, 'export');
+  const line = JSON.parse(output.split('\n').find((one) => one.includes(id)));
+  const twins = ['a', 'b'].map((name) => ({
+    ...line,
+    id: `${name}-${id}`,
+    email: `${name}-${line.email}`,
+    factors: [{ ...line.factors[0], id: `${name}-${id}`, credentialId: '' }],
+  }));
+  expect(await imported({ 'twins.ndjson': lines(twins) })).toMatchObject({ imported: 1, failed: 1 });
+});
+
 test('a Firebase password and an imported TOTP outlive a change of secret', async () => {
   const GATEHOUSE_SECRET_PREVIOUS = server.variables.GATEHOUSE_SECRET;
   await server.restart({

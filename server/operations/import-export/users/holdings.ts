@@ -33,7 +33,7 @@ export function claimsOf({ account, factors, identities }: Holdings): Claim[] {
   for (const value of provisionalAddressesOf(account)) claims.push({ kind: kindOf(value), value });
   for (const factor of factors) {
     claims.push({ kind: 'factor', value: factor.id });
-    if (factor.credentialId) claims.push({ kind: 'passkey', value: factor.credentialId });
+    if (typeof factor.credentialId === 'string') claims.push({ kind: 'passkey', value: factor.credentialId });
   }
   for (const { issuer, subject } of identities)
     claims.push({ kind: 'identity', value: `${issuer} ${subject}` });
