@@ -22,7 +22,7 @@ const commits = [options.against, 'HEAD'].map((name) => output('git', 'rev-parse
 /** As in a new terminal: without this checkout's Node, what `npm run` hands down, or Gatehouse's settings. */
 function newTerminal() {
   const ours =
-    /^(npm_(package|lifecycle|command|config_(local_prefix|allow_scripts))|GATEHOUSE_|(DATABASE|REDIS|SMTP)_URL|HOST$)/;
+    /^(npm_(package|lifecycle|command|config_(local_prefix|allow_scripts|loglevel))|GATEHOUSE_|(DATABASE|REDIS|SMTP)_URL|HOST$)/;
   const folders = process.env.PATH.split(delimiter).filter((folder) => !folder.includes('node_modules'));
   const kept = Object.entries(process.env).filter(([name]) => !ours.test(name));
   return { ...Object.fromEntries(kept), PATH: folders.join(delimiter) };
