@@ -23,7 +23,9 @@ export async function startMailbox() {
         disableReverseLookup: true,
         closeTimeout: 100,
         async onData(stream, session, done) {
-          const parsed = await simpleParser(stream);
+          const parsed = await simpleParser(stream).catch(done);
+          // A sender that is killed midway has delivered nothing.
+          if (!parsed) return;
           const { subject, text, html, from } = parsed;
           const to = session.envelope.rcptTo.map(({ address }) => address).join();
           const mail = {
