@@ -121,7 +121,7 @@ export const clientSchema = section({
     .describe('Narrows the API scopes that it may have, with spaces between them.'),
   mfa: oneOf('new_device', 'always', 'off')
     .prefault('new_device')
-    .describe('When a second step is owed. `always` ignores device trust.'),
+    .describe('When MFA is required. `always` ignores device trust.'),
   require_pkce: flag.prefault('true').describe('Only a confidential client may turn it off.'),
   require_pushed_authorization_requests: flag
     .prefault('false')

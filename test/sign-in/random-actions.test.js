@@ -14,7 +14,7 @@ const limits = {
 };
 const server = useServer({ store: 'Redis', settings: { limits } });
 
-test('none reaches a session without the steps owed', async () => {
+test('none reaches a session without the required steps', async () => {
   const people = { mailed: await registered(server), app: await withTotp(await registered(server)) };
   const apps = Object.fromEntries(
     await Promise.all(['web', 'lax', 'strict'].map(async (id) => [id, await server.app(id)])),

@@ -167,7 +167,7 @@ describe("each client's policy", () => {
   test.each([
     ['strict', {}],
     ['web', { acr_values: 'urn:gatehouse:mfa' }],
-  ])('%s with %j owes a code even on a trusted device, once a session', async (clientId, params) => {
+  ])('%s with %j requires a code even on a trusted device, once a session', async (clientId, params) => {
     const [person, app] = [await registered(server), await server.app(clientId)];
     const tokens = await (await typeCode(server, person, await app.open(person.browser, params))).tokens();
     expect(tokens.claims().acr).toBe('urn:gatehouse:mfa');

@@ -109,7 +109,7 @@ describe('§2.1, §4.1: redirect URIs', () => {
 });
 
 describe('§2.1.1, §4.5, §4.8: PKCE', () => {
-  test('it is advertised, owed by public and confidential clients, and only as S256', async () => {
+  test('it is advertised, required of public and confidential clients, and only as S256', async () => {
     expect(server.web.config.serverMetadata().code_challenge_methods_supported).toEqual(['S256']);
     for (const client of ['spa', 'web']) {
       for (const params of [

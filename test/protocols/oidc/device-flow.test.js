@@ -78,7 +78,7 @@ test('a link only fills in the code, and the person is asked each time, though s
   }
 });
 
-test("the session owes what that client's policy and request ask for", async () => {
+test("the session must meet what that client's policy and request ask for", async () => {
   const fresh = await registered(server);
   const asked = await begin('strict-tv');
   const page = await type(asked.user_code, fresh.browser);

@@ -125,7 +125,7 @@ describe.each(stores)('on %s', (store) => {
     expect((await recover(person.recoveryCodes[1])).left).toBe(false);
   });
 
-  test('it is owed after a reset, in the browser that made it, and at an "mfa: off" client', async () => {
+  test('it is required after a reset, in the browser that made it, and at an "mfa: off" client', async () => {
     const { person, browser } = await resetPassword(server, await enrolled());
     expect((await typePassword(server, person, { browser })).text).toContain(APP);
     expect((await typePassword(server, person, { app: await server.app('lax') })).text).toContain(APP);

@@ -147,7 +147,7 @@ describe.each(stores)('on %s, with SMS alone', (store) => {
 describe('with SMS and WhatsApp', () => {
   const server = useServer({ settings: { phone: phones.settings({ whatsapp: phones.provider }) } });
 
-  test('the person picks out of what is set up and what the account has proved', async () => {
+  test('the person picks out of what is set up and what the account has verified', async () => {
     const number = newPhone();
     expect(choices((await beginRegistration(server, newPerson({ email: number }))).page)).toEqual([
       'sms',

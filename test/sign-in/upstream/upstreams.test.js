@@ -235,7 +235,7 @@ describe('an account that exists', () => {
     expect((await claimsOf(await via('Google', who))).sub).toBe(person.id);
   });
 
-  test('still owes its factor under every policy, and to be joined on a trusted device', async () => {
+  test('still requires its factor under every policy, and to be joined on a trusted device', async () => {
     const person = await withTotp(await registered(server));
     const who = atGitHub(person);
     const join = await via('GitHub', who, { browser: person.browser, params: { prompt: 'login' } });
@@ -250,7 +250,7 @@ describe('an account that exists', () => {
     });
   });
 
-  test('owes a code to a strict app or the risk hook, and is refused when denied or disabled', async () => {
+  test('is asked for a code by a strict app or the risk hook, and is refused when denied or disabled', async () => {
     const person = await gitHubUser();
     const strict = await via('GitHub', person, { app: await server.app('strict') });
     expect((await claimsOf(await typeCode(server, person, strict))).acr).toBe('urn:gatehouse:mfa');
