@@ -31,7 +31,7 @@ const order = {
     'rate-limits',
     'notifications',
   ],
-  'server/directory': ['clients', 'users'],
+  'server/directory': ['clients', 'users', 'groups'],
   'server/sessions': ['evidence', 'keys', 'tokens', '.'],
   'server/sign-in': ['protection', 'registration', 'flow', 'methods', 'recovery', 'self-service'],
   'server/sign-in/methods': ['trusted-device'],

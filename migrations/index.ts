@@ -6,6 +6,7 @@ import * as grants from './004-grants.ts';
 import * as removedClients from './005-removed-clients.ts';
 import * as broadcasts from './006-broadcasts.ts';
 import * as webhookDeliveries from './007-webhook-deliveries.ts';
+import * as groups from './008-groups.ts';
 
 /**
  * In order. A migration that has been released is never edited or renamed. pg-boss may share the schema, so no table
@@ -19,6 +20,7 @@ const migrations: Record<string, Pick<Knex.Migration, 'up'>> = {
   '005-removed-clients': removedClients,
   '006-broadcasts': broadcasts,
   '007-webhook-deliveries': webhookDeliveries,
+  '008-groups': groups,
 };
 
 /** Names carry no file extension, so the source and the build agree on what has been run. */

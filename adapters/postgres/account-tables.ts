@@ -12,20 +12,28 @@ import { Refusal } from '../../server/kernel/refusal.ts';
 import { codeOf } from '../../server/kernel/start-error.ts';
 import { kindOf } from '../../server/services/addresses/addresses.ts';
 import type { Registration, RegistrationTable } from '../../server/sign-in/registration/registrations.ts';
+import { wholeAccount } from './account-columns.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 
 const UNIQUE_VIOLATION = '23505';
 const BATCH = 1000;
 
+/** It reads after it has the lock, so the groups are those that the last holder of the lock left. */
+export async function lockAccount(db: Database, id: string): Promise<Account | undefined> {
+  if (!(await db.sql('accounts').where({ id }).forNoKeyUpdate().first('id'))) return undefined;
+  return db.sql('accounts').where({ id }).first<Account | undefined>(wholeAccount(db));
+}
+
 export function accountTable(db: Database): AccountTable {
+  const accounts = () => db.sql<Account>('accounts').select<Account[]>(wholeAccount(db));
   const changeWhileItHolds = async (ref: AccountRef, changes: object): Promise<Account | undefined> =>
     (
       await db
         .sql('accounts')
         .where({ ...refTo(ref), status: 'active' })
         .update(toRow(changes))
-        .returning<Account[]>('*')
+        .returning<Account[]>(wholeAccount(db))
         .catch((error: unknown) => {
           // Another account took the address after the caller had looked.
           throw codeOf(error) === UNIQUE_VIOLATION ? new Refusal('EMAIL_ALREADY_EXISTS') : error;
@@ -33,24 +41,20 @@ export function accountTable(db: Database): AccountTable {
     )[0];
 
   return {
-    find: (id) => db.sql<Account>('accounts').where({ id }).first(),
+    find: (id) => accounts().where({ id }).first(),
     async findByAddress(address) {
       const kind = kindOf(address);
-      const holders = await db
-        .sql<Account>('accounts')
-        .where(kind, address)
-        .orWhere(PROVISIONAL[kind], address);
+      const holders = await accounts().where(kind, address).orWhere(PROVISIONAL[kind], address);
       return holders.find((account) => account[kind] === address) ?? holders[0];
     },
-    lock: (id) => db.sql<Account>('accounts').where({ id }).forNoKeyUpdate().first(),
+    lock: (id) => lockAccount(db, id),
     withProvisionalDue: (now) =>
-      db
-        .sql<Account>('accounts')
-        .where({ status: 'active' })
-        .where('provisionalEndsAt', '<=', new Date(now))
-        .limit(BATCH),
-    createOnce: async (account) =>
-      (await db.sql('accounts').insert(toRow(account)).onConflict().ignore().returning('id')).length > 0,
+      accounts().where({ status: 'active' }).where('provisionalEndsAt', '<=', new Date(now)).limit(BATCH),
+    async createOnce(account) {
+      const row = toRow(account);
+      delete row.groups;
+      return (await db.sql('accounts').insert(row).onConflict().ignore().returning('id')).length > 0;
+    },
     update: changeWhileItHolds,
     changeCredentialsOnce: (ref, changes, now) =>
       changeWhileItHolds(ref, {

@@ -7,10 +7,11 @@ export async function newestFirst<T extends { id: string }>(
   query: Knex.QueryBuilder,
   after: Position | undefined,
   most: number,
+  columns: Knex.Raw | '*' = '*',
 ): Promise<Slice<T>> {
   if (after) void query.whereRaw('(created_at, id) < (?, ?)', [after[0], after[1]]);
   const rows = (await query
-    .select<unknown[]>('*', query.client.raw("to_json(created_at) #>> '{}' as sort_key") as Knex.Raw)
+    .select<unknown[]>(columns, query.client.raw("to_json(created_at) #>> '{}' as sort_key") as Knex.Raw)
     .orderByRaw('created_at desc, id desc')
     .limit(most + 1)
     .catch((error: unknown) => {

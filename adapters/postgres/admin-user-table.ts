@@ -4,6 +4,8 @@ import { found, type UserQuery, type UserTable } from '../../server/admin/user-t
 import type { Account } from '../../server/directory/users/account.ts';
 import { Refusal } from '../../server/kernel/refusal.ts';
 import { codeOf } from '../../server/kernel/start-error.ts';
+import { wholeAccount } from './account-columns.ts';
+import { lockAccount } from './account-tables.ts';
 import { newestFirst } from './admin-paging.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
@@ -83,7 +85,7 @@ export function userTable(db: Database): UserTable {
           id: after[1],
         });
       const page = await rows
-        .select<(Account & { sortKey: string })[]>('*', db.sql.raw(`${key} as sort_key`))
+        .select<(Account & { sortKey: string })[]>(wholeAccount(db), db.sql.raw(`${key} as sort_key`))
         .orderByRaw(unique ? key : `${key}, id`)
         .limit(most + 1 - hits.length);
       for (const { sortKey, ...account } of page) hits.push({ account, at: [sortKey, account.id, index] });
@@ -97,9 +99,11 @@ export function userTable(db: Database): UserTable {
   return {
     async list(query, after, most) {
       const accounts = await filtered(query);
-      return query.terms ? search(accounts, query.terms, after, most) : newestFirst(accounts(), after, most);
+      return query.terms
+        ? search(accounts, query.terms, after, most)
+        : newestFirst(accounts(), after, most, wholeAccount(db));
     },
-    findAll: (ids) => db.sql<Account>('accounts').whereIn('id', ids),
+    findAll: (ids) => db.sql('accounts').whereIn('id', ids).select<Account[]>(wholeAccount(db)),
     async idsWithSessions(after, most) {
       const rows = await db
         .sql('sessions')
@@ -110,11 +114,17 @@ export function userTable(db: Database): UserTable {
         .limit(most);
       return rows.map(({ accountId }) => accountId);
     },
-    lock: (id) => db.sql<Account>('accounts').where({ id }).forNoKeyUpdate().first(),
+    lock: (id) => lockAccount(db, id),
     async change(id, changes) {
       try {
         return found(
-          (await db.sql('accounts').where({ id }).update(toRow(changes)).returning<Account[]>('*'))[0],
+          (
+            await db
+              .sql('accounts')
+              .where({ id })
+              .update(toRow(changes))
+              .returning<Account[]>(wholeAccount(db))
+          )[0],
         );
       } catch (error) {
         throw codeOf(error) === UNIQUE_VIOLATION ? new Refusal('EMAIL_ALREADY_EXISTS') : error;

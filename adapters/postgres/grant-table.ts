@@ -1,5 +1,6 @@
 import type { Account } from '../../server/directory/users/account.ts';
 import type { Grant, GrantInUse, GrantRef, GrantTable } from '../../server/sessions/grant.ts';
+import { groupsOf } from './account-columns.ts';
 import type { Database } from './database.ts';
 import { fromJsonRow } from './rows.ts';
 
@@ -11,7 +12,7 @@ const IN_USE = `
     json_build_object('id', s.id, 'device_id', s.device_id, 'client_ids', s.client_ids,
       'access_seconds', s.access_seconds, 'last_used_at', s.last_used_at, 'expires_at', s.expires_at,
       'ended_at', s.ended_at, 'offline_ended_at', s.offline_ended_at),
-    a)::text as parts
+    a, ${groupsOf('a.id')})::text as parts
   from grants g join sessions s on s.id = g.session_id join accounts a on a.id = s.account_id
   where g.id = any(:ids)`;
 
@@ -45,11 +46,11 @@ export function grantTable(db: Database): GrantTable {
     async find(id) {
       const [parts] = await inUse([id]);
       if (!parts) return undefined;
-      const [grant, session, account] = JSON.parse(parts) as [object, object, object];
+      const [grant, session, account, groups] = JSON.parse(parts) as [object, object, object, object];
       return {
         grant: fromJsonRow<GrantInUse['grant']>(grant),
         session: fromJsonRow<GrantInUse['session']>(session),
-        account: fromJsonRow<Account>(account),
+        account: fromJsonRow<Account>({ ...account, groups }),
       };
     },
 

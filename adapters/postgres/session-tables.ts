@@ -3,10 +3,15 @@ import type { Account } from '../../server/directory/users/account.ts';
 import type { Evidence } from '../../server/sessions/evidence/evidence.ts';
 import type { Session, SessionTable } from '../../server/sessions/session.ts';
 import type { MadeRevocation, RevocationTable } from '../../server/sessions/tokens/revocations.ts';
+import { groupsOf } from './account-columns.ts';
 import type { Database } from './database.ts';
 import { fromJsonRow, toRow } from './rows.ts';
 
 const BATCH = 1000;
+
+const WITH_ACCOUNTS = `
+  select s.id, json_build_array(s, a, ${groupsOf('a.id')})::text as pair
+  from sessions s join accounts a on a.id = s.account_id where s.id = any(:ids)`;
 
 /** The column that holds the evidence is called `facts`. */
 type Row = Omit<Session, 'evidence'> & { facts: Evidence };
@@ -27,10 +32,7 @@ async function sessionsOf(query: PromiseLike<Row[]>): Promise<Session[]> {
 
 export function sessionTable(db: Database): SessionTable {
   const withAccounts = db.inBatches(async (ids) => {
-    const rows = await db.prepared<{ id: string; pair: string }>(
-      'select s.id, json_build_array(s, a)::text as pair from sessions s join accounts a on a.id = s.account_id where s.id = any(:ids)',
-      { ids },
-    );
+    const rows = await db.prepared<{ id: string; pair: string }>(WITH_ACCOUNTS, { ids });
     const byId = new Map(rows.map(({ id, pair }) => [id, pair]));
     return ids.map((id) => byId.get(id));
   });
@@ -59,8 +61,11 @@ export function sessionTable(db: Database): SessionTable {
     async findWithAccount(id) {
       const [pair] = await withAccounts([id]);
       if (!pair) return undefined;
-      const [session, account] = JSON.parse(pair) as [object, object];
-      return { session: sessionOf(fromJsonRow<Row>(session)), account: fromJsonRow<Account>(account) };
+      const [session, account, groups] = JSON.parse(pair) as [object, object, object];
+      return {
+        session: sessionOf(fromJsonRow<Row>(session)),
+        account: fromJsonRow<Account>({ ...account, groups }),
+      };
     },
 
     liveOf: (accountId, now) =>

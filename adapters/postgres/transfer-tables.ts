@@ -4,6 +4,7 @@ import type { TransferTables } from '../../server/operations/import-export/table
 import type { Holdings } from '../../server/operations/import-export/users/holdings.ts';
 import type { MethodRecords } from '../../server/sign-in/flow/method.ts';
 import type { SignerKeyTable } from '../../server/sign-in/methods/password/firebase-signer-keys.ts';
+import { wholeAccount } from './account-columns.ts';
 import type { Database } from './database.ts';
 import { atDesk } from './transfer-desk.ts';
 
@@ -43,7 +44,8 @@ export function transferTables(db: Database, ofMethods: MethodRecords[]): Transf
         await db.liftTimeLimits();
         for (let after: string | undefined = ''; after !== undefined;) {
           const accounts: Account[] = await db
-            .sql<Account>('accounts')
+            .sql('accounts')
+            .select<Account[]>(wholeAccount(db))
             .where('id', '>', after)
             .orderBy('id')
             .limit(BATCH);

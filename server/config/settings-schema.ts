@@ -1,8 +1,10 @@
 import ipaddr from 'ipaddr.js';
-import { z } from 'zod';
+import type { z } from 'zod';
 import { covers, eventTypes } from '../kernel/event-types.ts';
+import { brandingSchema } from './branding-schema.ts';
 import { apiSchema, clientSchema, dynamicRegistrationSchema, tokensSchema } from './client-schema.ts';
 import { phoneSchema } from './phone-schema.ts';
+import { registrationSchema } from './registration-schema.ts';
 import { upstreamsSchema } from './upstream-schema.ts';
 import {
   duration,
@@ -11,30 +13,15 @@ import {
   list,
   matching,
   oneOf,
-  path,
+  previousSecret,
   rate,
   receiverUrl,
   scalar,
   section,
   signingSecret,
   text,
-  webUrl,
   wholeNumber,
 } from './values.ts';
-
-const role = matching(
-  /^(?!gatehouse:)[^,\p{Cc}]{1,200}$/iu,
-  'a word of your own with no comma; registration cannot give a gatehouse: role',
-);
-
-function named<T extends z.ZodType>(value: T): z.ZodRecord<z.ZodString, T> {
-  return z.record(z.string().regex(/^[a-z][\w-]{0,63}$/i), value, {
-    error: ({ code }) =>
-      code === 'invalid_key'
-        ? 'must be a name of letters, digits, - and _'
-        : 'must hold entries, each written as "name: { … }"',
-  });
-}
 
 const proxy = scalar('IP address or range', 'an IP address or range, such as 10.0.0.0/8', (value) =>
   /[:.]/.test(value) && !value.endsWith('/0') && (ipaddr.isValid(value) || ipaddr.isValidCIDR(value))
@@ -48,35 +35,9 @@ const eventPattern = scalar(
   (value) => (eventTypes.some((type) => covers(value, type)) ? value : undefined),
 );
 
-const previousSecret = signingSecret
-  .optional()
-  .describe('The old secret, which signs too while you change it.');
-
-const registrationType = section({
-  label: text.optional().describe('What the user chooses. By default the name of the type.'),
-  role: role.optional().describe('The role that it gives. By default `default_role`.'),
-  fields: named(
-    section({
-      label: text.optional().describe('By default the name of the field.'),
-      required: flag.prefault('false').describe('Whether it must be filled in.'),
-    }),
-  ).prefault({}),
-});
-
 export const settingsSchema = section({
   name: text.prefault('Gatehouse').describe('Shown on pages and in mail.'),
-  branding: section({
-    logo: path.optional().describe('An SVG, PNG, JPEG, WebP or GIF file, or its URL.'),
-    color: matching(/^#([\da-f]{3}|[\da-f]{6})$/i, 'a colour such as "#3b5bdb"')
-      .prefault('#3b5bdb')
-      .describe('Buttons and links. Shades that keep text readable are derived from it.'),
-    css: path.optional().describe('A style sheet, as a file or URL, loaded after the built-in one.'),
-    terms_url: webUrl.optional().describe('Linked under every page.'),
-    privacy_url: webUrl.optional().describe('Linked under every page.'),
-    views: path
-      .optional()
-      .describe('A folder whose templates, messages and assets replace those of the same path in `views/`.'),
-  }).prefault({}),
+  branding: brandingSchema.prefault({}),
   mail: section({
     from: matching(
       /^([^<>\p{Cc}]*<[^\s<>@]+@[^\s<>@]+>|[^\s<>@]+@[^\s<>@]+)$/u,
@@ -136,17 +97,7 @@ export const settingsSchema = section({
         'Require a sign-in from the last 10 minutes before a user ends their other sessions or forgets a device.',
       ),
   }).prefault({}),
-  registration: section({
-    enabled: flag.prefault('true').describe('Whether users may create accounts.'),
-    reveal_accounts: flag
-      .prefault('false')
-      .describe(
-        'Say "already registered", which lets anyone test whether an email address or phone number has an account.',
-      ),
-    pending: duration.prefault('7d').describe('How long an unverified registration is kept.'),
-    default_role: role.prefault('user').describe('The role of a new account.'),
-    types: named(registrationType).prefault({}),
-  }).prefault({}),
+  registration: registrationSchema.prefault({}),
   limits: section({
     register_per_ip: rate
       .prefault('5/1h')

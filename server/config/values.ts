@@ -113,3 +113,16 @@ export function list<T extends z.ZodType>(item: T): z.ZodArray<T> {
 export function section<T extends z.ZodRawShape>(shape: T): z.ZodObject<T, z.core.$strict> {
   return z.strictObject(shape, { error: 'must hold settings, each written as "name: value"' });
 }
+
+export function named<T extends z.ZodType>(value: T): z.ZodRecord<z.ZodString, T> {
+  return z.record(z.string().regex(/^[a-z][\w-]{0,63}$/i), value, {
+    error: ({ code }) =>
+      code === 'invalid_key'
+        ? 'must be a name of letters, digits, - and _'
+        : 'must hold entries, each written as "name: { … }"',
+  });
+}
+
+export const previousSecret = signingSecret
+  .optional()
+  .describe('The old secret, which signs too while you change it.');

@@ -21,3 +21,8 @@ export function refuseProblems(found: Record<string, FieldProblem | undefined>):
   const weak = problems.every(([, { id }]) => id === 'passwordShort' || id === 'passwordCommon');
   throw new Refusal(weak ? 'WEAK_PASSWORD' : 'VALIDATION_FAILED', { fields: Object.fromEntries(problems) });
 }
+
+/** For comparing names without regard to case, width or the database's locale. */
+export function foldCase(text: string): string {
+  return text.normalize('NFKC').toUpperCase().toLowerCase().normalize('NFKC');
+}

@@ -1,3 +1,4 @@
+import { asText } from '../../config/as-text.ts';
 import type { Uses } from '../../config/base.ts';
 import { apiSchema, type Api } from '../../config/client-schema.ts';
 import { ADMIN_SCOPE, IDENTITY_SCOPES, isConfidential } from '../../config/client.ts';
@@ -6,7 +7,7 @@ import type { Caller } from '../../kernel/caller.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Events } from '../../services/audit/events.ts';
 import type { Clients } from './clients.ts';
-import { asText, readStored, type ClientTable, type RawSettings } from './stored-client.ts';
+import { readStored, type ClientTable, type RawSettings } from './stored-client.ts';
 import { issuesOf, refuseSettings, type SettingProblem } from './stored-problems.ts';
 
 interface Deps extends Uses<'settings' | 'issuer' | 'clock' | 'transactions'> {

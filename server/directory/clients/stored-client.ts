@@ -1,3 +1,4 @@
+import { asText } from '../../config/as-text.ts';
 import { clientSchema, type Api } from '../../config/client-schema.ts';
 
 /** A client's keys as gatehouse.yaml has them, in JSON, without `client_secret`. This is a stored format. */
@@ -32,15 +33,6 @@ export interface ClientTable {
   apis(): Promise<Api[]>;
   saveApi(api: Api, now: number): Promise<void>;
   deleteApi(audience: string): Promise<void>;
-}
-
-/** The settings' schemas read text, as YAML gives it. A JWK set is JSON there too, and has only text in it. */
-export function asText(value: unknown): unknown {
-  if (typeof value === 'boolean' || typeof value === 'number') return String(value);
-  if (Array.isArray(value)) return value.map(asText);
-  if (typeof value !== 'object' || value === null) return value;
-  const members = Object.entries(value).filter(([, member]) => member !== null);
-  return Object.fromEntries(members.map(([name, member]) => [name, asText(member)]));
 }
 
 /** Its `client_secret` only stands for the fact that there is one. */

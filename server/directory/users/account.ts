@@ -1,3 +1,5 @@
+import type { Metadata } from './metadata.ts';
+
 export interface Profile {
   givenName: string | null;
   familyName: string | null;
@@ -26,8 +28,17 @@ export interface Provisional {
   } | null;
 }
 
+/** A group, as its members' accounts have it. */
+export interface Membership {
+  id: string;
+  name: string;
+  roles: string[];
+}
+
 export interface Account extends Profile, Provisional {
   id: string;
+  /** As it was given. The `usernames` table keeps it unique. */
+  username: string | null;
   email: string | null;
   /** An address that is not verified only names the account. It came by import or from an admin. */
   emailVerified: boolean;
@@ -41,7 +52,14 @@ export interface Account extends Profile, Provisional {
   /** Goes up when the password, an address or the status changes, and at signing out everywhere. Flows and links made under an older one are void. */
   credentialVersion: number;
   status: 'active' | 'disabled';
+  /** Its own. See `effectiveRoles`. */
   roles: string[];
+  /** By name. They are read with the account, and are no column of it. */
+  groups: Membership[];
+  picture: string | null;
+  /** Only admins write it. */
+  appMetadata: Metadata;
+  userMetadata: Metadata;
   createdAt: number;
   updatedAt: number;
   lastSignInAt: number | null;
@@ -77,7 +95,7 @@ export interface AccountTable {
   update(
     ref: AccountRef,
     changes: Partial<
-      Omit<Account, 'id' | 'email' | 'passwordHash' | 'credentialVersion' | 'status' | 'createdAt'>
+      Omit<Account, 'id' | 'email' | 'passwordHash' | 'credentialVersion' | 'status' | 'groups' | 'createdAt'>
     >,
   ): Promise<Account | undefined>;
   changeCredentialsOnce(

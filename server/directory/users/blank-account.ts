@@ -5,6 +5,7 @@ export function blankAccount(id: string, now: number): Account {
   return {
     ...NOTHING_PROVISIONAL,
     id,
+    username: null,
     email: null,
     emailVerified: false,
     phone: null,
@@ -19,6 +20,10 @@ export function blankAccount(id: string, now: number): Account {
     credentialVersion: FIRST_CREDENTIAL_VERSION,
     status: 'active',
     roles: [],
+    groups: [],
+    picture: null,
+    appMetadata: {},
+    userMetadata: {},
     createdAt: now,
     updatedAt: now,
     lastSignInAt: null,

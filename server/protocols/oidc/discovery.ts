@@ -3,7 +3,7 @@ import type { Clients } from '../../directory/clients/clients.ts';
 import type { Languages } from '../../services/i18n/languages.ts';
 import { REGISTRATION_PATH } from './dynamic-registration.ts';
 
-export interface Metadata {
+export interface DiscoveryDocument {
   scopes_supported: string[];
   token_endpoint_auth_methods_supported: string[];
   token_endpoint_auth_signing_alg_values_supported: string[];
@@ -11,7 +11,7 @@ export interface Metadata {
 
 /** Adds what Gatehouse does beside the provider, and what RFC 8414's defaults would get wrong. */
 export function completeDiscovery(
-  metadata: Metadata,
+  metadata: DiscoveryDocument,
   {
     clients,
     languages,

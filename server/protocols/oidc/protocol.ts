@@ -11,7 +11,7 @@ import type { Languages } from '../../services/i18n/languages.ts';
 import { acrOf, amrOf } from '../../sessions/evidence/evidence.ts';
 import type { KeySet, SigningKeys } from '../../sessions/keys/signing-keys.ts';
 import { configurationFor, type ConfigurationDeps } from './configuration.ts';
-import { completeDiscovery, type Metadata } from './discovery.ts';
+import { completeDiscovery, type DiscoveryDocument } from './discovery.ts';
 import { saveRefreshToken } from './grant-lifecycle.ts';
 import { outer, passToProvider } from './outer-context.ts';
 import { cacheClients } from './patches/cache-clients.ts';
@@ -126,7 +126,7 @@ export class Protocol {
         const jwks = ctx.body as { keys: { kid: string }[] };
         jwks.keys = jwks.keys.filter(({ kid }) => !expiredJwks.some((key) => key.kid === kid));
       }
-      if (ctx.oidc.route === 'discovery') completeDiscovery(ctx.body as Metadata, this.deps);
+      if (ctx.oidc.route === 'discovery') completeDiscovery(ctx.body as DiscoveryDocument, this.deps);
       releaseWhenSent(ctx);
     } catch (error) {
       await undoUnanswered(ctx);

@@ -1,6 +1,7 @@
 import { refTo, type Account, type AccountRef } from '../../directory/users/account.ts';
 import { isUnverified } from '../../directory/users/contacts.ts';
 import type { IdentityRef } from '../../directory/users/identity.ts';
+import { effectiveRoles, groupNamesOf } from '../../directory/users/roles.ts';
 import type { AddressKind, Channel } from '../../services/addresses/addresses.ts';
 
 export const ACR_BASIC = 'urn:gatehouse:basic';
@@ -43,7 +44,9 @@ export interface Evidence {
   secondStep?: Proof;
   /** Read from the account for each decision, and never stored with a session. */
   standing?: {
+    /** Its own and its groups'. */
     roles: string[];
+    groups: string[];
     /** No credential of the account has changed since the sign-in, other than by this session. */
     current: boolean;
     /** It has no email address or phone, so no code could be sent. */
@@ -63,7 +66,8 @@ export function evidenceOf(account: Account, address: string): Evidence {
 /** Stored evidence, beside the account as it is now. */
 export function withStanding(evidence: Evidence, account: Account): Evidence {
   const standing = {
-    roles: account.roles,
+    roles: effectiveRoles(account),
+    groups: groupNamesOf(account),
     current: evidence.account?.credentialVersion === account.credentialVersion,
     unreachable: account.email === null && account.phone === null,
   };

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import type { Account, Provisional } from '../../../directory/users/account.ts';
+import { blankAccount } from '../../../directory/users/blank-account.ts';
 import { kindsOf, type Factor } from '../../../directory/users/factor.ts';
 import { NOTHING_PROVISIONAL } from '../../../directory/users/provisional.ts';
 import { BadRecord } from '../../../kernel/bad-record.ts';
@@ -126,6 +127,7 @@ export const gatehouse: Format = {
     const { email, phone, unprovedAddress: unverified, passwordHash } = account;
     return {
       account: {
+        ...blankAccount(accountId, account.createdAt),
         ...account,
         ...provisionalFrom(provisional),
         email: email === null ? null : checkedEmail(email),
