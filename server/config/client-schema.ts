@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { keySet } from './key-set.ts';
+import { signInOverrides } from './sign-in-schema.ts';
 import {
   absoluteUri,
   duration,
@@ -122,6 +123,9 @@ export const clientSchema = section({
   mfa: oneOf('new_device', 'always', 'off')
     .prefault('new_device')
     .describe('When MFA is required. `always` requires it even on trusted devices.'),
+  sign_in: signInOverrides
+    .optional()
+    .meta({ kind: 'as `sign_in`', description: 'Overrides `sign_in` for this client, key by key.' }),
   require_pkce: flag.prefault('true').describe('Require PKCE. Only a confidential client may turn it off.'),
   require_pushed_authorization_requests: flag
     .prefault('false')

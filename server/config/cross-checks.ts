@@ -32,6 +32,7 @@ export function* crossCheck(settings: Settings, local: boolean): Generator<Probl
       message: `lists ${audience}, which is no API's audience. Add it under apis`,
     };
   }
+  if (lacksPhone(settings, settings)) yield { path: ['sign_in', 'methods'], message: NO_PHONE };
   if (settings.phone) yield* phoneProblems(settings.phone, local);
   for (const [index, { url }] of settings.webhooks.entries()) {
     if (settings.webhooks.findIndex((earlier) => earlier.url === url) !== index) {
@@ -59,7 +60,11 @@ export function* crossCheck(settings: Settings, local: boolean): Generator<Probl
 
 export function* clientProblems(
   client: ClientSettings,
-  { clients, apis }: { clients: Pick<ClientSettings, 'client_id'>[]; apis: Api[] },
+  {
+    clients,
+    apis,
+    phone,
+  }: { clients: Pick<ClientSettings, 'client_id'>[]; apis: Api[] } & Pick<Settings, 'phone'>,
   local: boolean,
 ): Generator<ClientProblem> {
   if (clients.find(({ client_id }) => client_id === client.client_id) !== client) {
@@ -86,6 +91,7 @@ export function* clientProblems(
       yield [key, 'is not encrypted. Use https'];
   }
 
+  if (lacksPhone(client, { phone })) yield ['sign_in', NO_PHONE];
   yield* redirectProblems(client);
   yield* credentialProblems(client, local);
 
@@ -100,6 +106,15 @@ export function* clientProblems(
       'scope',
       `lists ${unknownScope}, which none of this client's apis has. Add the API, or remove the scope`,
     ];
+}
+
+const NO_PHONE = 'lists phone_code, which needs a provider under phone. Add one, or remove phone_code';
+
+function lacksPhone(
+  { sign_in }: Pick<ClientSettings, 'sign_in'>,
+  { phone }: Pick<Settings, 'phone'>,
+): boolean {
+  return !phone && (sign_in?.methods?.includes('phone_code') ?? false);
 }
 
 /** The hosts on which a native app's port may vary (RFC 8252 §7.3). */

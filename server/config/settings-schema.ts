@@ -5,6 +5,7 @@ import { brandingSchema } from './branding-schema.ts';
 import { apiSchema, clientSchema, dynamicRegistrationSchema, tokensSchema } from './client-schema.ts';
 import { phoneSchema } from './phone-schema.ts';
 import { registrationSchema } from './registration-schema.ts';
+import { signInSchema } from './sign-in-schema.ts';
 import { upstreamsSchema } from './upstream-schema.ts';
 import {
   duration,
@@ -97,6 +98,7 @@ export const settingsSchema = section({
         'Require a sign-in from the last 10 minutes before a user ends their other sessions or forgets a device.',
       ),
   }).prefault({}),
+  sign_in: signInSchema.prefault({}),
   registration: registrationSchema.prefault({}),
   limits: section({
     register_per_ip: rate

@@ -7,6 +7,7 @@ const OPERATORS_KEYS = [
   'first_party',
   'admin',
   'mfa',
+  'sign_in',
   'auth_api',
   'apis',
   'tokens',
