@@ -7,6 +7,7 @@ import * as removedClients from './005-removed-clients.ts';
 import * as broadcasts from './006-broadcasts.ts';
 import * as webhookDeliveries from './007-webhook-deliveries.ts';
 import * as groups from './008-groups.ts';
+import * as signInPolicies from './009-sign-in-policies.ts';
 
 /**
  * In order. A migration that has been released is never edited or renamed. pg-boss may share the schema, so no table
@@ -21,6 +22,7 @@ const migrations: Record<string, Pick<Knex.Migration, 'up'>> = {
   '006-broadcasts': broadcasts,
   '007-webhook-deliveries': webhookDeliveries,
   '008-groups': groups,
+  '009-sign-in-policies': signInPolicies,
 };
 
 /** Names carry no file extension, so the source and the build agree on what has been run. */

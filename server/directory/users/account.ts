@@ -49,6 +49,12 @@ export interface Account extends Profile, Provisional {
   /** The language of its last sign-in. */
   locale: string | null;
   passwordHash: string | null;
+  /** The user must choose another password before any sign-in finishes. A new password clears it. */
+  passwordChangeRequired: boolean;
+  /** It was made by a sign-up that no admin has approved yet. */
+  approvalPending: boolean;
+  /** The app where that sign-up began. */
+  approvalClientId: string | null;
   /** Goes up when the password, an address or the status changes, and at signing out everywhere. Flows and links made under an older one are void. */
   credentialVersion: number;
   status: 'active' | 'disabled';
