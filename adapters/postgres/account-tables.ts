@@ -8,8 +8,10 @@ import {
 import { verifiedAddressesOf } from '../../server/directory/users/contacts.ts';
 import type { Link, LinkTable } from '../../server/directory/users/links.ts';
 import { PROVISIONAL, provisionalAddressesOf } from '../../server/directory/users/provisional.ts';
+import { usernameHash } from '../../server/directory/users/username.ts';
 import { Refusal } from '../../server/kernel/refusal.ts';
 import { codeOf } from '../../server/kernel/start-error.ts';
+import { foldCase } from '../../server/kernel/validation.ts';
 import { kindOf } from '../../server/services/addresses/addresses.ts';
 import type { Registration, RegistrationTable } from '../../server/sign-in/registration/registrations.ts';
 import { wholeAccount } from './account-columns.ts';
@@ -39,6 +41,13 @@ export function accountTable(db: Database): AccountTable {
           throw codeOf(error) === UNIQUE_VIOLATION ? new Refusal('EMAIL_ALREADY_EXISTS') : error;
         })
     )[0];
+  const ownerOfUsername = async (username: string): Promise<string | undefined> =>
+    (
+      await db
+        .sql('usernames')
+        .where({ hash: usernameHash(username) })
+        .first<{ accountId: string } | undefined>('accountId')
+    )?.accountId;
 
   return {
     find: (id) => accounts().where({ id }).first(),
@@ -46,6 +55,22 @@ export function accountTable(db: Database): AccountTable {
       const kind = kindOf(address);
       const holders = await accounts().where(kind, address).orWhere(PROVISIONAL[kind], address);
       return holders.find((account) => account[kind] === address) ?? holders[0];
+    },
+    async findByUsername(username) {
+      const hash = usernameHash(username);
+      const owner = await accounts()
+        .whereIn('id', db.sql('usernames').where({ hash }).select('accountId'))
+        .first();
+      return owner?.username && usernameHash(owner.username) === hash ? owner : undefined;
+    },
+    ownerOfUsername,
+    async claimUsernameOnce(username, accountId) {
+      await db
+        .sql('usernames')
+        .insert({ hash: usernameHash(username), accountId })
+        .onConflict()
+        .ignore();
+      return (await ownerOfUsername(username)) === accountId;
     },
     lock: (id) => lockAccount(db, id),
     withProvisionalDue: (now) =>
@@ -78,6 +103,7 @@ export function accountTable(db: Database): AccountTable {
       const accountId = account.id;
       // What is kept under an address that it never verified may be that address's real owner's.
       const addresses = [...verifiedAddressesOf(account), ...provisionalAddressesOf(account)];
+      if (account.username) addresses.push(foldCase(account.username));
       // Rows from before the account was made have only its address, as have some of whoever had that address before.
       const its = (address: string): Knex.Raw =>
         db.sql.raw(

@@ -28,6 +28,7 @@ const SEARCHED = [
   { column: 'email', key: `split_part(email, '@', 2) collate "C"`, term: 'domain', unique: false },
   { column: 'provisional_email', key: 'provisional_email', term: 'email', unique: true },
   { column: 'provisional_phone', key: 'provisional_phone', term: 'phone', unique: true },
+  { column: 'username', key: 'lower(username) collate "C"', term: 'username', unique: false },
 ] as const;
 
 interface Branch {

@@ -13,6 +13,7 @@ export const factorKind = z.string();
 
 export const user = z.object({
   id: z.string(),
+  username: text,
   email: text,
   emailVerified: z.boolean(),
   phone: text,
@@ -75,7 +76,7 @@ export const auditEntry = z.object({
   id: z.string(),
   type: z.string(),
   userId: text,
-  identifier: text.describe('The email address or phone number that was given.'),
+  identifier: text.describe('The email address, phone number or username that was given.'),
   clientId: text,
   actor: text.describe('For an operator’s change: user:<id>, client:<id> or cli:<system user>.'),
   ip: text,
@@ -179,6 +180,7 @@ export function userView(account: Account): User {
   const { provisionalEndsAt: until, email: previousEmail, phone: previousPhone } = account;
   return {
     id,
+    username: account.username,
     email,
     emailVerified,
     phone,

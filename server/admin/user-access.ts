@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { Uses } from '../config/base.ts';
 import type { Account, AccountTable } from '../directory/users/account.ts';
-import { addressesOf, mainAddress } from '../directory/users/contacts.ts';
+import { addressesOf, mainIdentifier } from '../directory/users/contacts.ts';
 import type { FactorTable } from '../directory/users/factor.ts';
 import type { Notifier } from '../directory/users/notifier.ts';
 import type { Caller } from '../kernel/caller.ts';
@@ -81,7 +81,7 @@ export class UserAccess {
   async unlock(id: string, caller: Caller): Promise<void> {
     const { lockout, limits, events } = this.deps;
     const account = await this.#account(id);
-    await events.record('account.unlocked', { accountId: id, identifier: mainAddress(account), caller });
+    await events.record('account.unlocked', { accountId: id, identifier: mainIdentifier(account), caller });
     for (const lock of await this.#locksOf(account)) await lockout.clear(lock);
     await limits.forgive([id, ...addressesOf(account)]);
   }
@@ -97,7 +97,7 @@ export class UserAccess {
       await userTable.change(id, newCredentialVersion(account, clock.now()));
       await sessions.endAll(id, { reason: 'ended_by_admin', caller });
       await devices.forgetAll(id, caller);
-      await events.record('user.signed_out', { accountId: id, identifier: mainAddress(account), caller });
+      await events.record('user.signed_out', { accountId: id, identifier: mainIdentifier(account), caller });
     });
   }
 
@@ -138,7 +138,7 @@ export class UserAccess {
       });
       await removal.withdraw({ account: after, removed, caller });
       const change = `${factor.kind}_removed` as const;
-      const who = { accountId: id, identifier: mainAddress(account), caller };
+      const who = { accountId: id, identifier: mainIdentifier(account), caller };
       await events.record('user.updated', { ...who, details: { change } });
       await notifier.tell(account, { kind: 'changed-by-admin', change });
     });

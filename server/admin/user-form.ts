@@ -1,12 +1,14 @@
 import type { Account } from '../directory/users/account.ts';
 import { ADMIN_ROLE, VIEWER_ROLE } from '../directory/users/administrators.ts';
 import { asShown } from '../directory/users/provisional.ts';
+import { usernameProblem } from '../directory/users/username.ts';
 import type { FieldProblem } from '../kernel/refusal.ts';
 import { refuseProblems, textProblem, tidyText } from '../kernel/validation.ts';
 import type { Addresses } from '../services/addresses/addresses.ts';
 
 /** What is left out stays as it is. Null or empty text removes a value. */
 export interface UserForm {
+  username?: string | null;
   email?: string | null;
   emailVerified?: boolean;
   phone?: string | null;
@@ -39,9 +41,15 @@ export function changesIn(form: UserForm, before: Account, addresses: Addresses)
     return text;
   };
 
+  const username =
+    form.username === undefined || form.username === before.username
+      ? before.username
+      : tidyText(form.username ?? '');
+  if (username && username !== before.username) problems.username = usernameProblem(username);
   const [email, phone] = [address('email'), address('phone')];
   const roles = [...new Set(form.roles?.flatMap((role) => tidyText(role) ?? []) ?? before.roles)];
   const after: Partial<Account> = {
+    username,
     email,
     emailVerified: email !== null && (form.emailVerified ?? (email === before.email && before.emailVerified)),
     phone,
@@ -55,7 +63,7 @@ export function changesIn(form: UserForm, before: Account, addresses: Addresses)
       ([key, value]) => JSON.stringify(value) !== JSON.stringify(before[key as keyof Account]),
     ),
   );
-  if (email === null && phone === null && (before.email ?? before.phone) !== null)
+  if (!email && !phone && !username && (before.email ?? before.phone ?? before.username))
     problems.email = { id: 'addressNeeded' };
   refuseProblems({
     ...problems,
@@ -80,8 +88,8 @@ export function changesTo(account: Account, form: UserForm, addresses: Addresses
       back ? { email: account.email, emailVerified: account.emailVerified } : { email, emailVerified },
     );
   }
-  const { email, phone } = { ...account, ...changes };
-  if (!email && !phone && (account.email ?? account.phone))
+  const { email, phone, username } = { ...account, ...changes };
+  if (!email && !phone && !username && (account.email ?? account.phone ?? account.username))
     refuseProblems({ email: { id: 'addressNeeded' } });
   return changes;
 }

@@ -14,18 +14,22 @@ export class UserSearch {
     private readonly deps: { userTable: UserTable; accounts: AccountTable; addresses: Addresses },
   ) {}
 
-  /** Newest first; or, with `q`, by what matched: the id, or the start of an address, phone, name or mail domain. */
+  /** Newest first; or, with `q`, by what matched: the id, or the start of an address, phone, username, name or mail domain. */
   list({ q = '', role, status, ...paging }: UserFilter): Promise<List<User>> {
     const text = q.trim().normalize('NFC');
     const query = { role, status, terms: text ? this.#termsIn(text) : undefined };
     return listOf(paging, (after, most) => this.deps.userTable.list(query, after, most), userView);
   }
 
-  /** By id, or else by address. */
+  /** By id, or else by address or username. */
   async find(idOrAddress: string): Promise<Account | undefined> {
     const { accounts, addresses } = this.deps;
     const { address } = addresses.read(idOrAddress);
-    return (await accounts.find(idOrAddress)) ?? accounts.findByAddress(address || idOrAddress);
+    return (
+      (await accounts.find(idOrAddress)) ??
+      (await accounts.findByAddress(address || idOrAddress)) ??
+      accounts.findByUsername(idOrAddress.trim())
+    );
   }
 
   async idOf(idOrAddress: string): Promise<string> {
@@ -37,6 +41,7 @@ export class UserSearch {
     const digits = /^[+\d][\d\s().-]+$/.test(text) ? text.replace(/\D/g, '') : '';
     return {
       id: text,
+      username: text,
       email: normalEmail(text) ?? text,
       phone: digits && (this.deps.addresses.read(text, 'phone').address || `+${digits}`),
       name: text.replace(/\s+/g, ' '),

@@ -4,7 +4,7 @@ import type { Position, Slice } from './lists.ts';
 
 export interface UserQuery {
   /** An account matches if it has this id, or one of the others begins its own. */
-  terms?: { id: string; email?: string; phone?: string; name?: string; domain?: string };
+  terms?: { id: string; username?: string; email?: string; phone?: string; name?: string; domain?: string };
   role?: string;
   status?: Account['status'];
 }

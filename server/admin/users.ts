@@ -3,10 +3,16 @@ import type { Uses } from '../config/base.ts';
 import type { Account, AccountTable } from '../directory/users/account.ts';
 import { ADMIN_ROLE, type Administrators } from '../directory/users/administrators.ts';
 import { blankAccount } from '../directory/users/blank-account.ts';
-import { addressesOf, mainAddress, verifiedAddressesOf } from '../directory/users/contacts.ts';
+import {
+  addressesOf,
+  mainAddress,
+  mainIdentifier,
+  verifiedAddressesOf,
+} from '../directory/users/contacts.ts';
 import type { Notifier } from '../directory/users/notifier.ts';
 import { passwordProblem } from '../directory/users/password-rules.ts';
 import { dropProvisional } from '../directory/users/provisional.ts';
+import { usernameTaken } from '../directory/users/username.ts';
 import type { Caller } from '../kernel/caller.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import { refuseProblems } from '../kernel/validation.ts';
@@ -55,7 +61,9 @@ export class Users {
       this.deps;
     const blank = { ...blankAccount(randomUUID(), clock.now()), roles: [settings.registration.default_role] };
     const account = { ...blank, ...changesIn(form, blank, addresses) };
-    const identifier = mainAddress(account);
+    const identifier = mainIdentifier(account);
+    if (invite && identifier && !mainAddress(account))
+      refuseProblems({ [password ? 'invite' : 'password']: { id: 'nowhereToInvite' } });
     refuseProblems({
       email: identifier ? undefined : { id: 'addressNeeded' },
       password:
@@ -86,7 +94,7 @@ export class Users {
       const readdressed = (['email', 'phone'] as const).filter((kind) => kind in changes);
       const verificationChanged = readdressed.length > 0 || 'emailVerified' in changes;
       const unverified = !wanted.emailVerified && !wanted.phone;
-      if (verificationChanged && unverified && before.factors.length > 0)
+      if (verificationChanged && unverified && wanted.email && before.factors.length > 0)
         refuseProblems({ email: { id: 'mustBeVerified' } });
       await this.#refuseTaken(wanted);
       if (!wanted.roles.includes(ADMIN_ROLE) || unverified) await this.deps.administrators.keepOne(id);
@@ -107,7 +115,7 @@ export class Users {
       );
       for (const change of new Set(named)) {
         const roles = change === 'roles' ? { roles: after.roles, rolesBefore: before.roles } : {};
-        const who = { accountId: id, identifier: mainAddress(after), caller };
+        const who = { accountId: id, identifier: mainIdentifier(after), caller };
         await events.record('user.updated', { ...who, details: { change, ...roles } });
       }
       return after;
@@ -127,7 +135,7 @@ export class Users {
         ...newCredentialVersion(account, clock.now()),
       });
       await sessions.endAll(id, { reason: 'account_disabled', caller });
-      await events.record('user.disabled', { accountId: id, identifier: mainAddress(account), caller });
+      await events.record('user.disabled', { accountId: id, identifier: mainIdentifier(account), caller });
       return disabled;
     }).then(userView);
   }
@@ -136,7 +144,7 @@ export class Users {
     const { userTable, events, clock } = this.deps;
     return this.#locked(id, async (account) => {
       if (account.status === 'active') return account;
-      await events.record('user.enabled', { accountId: id, identifier: mainAddress(account), caller });
+      await events.record('user.enabled', { accountId: id, identifier: mainIdentifier(account), caller });
       return userTable.change(id, { status: 'active', ...newCredentialVersion(account, clock.now()) });
     }).then(userView);
   }
@@ -158,12 +166,15 @@ export class Users {
     return transactions.run(async () => work(found(await userTable.lock(id))));
   }
 
+  /** It also claims the username, for good if the transaction commits. */
   async #refuseTaken(account: Account): Promise<void> {
     for (const kind of ['email', 'phone'] as const) {
       const holder = account[kind] && (await this.deps.accounts.findByAddress(account[kind]));
       if (holder && holder.id !== account.id)
         throw new Refusal('EMAIL_ALREADY_EXISTS', { fields: { [kind]: { id: 'addressTaken' } } });
     }
+    if (account.username && !(await this.deps.accounts.claimUsernameOnce(account.username, account.id)))
+      throw usernameTaken();
   }
 
   async #dropRegistrations(account: Account): Promise<void> {

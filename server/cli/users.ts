@@ -5,6 +5,7 @@ import type { Admin } from '../wiring/admin.ts';
 import { administer, operator, printFacts, printTable, repeated, say, type Output } from './operate.ts';
 
 interface Details extends Output {
+  username?: string;
   phone?: string;
   firstName?: string;
   lastName?: string;
@@ -12,7 +13,7 @@ interface Details extends Output {
   verified?: true;
 }
 
-const WHO = ['<user>', 'a user ID, email address or phone number'] as const;
+const WHO = ['<user>', 'a user ID, email address, phone number or username'] as const;
 
 export function userCommands(program: Command): Command {
   const users = program.command('users').description('find, create, change, import and export users');
@@ -20,6 +21,7 @@ export function userCommands(program: Command): Command {
     users.command(name).description(description).option('--json', 'print JSON');
   const withDetails = (one: Command): Command =>
     one
+      .option('--username <name>', 'a username, which is never given to another user')
       .option('--phone <number>', 'a phone number, which counts as verified')
       .option('--first-name <name>', 'the given name')
       .option('--last-name <name>', 'the family name')
@@ -27,7 +29,10 @@ export function userCommands(program: Command): Command {
       .option('--verified', 'mark the email address as verified');
 
   command('list', 'list users, newest first, or search them')
-    .argument('[search]', 'a user ID, or the start of an email address, phone number, name or domain')
+    .argument(
+      '[search]',
+      'a user ID, or the start of an email address, phone number, username, name or domain',
+    )
     .option('--role <role>', 'only users with this role')
     .addOption(new Option('--status <status>', 'only users with this status').choices(['active', 'disabled']))
     .option('--limit <count>', 'how many, up to 500 (default: 50)', pageSize)
@@ -56,7 +61,7 @@ export function userCommands(program: Command): Command {
     .action((who: string, { json }: Output) => administer((admin) => show(admin, who, json)));
 
   withDetails(command('create', 'create a user, who is sent a link to choose a password unless you give one'))
-    .argument('[email]', 'leave it out for a user with only a --phone')
+    .argument('[email]', 'leave it out for a user with only a --phone or --username')
     .option('--password-stdin', 'read the password from standard input')
     .option('--no-invite', 'do not send an invitation')
     .addHelpText('after', '\nEmail is queued, and is sent while the server is running.')
@@ -75,7 +80,7 @@ export function userCommands(program: Command): Command {
       },
     );
 
-  withDetails(command('update', 'change email, phone, name or roles; an empty value removes one'))
+  withDetails(command('update', 'change username, email, phone, name or roles; an empty value removes one'))
     .argument(...WHO)
     .option('--email <address>', 'the new email address; unverified unless you add --verified')
     .action((who: string, options: Details & { email?: string }) =>
@@ -155,6 +160,7 @@ async function show(
   const { devices = [], identities = [] } = items;
   printFacts({
     Id: id,
+    Username: user.username,
     Email: user.email && `${user.email}${user.emailVerified ? '' : ' (unverified)'}`,
     Phone: user.phone,
     'Change pending until': user.provisional?.until ?? null,
@@ -177,8 +183,8 @@ async function show(
   });
 }
 
-function formOf({ phone, firstName, lastName, role, verified }: Details): object {
-  return { phone, firstName, lastName, roles: role, emailVerified: verified };
+function formOf({ username, phone, firstName, lastName, role, verified }: Details): object {
+  return { username, phone, firstName, lastName, roles: role, emailVerified: verified };
 }
 
 function pageSize(typed: string): number {
@@ -187,7 +193,7 @@ function pageSize(typed: string): number {
   return Number(typed);
 }
 
-const addressOf = ({ email, phone, id }: User): string => email ?? phone ?? id;
+const addressOf = ({ email, phone, username, id }: User): string => email ?? phone ?? username ?? id;
 const nameOf = ({ firstName, lastName }: User): string => [firstName, lastName].filter(Boolean).join(' ');
 const statusOf = ({ status, email, emailVerified }: User): string =>
   status === 'active' && email && !emailVerified ? 'unverified' : status;

@@ -19,6 +19,7 @@ import * as shapes from '../shapes.ts';
 const text = z.string().nullable().optional();
 
 const changes = z.strictObject({
+  username: text.describe('Unique without regard to case. One that another user has ever had is refused.'),
   email: text,
   emailVerified: z.boolean().optional().describe('A new email address is unverified unless this is true.'),
   phone: text.describe('Counts as verified.'),
@@ -37,7 +38,9 @@ const newUser = changes.extend({
 });
 
 const search = z.strictObject({
-  q: filter.describe('A user ID, or the start of an email address, phone number, name or email domain.'),
+  q: filter.describe(
+    'A user ID, or the start of an email address, phone number, username, name or email domain.',
+  ),
   role: filter,
   status: z.enum(['active', 'disabled']).optional(),
   ...paging,
@@ -67,7 +70,7 @@ export function userEndpoints({ users, userSearch, userAccess }: Deps): AdminEnd
     ),
     endpoint(
       'PATCH users/:id',
-      { ...about('updateUser', 'Change email, phone, name or roles', shapes.user), body: changes },
+      { ...about('updateUser', 'Change username, email, phone, name or roles', shapes.user), body: changes },
       ({ id, body, caller }) => users.update(id, body, caller),
     ),
     endpoint('DELETE users/:id', about('deleteUser', 'Delete a user', done), ({ id, caller }) =>

@@ -120,7 +120,7 @@ export function userPages(deps: Deps): ConsolePage[] {
       ({ id, caller }) => users.delete(id, caller),
       (name) => [
         `Delete ${name}?`,
-        'The account is deleted with its sessions, trusted devices and MFA methods. Its email address, phone number and IP addresses are removed from the audit log. This cannot be undone.',
+        'The account is deleted with its sessions, trusted devices and MFA methods. Its email address, phone number, username and IP addresses are removed from the audit log, and nobody else can have its username. This cannot be undone.',
         'Delete',
       ],
     ),
@@ -177,13 +177,14 @@ export function registrationPages({ pending }: { pending: PendingRegistrations }
   ];
 }
 
-function titleOf({ email, phone, id }: User): string {
-  return email ?? phone ?? id;
+function titleOf({ email, phone, username, id }: User): string {
+  return email ?? phone ?? username ?? id;
 }
 
 function userForm(ctx: Context): UserForm {
   const access = [ADMIN_ROLE, VIEWER_ROLE].filter((role) => role === field(ctx, 'access'));
   return {
+    username: ctx.state.form.get('username') ?? undefined,
     email: field(ctx, 'email'),
     emailVerified: ticked(ctx, 'emailVerified'),
     phone: ctx.state.form.get('phone') ?? undefined,

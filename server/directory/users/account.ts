@@ -88,6 +88,12 @@ export interface AccountTable {
   find(id: string): Promise<Account | undefined>;
   /** Whether it is verified, unverified or provisional. */
   findByAddress(address: string): Promise<Account | undefined>;
+  /** Without regard to case. A username that was given up finds nobody. */
+  findByUsername(username: string): Promise<Account | undefined>;
+  /** The id of the only account that may have it, even if that has since been renamed or deleted. */
+  ownerOfUsername(username: string): Promise<string | undefined>;
+  /** False if it is, or ever was, another account's. Call it in the transaction that gives the username. */
+  claimUsernameOnce(username: string, accountId: string): Promise<boolean>;
   /** Holds the row until the transaction ends. */
   lock(id: string): Promise<Account | undefined>;
   /** One batch of the active accounts whose provisional change has waited long enough. */

@@ -49,3 +49,8 @@ export function holdsAddress(account: Account | undefined, address: string): acc
 export function mainAddress(account: Account): string {
   return verifiedAddressesOf(account)[0] ?? account.email ?? '';
 }
+
+/** What to call the account in the audit log, on its pages and in an authenticator. Never send anything to it. */
+export function mainIdentifier(account: Account): string {
+  return mainAddress(account) || (account.username ?? '');
+}

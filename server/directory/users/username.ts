@@ -1,4 +1,4 @@
-import type { FieldProblem } from '../../kernel/refusal.ts';
+import { Refusal, type FieldProblem } from '../../kernel/refusal.ts';
 import { hashSecret } from '../../kernel/secrets.ts';
 import { foldCase } from '../../kernel/validation.ts';
 
@@ -19,4 +19,8 @@ export function usernameProblem(username: string): FieldProblem | undefined {
     !/\p{Default_Ignorable_Code_Point}/u.test(username)
     ? undefined
     : { id: 'usernameCharacters' };
+}
+
+export function usernameTaken(): Refusal {
+  return new Refusal('USERNAME_TAKEN', { fields: { username: { id: 'usernameTaken' } } });
 }
