@@ -32,19 +32,20 @@ export function clientTable(db: Database): ClientTable {
       const rows = await db
         .sql('apis')
         .orderBy(['createdAt', 'audience'])
-        .select<{ audience: string; scopes: string[]; clientId: string | null }[]>('*');
-      return rows.map(({ audience, scopes, clientId }) => ({
+        .select<{ audience: string; scopes: string[]; clientId: string | null; rbac: boolean }[]>('*');
+      return rows.map(({ audience, scopes, clientId, rbac }) => ({
         audience,
         scopes,
+        rbac,
         client_id: clientId ?? undefined,
       }));
     },
-    async saveApi({ audience, scopes, client_id: clientId = null }, createdAt) {
+    async saveApi({ audience, scopes, rbac, client_id: clientId = null }, createdAt) {
       await db
         .sql('apis')
-        .insert(toRow({ audience, scopes, clientId, createdAt }))
+        .insert(toRow({ audience, scopes, rbac, clientId, createdAt }))
         .onConflict('audience')
-        .merge(['scopes', 'clientId']);
+        .merge(['scopes', 'rbac', 'clientId']);
     },
     deleteApi: (audience) => db.sql('apis').where({ audience }).delete(),
   };

@@ -12,6 +12,7 @@ import type { Caller } from '../kernel/caller.ts';
 import { inSeconds } from '../kernel/clock.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import { refuseProblems } from '../kernel/validation.ts';
+import type { AccessReview } from '../sessions/access-review.ts';
 import type { KeyRotation } from '../sessions/keys/rotation.ts';
 import { iso, listOf, type List, type Paging } from './lists.ts';
 import type * as shapes from './shapes.ts';
@@ -40,6 +41,7 @@ interface Deps extends Uses<'settings' | 'issuer' | 'clock' | 'transactions'> {
   storedClients: StoredClients;
   storedApis: StoredApis;
   keyRotation: KeyRotation;
+  accessReview: AccessReview;
 }
 
 /** Clients and APIs as an operator sees and makes them. */
@@ -110,6 +112,7 @@ export class Apps {
     const settings = Object.fromEntries(Object.entries(changes).filter(([key]) => !READ_ONLY.includes(key)));
     await this.deps.storedClients.update(id, settings, caller, seen);
     await this.#keepKeysFor(settings);
+    if ('access' in settings) await this.deps.accessReview.ofClients(caller);
     return this.show(id);
   }
 

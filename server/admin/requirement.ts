@@ -4,5 +4,6 @@ import type { Requirement } from '../sessions/evidence/next-step.ts';
 
 /** It is asked on each request, of the account as it is then. In local mode an emailed code will do for MFA. */
 export function toOpenConsole(local: boolean): Requirement {
-  return { mfa: 'always', roles: [ADMIN_ROLE, VIEWER_ROLE], enrolled: !local, secondFactorWithin: 12 * HOUR };
+  const access = { roles: [ADMIN_ROLE, VIEWER_ROLE], groups: [] };
+  return { mfa: 'always', access, enrolled: !local, secondFactorWithin: 12 * HOUR };
 }

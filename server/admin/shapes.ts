@@ -168,6 +168,7 @@ export const client = z
 export const api = z.object({
   audience: z.string(),
   scopes: z.array(z.string()),
+  rbac: z.boolean(),
   client_id: z.string().optional(),
   source: z.enum(['file', 'stored']),
 });

@@ -1,4 +1,6 @@
 import type { z } from 'zod';
+import { accessSchema, scopeName } from './access-schema.ts';
+import { claimsSchema } from './claims-schema.ts';
 import { keySet } from './key-set.ts';
 import { signInOverrides } from './sign-in-schema.ts';
 import {
@@ -19,12 +21,6 @@ import {
 } from './values.ts';
 
 export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
-
-/** RFC 6749 §3.3. */
-const scopeName = matching(
-  /^[\x21\x23-\x5b\x5d-\x7e]{1,200}$/,
-  'a scope name with no spaces or quotes, such as orders:read',
-);
 
 const clientId = matching(/^[\x21-\x7e]{1,200}$/, 'at most 200 ASCII characters, with no spaces');
 
@@ -120,6 +116,14 @@ export const clientSchema = section({
   scope: scalar('text', 'scope names with spaces between them', (value) => value.split(/\s+/).filter(Boolean))
     .optional()
     .describe('Limits the API scopes that it may request. Separate them with spaces.'),
+  add_scopes: list(scopeName)
+    .prefault([])
+    .describe('Granted as if they had been asked for, for an app that asks only for `openid`.'),
+  claims: claimsSchema.prefault({}).meta({
+    kind: 'as `claims`',
+    description: 'More claims for this client. They win over `claims` by name.',
+  }),
+  access: accessSchema.optional(),
   mfa: oneOf('new_device', 'always', 'off')
     .prefault('new_device')
     .describe('When MFA is required. `always` requires it even on trusted devices.'),
@@ -157,6 +161,7 @@ export const apiSchema = section({
   audience: absoluteUri.describe('The `aud` of its tokens. Clients ask for it by `resource` or `audience`.'),
   scopes: list(scopeName).prefault([]).describe('The scopes that the API defines.'),
   client_id: clientId.optional().describe('The confidential client that the API uses to validate tokens.'),
+  rbac: flag.prefault('false').describe("A user's token has only the scopes that their `roles` permit."),
 });
 
 export const dynamicRegistrationSchema = section({

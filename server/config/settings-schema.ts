@@ -1,7 +1,9 @@
 import ipaddr from 'ipaddr.js';
 import type { z } from 'zod';
 import { covers, eventTypes } from '../kernel/event-types.ts';
+import { rolesSchema } from './access-schema.ts';
 import { brandingSchema } from './branding-schema.ts';
+import { claimsHookSchema, claimsSchema } from './claims-schema.ts';
 import { apiSchema, clientSchema, dynamicRegistrationSchema, tokensSchema } from './client-schema.ts';
 import { phoneSchema } from './phone-schema.ts';
 import { registrationSchema } from './registration-schema.ts';
@@ -52,6 +54,8 @@ export const settingsSchema = section({
     .describe('The proxies whose `X-Forwarded-For` (see `GATEHOUSE_PROXY_HEADER`) is trusted.'),
   clients: list(clientSchema).prefault([]),
   apis: list(apiSchema).prefault([]),
+  roles: rolesSchema.prefault({}),
+  claims: claimsSchema.prefault({}),
   tokens: tokensSchema.prefault({}),
   keys: section({
     algorithm: oneOf('RS256', 'ES256')
@@ -144,7 +148,11 @@ export const settingsSchema = section({
       on_error: oneOf('challenge', 'allow', 'deny')
         .prefault('challenge')
         .describe('The decision when it gives none.'),
+      new_client: flag
+        .prefault('false')
+        .describe('Also ask it when a session that is already signed in reaches another client.'),
     }).optional(),
+    claims: claimsHookSchema.optional(),
   }).prefault({}),
   webhooks: list(
     section({

@@ -3,6 +3,7 @@ import {
   isCollection,
   isMap,
   isNode,
+  isPair,
   isScalar,
   isSeq,
   LineCounter,
@@ -12,6 +13,7 @@ import {
   type Scalar,
 } from 'yaml';
 import { causeOf, StartError } from '../kernel/start-error.ts';
+import { isClaimConstant } from './claims-schema.ts';
 
 export type Variables = Record<string, string | undefined>;
 
@@ -47,8 +49,13 @@ export function readYaml(text: string, label: string, variables: Variables): Yam
 
   const problems: string[] = [];
   visit(document, {
-    Scalar(position, node) {
+    Scalar(position, node, ancestors) {
       if (position === 'key') return;
+      const keys = ancestors.filter(isPair).map(({ key }) => String(key));
+      if (node.type === 'PLAIN' && isClaimConstant(keys) && isJsonLiteral(String(node.value))) {
+        node.value = JSON.parse(String(node.value));
+        return;
+      }
       node.value = textOf(node)?.replace(BRACKETED, (_, escaped: string, name: string) => {
         if (escaped) return `\${${name}}`;
         if (!variables[name]) {
@@ -67,6 +74,11 @@ export function readYaml(text: string, label: string, variables: Variables): Yam
   } catch (error) {
     throw new StartError(`${label}: this is not valid YAML: ${causeOf(error)}.`);
   }
+}
+
+/** A number is one only if it would be written the same way again, so 0123 stays text. */
+function isJsonLiteral(text: string): boolean {
+  return text === 'true' || text === 'false' || (/^-?\d/.test(text) && JSON.stringify(Number(text)) === text);
 }
 
 function textOf(node: Scalar): string | undefined {

@@ -53,7 +53,11 @@ export class BackChannel {
   }
 
   /** Joins the current transaction. */
-  async announceEnd({ id: sessionId, accountId, clientIds }: Session): Promise<void> {
+  async announceEnd({
+    id: sessionId,
+    accountId,
+    clientIds,
+  }: Pick<Session, 'id' | 'accountId' | 'clientIds'>): Promise<void> {
     const { clients, jobs } = this.deps;
     for (const clientId of clientIds.filter((id) => clients.find(id)?.backchannel_logout_uri)) {
       await jobs.queue(queueOf(clientId), { clientId, accountId, sessionId } satisfies Logout, RETRY);

@@ -6,7 +6,7 @@ import { unavailable } from '../kernel/refusal.ts';
 import { evidenceOfToken } from './evidence-of-token.ts';
 import { withoutKinds } from './evidence/credentials.ts';
 import { hasFactor, toStore, withStanding, type Evidence } from './evidence/evidence.ts';
-import type { Requirement } from './evidence/next-step.ts';
+import { isAdmitted, type Requirement } from './evidence/next-step.ts';
 import { isStricter } from './evidence/requirements.ts';
 import { stillSuffices, type Grant, type GrantInUse, type GrantTable } from './grant.ts';
 import { isLive, type LiveSession, type Session, type SessionTable, type SessionUse } from './session.ts';
@@ -102,7 +102,11 @@ export class Grants {
       if (!draft || !usable) return undefined;
       const use = useBy(client, usable);
       await sessions.keepDeviceTrusted(draft.session, use);
-      if (await table.insertOnce(draft.grant, draft.session, use)) return usable;
+      if (!(await table.insertOnce(draft.grant, draft.session, use))) continue;
+      if (!client.access) return usable;
+      // Access may have been taken away since the draft, by someone who found no grant to end.
+      const made = await table.find(presented.grantId);
+      return made && this.#usable(client, presented, made);
     }
     throw unavailable(new Error('The session keeps changing'));
   }
@@ -155,6 +159,7 @@ export class Grants {
     if (grant.endedAt !== null || grant.clientId !== client.client_id || endsAt - now < SECOND)
       return undefined;
     if (!isLive(session, account, offline, now)) return undefined;
+    if (client.access && !isAdmitted(withStanding(evidence, account), client)) return undefined;
     // The operator has raised the client's `mfa` since.
     if (isStricter(client.mfa, grant.mfa) && !stillSuffices(evidence, account, client.mfa)) return undefined;
     return { account, evidence, offline, endsAt };

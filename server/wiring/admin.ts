@@ -19,7 +19,7 @@ export type Admin = ReturnType<typeof createAdmin>;
 export function createAdmin({ backing: { base, db, faultBoard }, services, directory, ...parts }: Parts) {
   const { addresses, events, limits, outbox, deliveries } = services;
   const { administrators, clients, storedApis, factorTable, links, notifier, unverified } = directory;
-  const { sessions, consents, removal, storedClients, keyRotation } = parts.sessions;
+  const { sessions, consents, removal, storedClients, keyRotation, accessReview } = parts.sessions;
   const { accounts, methods, registrations, passwords, devices, lockout } = parts.signIn;
   const { handOver, provisionalChanges } = parts.signIn;
   const tables = { accounts, userTable: userTable(db), invitationTable: invitationTable(db) };
@@ -36,6 +36,6 @@ export function createAdmin({ backing: { base, db, faultBoard }, services, direc
     pending: new PendingRegistrations({ ...uses, unverified, table: pendingTable(db) }),
     reports: new Reports({ ...uses, userSearch, userAccess, faultBoard, table: recordTable(db) }),
     webhooks: new WebhookDeliveries({ ...base, ...deliveries, events, deliveryLog: deliveryLog(db) }),
-    apps: new Apps({ ...base, clients, storedClients, storedApis, keyRotation }),
+    apps: new Apps({ ...base, clients, storedClients, storedApis, keyRotation, accessReview }),
   };
 }

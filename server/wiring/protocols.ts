@@ -34,7 +34,7 @@ export type Protocols = Awaited<ReturnType<typeof createProtocols>>;
 export async function createProtocols(
   { lifecycle }: Setup,
   { base, broadcast }: Backing,
-  { languages, limits }: Services,
+  { events, languages, limits }: Services,
   { accounts, clients }: Directory,
   { keys, sessions, grants, consents, storedClients, ...sessionsPart }: SessionsPart,
   { protocolRouter, router, browser, pages, failures }: Http,
@@ -58,6 +58,7 @@ export async function createProtocols(
   const dynamicClients = new DynamicClients({ ...uses, storedClients });
   const protocol = new Protocol({
     ...uses,
+    events,
     languages,
     failures,
     signOut,

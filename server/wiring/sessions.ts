@@ -1,4 +1,5 @@
 import type { AdapterPayload } from 'oidc-provider';
+import { accessTable } from '../../adapters/postgres/access-table.ts';
 import { clientTable, fileClientTable } from '../../adapters/postgres/client-tables.ts';
 import { consentTable } from '../../adapters/postgres/consent-table.ts';
 import { deviceTable } from '../../adapters/postgres/device-table.ts';
@@ -6,6 +7,7 @@ import { grantTable } from '../../adapters/postgres/grant-table.ts';
 import { keyTable } from '../../adapters/postgres/key-table.ts';
 import { revocationTable, sessionTable } from '../../adapters/postgres/session-tables.ts';
 import { StoredClients } from '../directory/clients/stored-clients.ts';
+import { AccessReview } from '../sessions/access-review.ts';
 import { BackChannel } from '../sessions/back-channel.ts';
 import { BrowserSessions } from '../sessions/browser-sessions.ts';
 import { ClientRemoval } from '../sessions/client-removal.ts';
@@ -48,6 +50,7 @@ export function createSessions(
   });
   const tokenRevocation = new TokenRevocation(uses);
   const clientRemoval = new ClientRemoval({ ...uses, table: clientTable(db) });
+  const accessReview = new AccessReview({ ...uses, durableStore, table: accessTable(db) });
   const consents = consentTable(db);
   const grants = new Grants({
     ...uses,
@@ -67,6 +70,7 @@ export function createSessions(
     refreshTokens: new RefreshTokens<AdapterPayload>({ ...base, metrics, durableStore, database: db }),
     revocations,
     tokenRevocation,
+    accessReview,
     removal: new CredentialRemoval({ ...uses, sessions, tokenRevocation }),
     // A change to a client can end its tokens, so these two are made here.
     storedClients: new StoredClients({ ...uses, tokens: clientRemoval, table: clientTable(db) }),

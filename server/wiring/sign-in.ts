@@ -55,7 +55,7 @@ export function createSignIn(
   const risk = new Risk({ ...base, events, hook: settings.hooks.risk });
   const lockout = new Lockout({ ...base, rule: settings.limits.lockout });
   const registrations = new Registrations({ ...below, passwords, risk, table: registrationTable(db) });
-  const signIn = new SignIn({ flows, registrations, methods });
+  const signIn = new SignIn({ events, flows, registrations, methods });
   const apiFlows = new ApiFlows({ ...below, flows, signIn });
   const enrolment = new Enrolment({ ...below, methods, devices });
   const flow = { methods, flows, signIn, apiFlows, registrations, enrolment, devices, passwords, lockout };

@@ -13,6 +13,7 @@ export async function prepareStores(parts: Parts): Promise<void> {
   await keys.reload();
   await moveToNewSecret(parts);
   await fileClients.atStart();
+  await parts.sessions.accessReview.ofClients();
 }
 
 /** Encrypts what lasts under GATEHOUSE_SECRET, so that GATEHOUSE_SECRET_PREVIOUS can be dropped. Each start does the keys. */
@@ -41,6 +42,11 @@ export async function followOtherProcesses(parts: Parts, feed: RevocationFeed): 
     backChannel
       .startWorkers()
       .catch((error: unknown) => log.warn({ error }, 'A worker could not be started'));
+    sessions.accessReview
+      .catchUp()
+      .catch((error: unknown) =>
+        log.warn({ error }, 'A change of access could not be applied to new grants'),
+      );
   });
   revocations.markWhatIsBroadcast();
   await broadcast.listen();
@@ -84,6 +90,7 @@ export async function tidy({ backing: { base, db, metrics }, sessions, signIn }:
     throw error;
   });
   await sessions.keys.reload();
+  await sessions.accessReview.ofClients();
   await sessions.sessions.endExpired();
   await signIn.provisionalChanges.settleDue();
   await sweep(db, base.settings, base.clock.now());

@@ -7,6 +7,7 @@ import { accountRoutes } from '../web/account/routes.ts';
 import { Calls } from '../web/json-api/calls.ts';
 import { authApiRoutes } from '../web/json-api/routes.ts';
 import { consentRoutes } from '../web/sign-in/consent.ts';
+import { deniedRoutes } from '../web/sign-in/denied.ts';
 import { NextPage } from '../web/sign-in/next-page.ts';
 import { phoneResetRoutes } from '../web/sign-in/phone-reset.ts';
 import { ResetPasswordPages } from '../web/sign-in/reset-password.ts';
@@ -39,6 +40,7 @@ export function mountWeb(
   const hosted = { ...uses, authorizations, visits, screens: new Screens(uses) };
   signInRoutes(router, { ...hosted, nextPage: new NextPage(hosted) });
   consentRoutes(hosted);
+  deniedRoutes(hosted);
   new VerifyEmailPages(hosted).routes(router);
   new ResetPasswordPages(hosted).routes(router);
   if (settings.phone) phoneResetRoutes(router, uses);

@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Clients } from '../../directory/clients/clients.ts';
+import { effectiveRoles } from '../../directory/users/roles.ts';
 import { basicCredentials } from '../../http/authorization-header.ts';
 import type { Context, Router } from '../../http/context.ts';
 import { Refusal } from '../../kernel/refusal.ts';
@@ -26,7 +27,9 @@ export function gatewayRoutes(
   router.get('/v1/gateway/sessions/:id/verify', async (ctx) => {
     requireApiClient(ctx);
     const account = (await sessions.findLive(ctx.params.id ?? ''))?.account;
-    ctx.body = account ? { valid: true, userId: account.id, roles: account.roles } : { valid: false };
+    ctx.body = account
+      ? { valid: true, userId: account.id, roles: effectiveRoles(account) }
+      : { valid: false };
   });
 
   router.get('/v1/gateway/revocations', async (ctx) => {

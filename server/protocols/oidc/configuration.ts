@@ -7,6 +7,7 @@ import type { DynamicClients } from '../../directory/clients/dynamic-clients.ts'
 import type { Browser } from '../../http/browser.ts';
 import type { Pages } from '../../http/pages.ts';
 import { inSeconds } from '../../kernel/clock.ts';
+import type { Events } from '../../services/audit/events.ts';
 import type { Consents } from '../../sessions/consents.ts';
 import { ACR_BASIC, ACR_MFA } from '../../sessions/evidence/evidence.ts';
 import type { Grants } from '../../sessions/grants.ts';
@@ -51,6 +52,7 @@ export interface ConfigurationDeps extends Uses<'settings' | 'issuer' | 'clock' 
   sessions: Sessions;
   grants: Grants;
   refreshTokens: RefreshTokens<AdapterPayload>;
+  events: Events;
   advice: Advice;
   browser: Browser;
   pages: Pages;

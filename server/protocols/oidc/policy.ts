@@ -3,8 +3,9 @@ import { errors, interactionPolicy, type KoaContextWithOIDC } from 'oidc-provide
 import type { Clients } from '../../directory/clients/clients.ts';
 import type { Browser } from '../../http/browser.ts';
 import { SECOND, type Clock } from '../../kernel/clock.ts';
+import type { Events } from '../../services/audit/events.ts';
 import type { Consents } from '../../sessions/consents.ts';
-import { meets, type Requirement } from '../../sessions/evidence/next-step.ts';
+import { meets, nextStep, type Requirement } from '../../sessions/evidence/next-step.ts';
 import { requirementOf } from '../../sessions/evidence/requirements.ts';
 import type { Session } from '../../sessions/session.ts';
 import { isForDevice, userCodeOf } from './device-flow.ts';
@@ -17,14 +18,17 @@ const { Prompt, Check } = interactionPolicy;
 /** Each of these asks for a sign-in even if the browser has a session. */
 export const FRESH_PROMPTS: string[] = ['login', 'create', 'select_account'];
 
+export const NOT_ADMITTED = 'this user does not have access to this app';
+
 /** When an authorization request has to stop at one of our pages. It runs again on the way back from them. */
 export function authorizationPolicy(deps: {
   clients: Clients;
   consents: Consents;
   browser: Browser;
+  events: Events;
   clock: Clock;
 }): interactionPolicy.Prompt[] {
-  const { clients, consents, browser, clock } = deps;
+  const { clients, consents, browser, events, clock } = deps;
 
   const sessionCheck = (
     reason: string,
@@ -46,6 +50,20 @@ export function authorizationPolicy(deps: {
     'login',
     (ctx) => ({ startedAt: clock.now(), userCode: userCodeOf(ctx) }),
     new Check('no_session', 'the user is not signed in', 'login_required', (ctx) => !ctx.oidc.account),
+    new Check('access', NOT_ADMITTED, 'access_denied', async (ctx) => {
+      const live = await browser.session(outer(ctx));
+      if (!live || nextStep(live.session.evidence, clientRequires(ctx)).kind !== 'denied') return false;
+      // Otherwise the page that says so records it.
+      if (ctx.oidc.prompts.has('none')) {
+        const who = { accountId: live.account.id, clientId: ctx.oidc.client?.clientId };
+        await events.record('access.denied', {
+          ...who,
+          caller: outer(ctx).state.caller,
+          details: { reason: 'access' },
+        });
+      }
+      return true;
+    }),
     sessionCheck('steps_owed', 'this request requires a further sign-in step, such as MFA', (ctx, session) =>
       misses(session, clientRequires(ctx)),
     ),

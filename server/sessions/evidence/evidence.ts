@@ -59,19 +59,24 @@ export function evidenceOf(account: Account, address: string): Evidence {
   return {
     account: refTo(account),
     factors: account.factors,
+    standing: standingOf(account),
     unverifiedEmail: isUnverified(account, address) ? 'owed' : undefined,
   };
 }
 
 /** Stored evidence, beside the account as it is now. */
 export function withStanding(evidence: Evidence, account: Account): Evidence {
-  const standing = {
+  return { ...evidence, factors: account.factors, standing: standingOf(account, evidence) };
+}
+
+/** For evidence that was given under this version of the account's credentials: by default, the present one. */
+export function standingOf(account: Account, evidence: Evidence = { account }): Evidence['standing'] {
+  return {
     roles: effectiveRoles(account),
     groups: groupNamesOf(account),
     current: evidence.account?.credentialVersion === account.credentialVersion,
     unreachable: account.email === null && account.phone === null,
   };
-  return { ...evidence, factors: account.factors, standing };
 }
 
 export function toStore(evidence: Evidence): Evidence {

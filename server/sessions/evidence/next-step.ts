@@ -1,4 +1,6 @@
+import type { AccessRule } from '../../config/access-schema.ts';
 import type { Client } from '../../config/client.ts';
+import { groupNameKey } from '../../directory/groups/group.ts';
 import { checkedElsewhere, hasFactor, secondProof, type Evidence, type Proof } from './evidence.ts';
 
 /** What must have been shown. Times are in milliseconds. */
@@ -10,8 +12,8 @@ export interface Requirement {
   linksProvider?: boolean;
   /** The account must have TOTP or a passkey. */
   enrolled?: boolean;
-  /** The account must have one of these. */
-  roles?: string[];
+  /** The account must have one of these roles, or be in one of these groups. */
+  access?: AccessRule;
   /** Since the sign-in at Gatehouse. */
   sessionMax?: number;
   /** Since the user last gave their first factor, which for social login may have been long before the sign-in. */
@@ -50,8 +52,14 @@ export function demandsMfa(evidence: Evidence, required: Requirement): boolean {
   return addsCredential && !evidence.standing?.unreachable;
 }
 
-function isAdmitted({ standing }: Evidence, { roles }: Requirement): boolean {
-  return !roles || roles.some((role) => standing?.roles.includes(role));
+/** This part of the rule needs no sign-in, so it also judges grants when a role or a group is taken away. */
+export function isAdmitted({ standing }: Evidence, { access }: Pick<Requirement, 'access'>): boolean {
+  if (!access) return true;
+  const groups = access.groups.map(groupNameKey);
+  return (
+    access.roles.some((role) => standing?.roles.includes(role)) ||
+    (groups.length > 0 && (standing?.groups ?? []).some((name) => groups.includes(groupNameKey(name))))
+  );
 }
 
 function isTooOld(evidence: Evidence, required: Requirement, now: number): boolean {

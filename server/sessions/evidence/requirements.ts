@@ -30,7 +30,7 @@ export function toChangePassword(evidence: Evidence, hasPassword: boolean): Requ
 }
 
 export function requirementOf(client: Client, acrValues = ''): Requirement {
-  return { mfa: acrValues.split(' ').includes(ACR_MFA) ? 'always' : client.mfa };
+  return { mfa: acrValues.split(' ').includes(ACR_MFA) ? 'always' : client.mfa, access: client.access };
 }
 
 const MFA_LEVELS = ['off', 'new_device', 'always'];

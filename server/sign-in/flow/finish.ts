@@ -6,7 +6,7 @@ import type { Caller } from '../../kernel/caller.ts';
 import { kindOf } from '../../services/addresses/addresses.ts';
 import type { Events } from '../../services/audit/events.ts';
 import { proofByCode } from '../../sessions/evidence/credentials.ts';
-import { amrOf, checkedElsewhere, type Evidence } from '../../sessions/evidence/evidence.ts';
+import { amrOf, checkedElsewhere, withStanding, type Evidence } from '../../sessions/evidence/evidence.ts';
 import { nextStep } from '../../sessions/evidence/next-step.ts';
 import type { LiveSession, Session } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
@@ -53,12 +53,11 @@ export class Finisher {
         finished.evidence.account && (await accounts.update(finished.evidence.account, signedIn));
       if (!locked) throw flowExpired('accountChanged');
       const account = await this.#settleAddress(finished, locked, caller);
-      // With the account locked, the rule runs once more on its factors and device as they are now.
+      // With the account locked, the rule runs once more on its factors, roles and device as they are now.
       const flow = {
         ...finished,
         evidence: {
-          ...named(finished, account, clock.now()),
-          factors: account.factors,
+          ...withStanding(named(finished, account, clock.now()), account),
           unverifiedEmail: undefined,
         },
       };

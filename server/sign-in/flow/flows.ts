@@ -48,6 +48,8 @@ export interface Flow extends Progress {
   origin: LinkOrigin;
   newcomer?: Newcomer;
   finished?: boolean;
+  /** The account whose refusal by the client's `access` is in the audit log. */
+  deniedTo?: string;
   expiresAt: number;
 }
 

@@ -1,17 +1,26 @@
 import { FIRST_CREDENTIAL_VERSION } from '../../directory/users/account.ts';
 import { mainAddress } from '../../directory/users/contacts.ts';
 import type { Caller } from '../../kernel/caller.ts';
-import { evidenceOf } from '../../sessions/evidence/evidence.ts';
+import type { Events } from '../../services/audit/events.ts';
+import { evidenceOf, standingOf } from '../../sessions/evidence/evidence.ts';
+import { nextStep } from '../../sessions/evidence/next-step.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import type { Registrations } from '../registration/registrations.ts';
 import { purposeOf } from './challenge.ts';
-import { flowExpired, withProgress, type Flow, type Flows, type Progress } from './flows.ts';
+import { flowExpired, whoIsIn, withProgress, type Flow, type Flows, type Progress } from './flows.ts';
 import type { MethodList } from './method-list.ts';
 import type { Answer, LaterStep } from './method.ts';
 
+interface Deps {
+  flows: Flows;
+  registrations: Registrations;
+  methods: MethodList;
+  events: Events;
+}
+
 /** Leads a flow from step to step. Each of these gives the flow as it then stands, and `nextStep` says what it lacks. */
 export class SignIn {
-  constructor(private readonly deps: { flows: Flows; registrations: Registrations; methods: MethodList }) {}
+  constructor(private readonly deps: Deps) {}
 
   /** For what a first factor has shown. Sending the same form again neither resets the tries nor kills a code that is on its way. */
   async identify({ id }: Flow, progress: Progress, caller: Caller): Promise<Flow> {
@@ -76,10 +85,33 @@ export class SignIn {
           : current,
       );
     }
+    flow = await this.withStanding(flow);
     if (!flow.challenge) return this.#eachSender('sendIfNoChoice', flow, caller);
     // This refuses if the account or registration has changed under the flow.
     await methods.offeredTo(flow);
     return flow;
+  }
+
+  /** Reads the account's roles and groups where the flow lacks them, or has been refused for them. `Finisher` reads them again. */
+  async withStanding(flow: Flow): Promise<Flow> {
+    const { flows } = this.deps;
+    const { account, standing } = flow.evidence;
+    if (!account || (standing && nextStep(flow.evidence, flow.requirement).kind !== 'denied')) return flow;
+    const now = standingOf(await flows.accountOf(flow));
+    return flows.update(flow.id, (current) =>
+      current.evidence.account?.id === account.id
+        ? { ...current, evidence: { ...current.evidence, standing: now } }
+        : current,
+    );
+  }
+
+  /** Once for each account in a flow, however often its page is reloaded. */
+  async recordDenial(flow: Flow, caller: Caller): Promise<void> {
+    const { flows, events } = this.deps;
+    const deniedTo = flow.evidence.account?.id;
+    if (flow.deniedTo === deniedTo) return;
+    await events.record('access.denied', { ...whoIsIn(flow), caller, details: { reason: 'access' } });
+    await flows.update(flow.id, (current) => ({ ...current, deniedTo }));
   }
 
   async #eachSender(how: 'sendIfNoChoice' | 'sendFirst', flow: Flow, caller: Caller): Promise<Flow> {

@@ -5,6 +5,7 @@ import type { Client } from '../../config/client.ts';
 import type { Account } from '../../directory/users/account.ts';
 import { unverifiedAddressesOf } from '../../directory/users/contacts.ts';
 import { asShown } from '../../directory/users/provisional.ts';
+import { effectiveRoles } from '../../directory/users/roles.ts';
 import { bearerToken } from '../../http/authorization-header.ts';
 import type { RouteContext } from '../../http/context.ts';
 import { Refusal } from '../../kernel/refusal.ts';
@@ -84,10 +85,15 @@ export class Calls {
     return { ...live, byToken: claims.aud === this.deps.issuer ? 'private' : 'shared' };
   }
 
-  async #conclude(call: Call, flow: Flow): Promise<SignedIn> {
+  async #conclude(call: Call, given: Flow): Promise<SignedIn> {
     const { apiFlows, signIn, methods, finisher, directTokens, transport } = this.deps;
+    const flow = await signIn.withStanding(given);
     const { kind } = nextStep(flow.evidence, flow.requirement);
     if (kind === 'identify') throw flowExpired();
+    if (kind === 'denied') {
+      await signIn.recordDenial(flow, call.caller);
+      throw new Refusal('ACCESS_DENIED');
+    }
     if (kind !== 'done') {
       const waiting = await signIn.sendFirst(flow, call.caller);
       if (kind === 'verify-address') {
@@ -120,8 +126,8 @@ export class Calls {
 }
 
 export function userOf(account: Account): z.input<typeof schemas.ownUser> {
-  const { id, email, emailVerified, phone, roles, givenName, familyName, provisionalEndsAt } =
-    asShown(account);
+  const { id, email, emailVerified, phone, givenName, familyName, provisionalEndsAt } = asShown(account);
+  const roles = effectiveRoles(account);
   return {
     id,
     email: emailVerified ? email : null,

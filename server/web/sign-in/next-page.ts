@@ -12,6 +12,7 @@ import type { Finisher } from '../../sign-in/flow/finish.ts';
 import { flowExpired, type Flow, type Flows } from '../../sign-in/flow/flows.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import type { SignIn } from '../../sign-in/flow/sign-in.ts';
+import { deniedPage } from './denied.ts';
 import type { Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';
 
@@ -74,7 +75,8 @@ export class NextPage {
     const now = this.deps.clock.now();
     const age = now - authorization.signedInAfter;
     const limit = demandedBy(authorization, now) === undefined ? { sessionMax: age } : { maxAge: age };
-    return nextStep(live.session.evidence, { ...requirement, ...limit }, now).kind === 'identify'
+    return nextStep(live.session.evidence, { ...requirement, ...limit, access: undefined }, now).kind ===
+      'identify'
       ? undefined
       : live;
   }
@@ -104,6 +106,10 @@ export class NextPage {
       await authorizations.extend(authorization, flow.expiresAt);
     }
 
+    if (nextStep(flow.evidence, flow.requirement).kind === 'denied') {
+      await signIn.recordDenial(flow, caller);
+      return pages.show(ctx, deniedPage(visit, flow));
+    }
     if (nextStep(flow.evidence, flow.requirement).kind !== 'identify') {
       const [offered] = await this.deps.methods.offeredTo(flow);
       if (!offered) throw new Refusal('FORBIDDEN', { reason: 'noChannel' });
