@@ -1,7 +1,10 @@
+import { groupNameKey } from '../../server/directory/groups/group.ts';
+import { usernameHash } from '../../server/directory/users/username.ts';
 import type { Holder, ImportDesk, Part, Turn } from '../../server/operations/import-export/tables.ts';
 import type { Claim, Holdings } from '../../server/operations/import-export/users/holdings.ts';
 import type { Database } from './database.ts';
 import { withImportSession, type ImportSession } from './import-session.ts';
+import { GROUPS_SEEN, groupsOn } from './transfer-groups.ts';
 import { toColumnName } from './rows.ts';
 
 const PARTS_AT_ONCE = 200;
@@ -11,13 +14,16 @@ const PARTS_AT_ONCE = 200;
  * would be planned by statistics from before the import, and read the growing table again for each batch.
  */
 const HOLDERS = `
-  select kind, value, holder.* from unnest($1::text[], $2::text[]) claim (kind, value), lateral (
+  select kind, value, holder.*,
+    (select username from accounts where claim.kind = 'username' and id = holder."accountId" limit 1)
+  from unnest($1::text[], $2::text[]) claim (kind, value), lateral (
     (select account_id as "accountId", place from import_claims where key = kind || ' ' || value limit 1)
     union all (select id, null from accounts where claim.kind = 'id' and id = value limit 1)
     union all (select id, null from accounts where claim.kind = 'email' and email = value limit 1)
     union all (select id, null from accounts where claim.kind = 'phone' and phone = value limit 1)
     union all (select id, null from accounts where claim.kind = 'email' and provisional_email = value limit 1)
     union all (select id, null from accounts where claim.kind = 'phone' and provisional_phone = value limit 1)
+    union all (select account_id, null from usernames where claim.kind = 'username' and hash = value limit 1)
     union all (select account_id, null from factors where claim.kind = 'factor' and id = value limit 1)
     union all (select account_id, null from factors where claim.kind = 'passkey' and credential_id = value limit 1)
     union all (
@@ -29,18 +35,32 @@ const HOLDERS = `
 
 /** One statement, so that no interruption leaves an account without its second factor. */
 const insertInto = (tables: string[]): string => `
-  with account as (
+  with wanted as (select * from json_populate_recordset(null::usernames, $2)),
+  claimed as (insert into usernames select * from wanted on conflict do nothing returning hash, account_id),
+  account as (
     insert into accounts select * from json_populate_recordset(null::accounts, $1)
+    where username is null or id in (
+      select account_id from claimed
+      union all select account_id from wanted
+      where account_id = (select account_id from usernames where hash = wanted.hash limit 1)
+    )
     on conflict do nothing returning id
+  ), member as (
+    insert into group_members (account_id, group_id)
+    select account_id, joined.id from json_to_recordset($3) named (account_id text, key text), lateral (
+      select id from groups where name_key = named.key limit 1 for key share
+    ) joined
+    where account_id in (select id from account)
   ), ${tables
     .map(
       (table, index) => `new_${table} as (
-        insert into ${table} select * from json_populate_recordset(null::${table}, $${index + 2})
+        insert into ${table} select * from json_populate_recordset(null::${table}, $${index + 4})
         where account_id in (select id from account) ${table === 'factors' ? '' : 'on conflict do nothing'}
       )`,
     )
     .join(', ')}
-  select id from account`;
+  select id, null as unused from account
+  union all select account_id, hash from claimed where account_id not in (select id from account)`;
 
 export function atDesk(
   db: Database,
@@ -51,6 +71,7 @@ export function atDesk(
   return withImportSession(db, turn, async (session) => {
     await session.scratch(`
       create temporary table import_claims (key text collate "C" primary key, account_id text, place text);
+      ${GROUPS_SEEN};
       create temporary table import_parts (
         id text collate "C" primary key, source integer, line bigint, json text, unique (source, line, id)
       )`);
@@ -58,12 +79,25 @@ export function atDesk(
   });
 }
 
-function deskOn({ scratch, read, write }: ImportSession, methodTables: string[]): ImportDesk {
+function deskOn(session: ImportSession, methodTables: string[]): ImportDesk {
+  const { scratch, read, write } = session;
   const tables = ['factors', 'consents', ...methodTables];
   const column = <T>(rows: T[], ...names: (keyof T)[]) => names.map((name) => rows.map((row) => row[name]));
   const PART = 'id, source, line::float8 as line, json';
   return {
-    holdersOf: (claims) => read<Holder>(HOLDERS, column<Claim>(claims, 'kind', 'value')),
+    ...groupsOn(session),
+
+    async holdersOf(claims) {
+      const holders = await read<Holder & { username: string | null }>(
+        HOLDERS,
+        column<Claim>(claims, 'kind', 'value'),
+      );
+      return holders.map(({ username, ...holder }) =>
+        holder.kind === 'username' && !holder.place
+          ? { ...holder, freed: username === null || usernameHash(username) !== holder.value }
+          : holder,
+      );
+    },
 
     async deletedAmong(ids) {
       // With `offset 0` the look-up goes by the account, however many deletions the log holds.
@@ -90,13 +124,18 @@ function deskOn({ scratch, read, write }: ImportSession, methodTables: string[])
         JSON.stringify(
           batch.flatMap((holdings) => of(holdings).map((one) => toJsonRow(one, holdings.account.id))),
         );
-      const inserted = await write<{ id: string }>(insertInto(tables), [
+      const written = await write<{ id: string; unused: string | null }>(insertInto(tables), [
         rows(({ account }) => [account]),
+        rows(({ account: { username } }) => (username ? [{ hash: usernameHash(username) }] : [])),
+        rows(({ groups }) => groups.map(({ name }) => ({ key: groupNameKey(name) }))),
         rows(({ factors }) => factors),
         rows(({ consents }) => consents),
         ...methodTables.map((table) => rows(({ records }) => records[table] ?? [])),
       ]);
-      return new Set(inserted.map(({ id }) => id));
+      // An account that lost a race for its email address must not keep its username from everyone.
+      const unused = written.flatMap((row) => row.unused ?? []);
+      if (unused.length > 0) await write('delete from usernames where hash = any($1)', [unused]);
+      return new Set(written.flatMap(({ id, unused }) => (unused ? [] : id)));
     },
 
     async keepParts(parts) {
@@ -124,7 +163,7 @@ function deskOn({ scratch, read, write }: ImportSession, methodTables: string[])
     },
 
     async refreshStatistics() {
-      await write(`analyze accounts, ${tables.join()}`);
+      await write(`analyze accounts, usernames, groups, group_members, ${tables.join()}`);
     },
   };
 }

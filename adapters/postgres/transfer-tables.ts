@@ -1,10 +1,10 @@
+import type { Group } from '../../server/directory/groups/group.ts';
 import type { Account } from '../../server/directory/users/account.ts';
 import type { Factor } from '../../server/directory/users/factor.ts';
 import type { TransferTables } from '../../server/operations/import-export/tables.ts';
 import type { Holdings } from '../../server/operations/import-export/users/holdings.ts';
 import type { MethodRecords } from '../../server/sign-in/flow/method.ts';
 import type { SignerKeyTable } from '../../server/sign-in/methods/password/firebase-signer-keys.ts';
-import { wholeAccount } from './account-columns.ts';
 import type { Database } from './database.ts';
 import { atDesk } from './transfer-desk.ts';
 
@@ -13,7 +13,7 @@ const BATCH = 500;
 export function transferTables(db: Database, ofMethods: MethodRecords[]): TransferTables {
   const methodTables = ofMethods.map(({ table }) => table);
 
-  async function holdingsOf(accounts: Account[]): Promise<Holdings[]> {
+  async function holdingsOf(accounts: Omit<Account, 'groups'>[]): Promise<Holdings[]> {
     const ids = accounts.map(({ id }) => id);
     const rowsOf = async <T>(table: string, ...order: string[]) => {
       const rows = (await db.sql(table).whereIn('accountId', ids).orderBy(order)) as (T & {
@@ -25,8 +25,16 @@ export function transferTables(db: Database, ofMethods: MethodRecords[]): Transf
     const records: [string, Map<string, object[]>][] = [];
     for (const { table, key } of ofMethods) records.push([table, await rowsOf(table, ...key)]);
     const consents = await rowsOf<Holdings['consents'][number]>('consents', 'clientId', 'audience');
+    const memberships = await db
+      .sql('groupMembers')
+      .join('groups', 'groups.id', 'groupId')
+      .select<(Group & { accountId: string })[]>('accountId', 'groups.*')
+      .whereIn('accountId', ids)
+      .orderBy('nameKey');
+    const groups = Map.groupBy(memberships, ({ accountId }) => accountId);
     return accounts.map((account) => ({
-      account,
+      account: { ...account, groups: groups.get(account.id) ?? [] },
+      groups: groups.get(account.id) ?? [],
       factors:
         factors.get(account.id)?.map((factor) => ({ ...factor, counter: Number(factor.counter) })) ?? [],
       records: Object.fromEntries(records.map(([table, rows]) => [table, rows.get(account.id)])),
@@ -37,20 +45,29 @@ export function transferTables(db: Database, ofMethods: MethodRecords[]): Transf
   return {
     atDesk: (turn, work) => atDesk(db, methodTables, turn, work),
     countAccounts: async () => Number((await db.sql('accounts').count<{ count: string }[]>())[0]?.count),
-    eachAccount: (work) =>
+    eachAccount: (work, emptyGroups) =>
       db.run(async () => {
         await db.sql.raw('set transaction isolation level repeatable read, read only');
         // Whoever reads the output sets the pace.
         await db.liftTimeLimits();
         for (let after: string | undefined = ''; after !== undefined;) {
-          const accounts: Account[] = await db
+          const accounts: Omit<Account, 'groups'>[] = await db
             .sql('accounts')
-            .select<Account[]>(wholeAccount(db))
             .where('id', '>', after)
             .orderBy('id')
             .limit(BATCH);
           await work(await holdingsOf(accounts));
           after = accounts[BATCH - 1]?.id;
+        }
+        for (let after: string | undefined = ''; after !== undefined;) {
+          const groups: Group[] = await db
+            .sql('groups')
+            .whereRaw('not exists (select from group_members where group_id = groups.id)')
+            .where('id', '>', after)
+            .orderBy('id')
+            .limit(BATCH);
+          await emptyGroups(groups);
+          after = groups[BATCH - 1]?.id;
         }
       }),
   };

@@ -6,7 +6,7 @@ const JSON_START = '{"problems":[';
 
 /** Prints each problem as it comes, in JSON too, so that a file of bad rows takes no more memory than a good one. */
 export class Report implements Watcher {
-  readonly tally: Tally = { imported: 0, skipped: 0, failed: 0, withoutPassword: 0 };
+  readonly tally: Tally = { imported: 0, skipped: 0, failed: 0, withoutPassword: 0, groupsCreated: 0 };
   #begun = false;
   #shownAt = Date.now();
 

@@ -9,6 +9,7 @@ const WORDS: Record<Claim['kind'], string> = {
   id: 'The id',
   email: 'The email address',
   phone: 'The phone number',
+  username: 'The username',
   factor: 'The MFA method',
   passkey: 'The passkey',
   identity: 'The social login',
@@ -27,11 +28,13 @@ export class Conflicts {
     for (const holder of holders) if (holder.place || !this.#holderOf(holder)) this.#hold(holder);
   }
 
-  /** `ownId` says that the file gave the id. Without one, a person is known by their address. */
+  /** `ownId` says that the file gave the id. Without one, a person is known by their address, or else their username. */
   judge(holdings: Holdings, ownId: boolean, place: string): ConflictVerdict {
     const accountId = holdings.account.id;
     const claims = claimsOf(holdings);
-    const held = claims.flatMap((claim) => this.#holderOf(claim) ?? []);
+    const all = claims.flatMap((claim) => this.#holderOf(claim) ?? []);
+    // An account that is brought back takes its own username again.
+    const held = all[0]?.kind === 'id' ? all : all.filter((one) => !one.freed || one.accountId !== accountId);
     const [first] = held;
     if (first?.kind !== 'id' && this.deletedIds.includes(accountId))
       return {
@@ -45,17 +48,13 @@ export class Conflicts {
       return { outcome: 'imported' };
     }
 
-    const main = claims.find(({ kind }) => kind === 'email' || kind === 'phone');
+    const main = claims.find(({ kind }) => kind === 'email' || kind === 'phone' || kind === 'username');
     const same = ownId
       ? first.kind === 'id' && (!main || held.some((one) => one !== first && one.accountId === accountId))
-      : first.kind === main?.kind;
+      : first.kind === main?.kind && !first.freed;
     if (same) return { outcome: 'skipped', message: first.place ? `It repeats ${first.place}.` : undefined };
-    const holder = first.place
-      ? `is also at ${first.place}`
-      : first.kind === 'id'
-        ? 'belongs to an account with another email address or phone number, which is left as it is'
-        : `belongs to the account ${first.accountId}, which is left as it is`;
-    return { outcome: 'failed', message: `${WORDS[first.kind]} ${shown(first.value)} ${holder}.` };
+    const value = first.kind === 'username' ? holdings.account.username : first.value;
+    return { outcome: 'failed', message: `${WORDS[first.kind]} ${shown(value)} ${whoseIs(first)}.` };
   }
 
   #holderOf(claim: Claim): Holder | undefined {
@@ -66,6 +65,14 @@ export class Conflicts {
     this.#holders.set(keyOf(holder), holder);
     return holder;
   }
+}
+
+function whoseIs({ kind, place, freed, accountId }: Holder): string {
+  if (place) return `is also at ${place}`;
+  if (freed) return `once belonged to the account ${accountId}, and is never given to another`;
+  return kind === 'id'
+    ? 'belongs to an account with another email address, phone number or username, which is left as it is'
+    : `belongs to the account ${accountId}, which is left as it is`;
 }
 
 function keyOf({ kind, value }: Claim): string {

@@ -115,7 +115,7 @@ async function tableLayout(
       };
   }
   throw new TransferError(
-    `${path} is not JSON, and none of its first ${LOOKED_AT} lines is a header with an email or phone column.`,
+    `${path} is not JSON, and none of its first ${LOOKED_AT} lines is a header with an email, phone or username column.`,
   );
 }
 

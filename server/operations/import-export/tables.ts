@@ -1,9 +1,21 @@
+import type { Group } from '../../directory/groups/group.ts';
+import type { NamedGroup } from './users/groups.ts';
 import type { Claim, Holdings } from './users/holdings.ts';
 
 /** The account that has a claim. With a place, it is one from this very import. */
 export interface Holder extends Claim {
   accountId: string;
   place: string | null;
+  /** A username that the account had once, before it was renamed or deleted. */
+  freed?: boolean;
+}
+
+/** A group that is in the database, or that this import has come across. */
+export interface KnownGroup extends Pick<Group, 'name' | 'roles'> {
+  /** See `groupNameKey`. */
+  key: string;
+  /** The report has said that the file gives it other roles. */
+  reported: boolean;
 }
 
 /** A record that waits for the profile with its id. */
@@ -21,7 +33,11 @@ export interface ImportDesk {
   /** Those that the audit log knows to have been deleted. */
   deletedAmong(ids: string[]): Promise<string[]>;
   remember(holders: Holder[]): Promise<void>;
-  /** Each account goes in whole or not at all. Gives the ids of those that did: none that is there is changed. */
+  groupsAmong(keys: string[]): Promise<KnownGroup[]>;
+  rememberGroups(groups: KnownGroup[]): Promise<void>;
+  /** None that is there is changed. One whose id is taken gets another. */
+  insertGroupsOnce(groups: NamedGroup[]): Promise<void>;
+  /** Each account goes in whole or not at all, and joins the groups that have its groups' names. Gives the ids of those that did: none that is there is changed. */
   insertOnce(batch: Holdings[]): Promise<Set<string>>;
   /** Gives back those whose id already has a part. */
   keepParts(parts: Part[]): Promise<Part[]>;
@@ -41,6 +57,9 @@ export interface Turn {
 export interface TransferTables {
   atDesk(turn: Turn, work: (desk: ImportDesk) => Promise<void>): Promise<void>;
   countAccounts(): Promise<number>;
-  /** Every account as it was at one moment, in batches. */
-  eachAccount(work: (batch: Holdings[]) => Promise<void>): Promise<void>;
+  /** Every account, and then every group that has no members, as they were at one moment, in batches. */
+  eachAccount(
+    work: (batch: Holdings[]) => Promise<void>,
+    emptyGroups: (batch: Group[]) => Promise<void>,
+  ): Promise<void>;
 }

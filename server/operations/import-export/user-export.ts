@@ -1,7 +1,7 @@
 import type { Caller } from '../../kernel/caller.ts';
 import type { Events } from '../../services/audit/events.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
-import { exportLine } from './formats/gatehouse.ts';
+import { exportLine, groupLine } from './formats/gatehouse.ts';
 import type { TransferTables } from './tables.ts';
 
 export class UserExport {
@@ -13,10 +13,13 @@ export class UserExport {
     // Before the first secret leaves, so that an export that is cut short is in the log too.
     await events.record('users.exported', { caller, details: { accounts: await tables.countAccounts() } });
     let exported = 0;
-    await tables.eachAccount(async (batch) => {
-      await write(batch.map((holdings) => exportLine(holdings, methods)).join(''));
-      exported += batch.length;
-    });
+    await tables.eachAccount(
+      async (batch) => {
+        await write(batch.map((holdings) => exportLine(holdings, methods)).join(''));
+        exported += batch.length;
+      },
+      (groups) => write(groups.map(groupLine).join('')),
+    );
     return exported;
   }
 }

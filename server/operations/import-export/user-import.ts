@@ -12,9 +12,11 @@ import { Conflicts, type ConflictVerdict } from './conflicts.ts';
 import { missingKey } from './formats/firebase.ts';
 import { NOBODY, OTHER, type Reading } from './formats/format.ts';
 import type { FormatName } from './formats/names.ts';
+import { settleGroups, type GroupsNamed } from './group-settling.ts';
 import { recordsIn, type Found } from './source-records.ts';
 import { openSource, type Source } from './source.ts';
 import type { ImportDesk, TransferTables } from './tables.ts';
+import { checkedGroups } from './users/groups.ts';
 import type { FirebaseKey } from './users/hashes.ts';
 import { claimsOf, type Holdings } from './users/holdings.ts';
 import { newAccount } from './users/new-account.ts';
@@ -38,7 +40,7 @@ export interface ImportProblem {
 }
 
 /** It is added to as the import goes, so it holds what was done even if the import then fails. */
-export type Tally = Record<ConflictVerdict['outcome'] | 'withoutPassword', number>;
+export type Tally = Record<ConflictVerdict['outcome'] | 'withoutPassword' | 'groupsCreated', number>;
 
 export interface Watcher {
   tally: Tally;
@@ -58,6 +60,7 @@ interface Deps extends Uses<'settings' | 'clock'> {
 interface Row {
   found: Found;
   holdings?: Holdings;
+  named?: GroupsNamed;
   ownId?: boolean;
   verdict?: ConflictVerdict;
 }
@@ -99,7 +102,7 @@ export class UserImport {
         for await (const batch of recordsIn(sources, desk)) {
           if (signal.aborted) return;
           const rows = batch.map((found) => this.#read(found, options));
-          await this.#settle(rows, desk, options);
+          await this.#settle(rows, desk, options, tally);
           await watcher.advanced(rows.flatMap((row) => counted(row, tally)));
         }
         finished = true;
@@ -107,11 +110,11 @@ export class UserImport {
       });
       return finished;
     } finally {
-      const { imported, skipped, failed } = tally;
+      const { imported, skipped, failed, groupsCreated } = tally;
       const files = sources.slice(0, 20).map(({ path }) => basename(path));
       const formats = [...new Set(sources.map(({ name }) => name))];
       const adminRoles = options.allowAdminRoles;
-      const details = { imported, skipped, failed, finished, files, formats, adminRoles };
+      const details = { imported, skipped, failed, groupsCreated, finished, files, formats, adminRoles };
       if (!options.dryRun) await events.record('users.imported', { caller, details });
       if (!options.dryRun && imported > 0) await broadcast.publish('imported');
     }
@@ -131,6 +134,7 @@ export class UserImport {
       region: settings.phone?.default_region,
       now: clock.now(),
       remarks: found.value.remarks,
+      leaveOut: (_field, why) => void (why && found.value.remarks.push(why)),
     };
     try {
       const { format } = source;
@@ -138,6 +142,9 @@ export class UserImport {
         (part?.value && format.join?.merge(found.value, part.value)) ?? format.read(found.value, reading);
       if (user === OTHER) return { found };
       if (user === NOBODY) return { found, verdict: { outcome: 'skipped' } };
+      const { remarks, leaveOut } = reading;
+      if ('onlyGroups' in user)
+        return { found, named: { groups: checkedGroups(user.onlyGroups, reading), remarks, leaveOut } };
       const holdings = 'account' in user ? user : newAccount(user, reading);
       const json = JSON.stringify(holdings);
       if (json.includes('\\u') && NOT_STORABLE.test(json))
@@ -146,7 +153,8 @@ export class UserImport {
         throw new BadRecord("It holds bytes that are not text in the file's encoding.");
       const address = mainAddress(holdings.account);
       if (address && addresses.routesTo(address).length === 0) reading.remarks.push(OUT_OF_REACH);
-      return { found, holdings, ownId: 'account' in user || user.id !== undefined };
+      const named = { groups: holdings.groups, remarks, leaveOut };
+      return { found, holdings, named, ownId: 'account' in user || user.id !== undefined };
     } catch (error) {
       if (!(error instanceof BadRecord)) throw error;
       const joined = part ? ` (It is joined with ${placeOf(part)}.)` : '';
@@ -155,9 +163,13 @@ export class UserImport {
   }
 
   /** Gives each row that could be read its verdict, and stores the new accounts. */
-  async #settle(rows: Row[], desk: ImportDesk, { dryRun, reviveDeleted }: ImportOptions): Promise<void> {
+  async #settle(
+    rows: Row[],
+    desk: ImportDesk,
+    { dryRun, reviveDeleted }: ImportOptions,
+    tally: Tally,
+  ): Promise<void> {
     const read = rows.filter((row): row is Row & { holdings: Holdings } => row.holdings !== undefined);
-    if (read.length === 0) return;
     const conflicts = new Conflicts(
       await desk.holdersOf(read.flatMap(({ holdings }) => claimsOf(holdings))),
       reviveDeleted ? [] : await desk.deletedAmong(read.map(({ holdings }) => holdings.account.id)),
@@ -165,23 +177,33 @@ export class UserImport {
     for (const row of read)
       row.verdict = conflicts.judge(row.holdings, row.ownId === true, placeOf(row.found));
     await desk.remember(conflicts.added);
+    const wanted = rows.filter(({ verdict }) => !verdict || verdict.outcome === 'imported');
+    tally.groupsCreated += await settleGroups(
+      wanted.flatMap(({ named }) => named ?? []),
+      desk,
+      dryRun,
+    );
     if (dryRun) return;
 
     const fresh = read.filter(({ verdict }) => verdict?.outcome === 'imported');
     const inserted = await desk.insertOnce(fresh.map(({ holdings }) => holdings));
     for (const row of fresh) {
       if (!inserted.has(row.holdings.account.id))
-        row.verdict = { outcome: 'failed', message: 'Another account just took its email or phone.' };
+        row.verdict = {
+          outcome: 'failed',
+          message: 'Another account just took its email, phone or username.',
+        };
     }
   }
 }
 
 function counted({ found, holdings, verdict }: Row, tally: Tally): ImportProblem[] {
-  if (!verdict) return [];
-  const { outcome } = verdict;
-  tally[outcome]++;
-  if (outcome === 'imported' && !holdings?.account.passwordHash) tally.withoutPassword++;
-  const message = verdict.outcome === 'imported' ? found.value?.remarks.join(' ') : verdict.message;
+  // A record that is no user has no verdict, but may have remarks on its groups.
+  const outcome = verdict?.outcome ?? 'imported';
+  if (verdict) tally[outcome]++;
+  if (outcome === 'imported' && holdings && !holdings.account.passwordHash) tally.withoutPassword++;
+  const message =
+    !verdict || verdict.outcome === 'imported' ? found.value?.remarks.join(' ') : verdict.message;
   return message ? [{ file: found.source.path, line: found.line, outcome, message }] : [];
 }
 

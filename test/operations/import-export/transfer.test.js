@@ -393,6 +393,16 @@ test('an export is private, and on a server with another secret it loses nothing
   const person = await withPasskey(await withTotp(await registered(server)));
   await (await (await server.app('partner')).open(person.browser, { scope: 'openid email' })).press('Allow');
 
+  await imported({
+    'members.csv': lines([
+      'username,groups,picture,app_metadata,user_metadata',
+      'Zoë,"Staff, buyers",https://example.com/zoe.png,"{""plan"": ""pro""}","{""theme"": [null]}"',
+    ]),
+  });
+  await server.sql(`
+    update groups set roles = '{editor}', description = 'All staff' where name = 'Staff';
+    insert into groups values ('nobody', 'Nobody', 'nobody', null, '{x}', '2024-01-02', '2024-01-03')`);
+
   const exported = await users(server, 'export', 'all.ndjson', '--json');
   const [path, total] = [join(server.folder, 'all.ndjson'), await count('accounts')];
   expect(JSON.parse(exported.output)).toEqual({ exported: total, file: 'all.ndjson' });
@@ -415,7 +425,16 @@ test('an export is private, and on a server with another secret it loses nothing
     imported: total,
     problems: [],
   });
-  for (const table of ['accounts', 'factors', 'recovery_codes', 'consents', 'identities']) {
+  for (const table of [
+    'accounts',
+    'factors',
+    'recovery_codes',
+    'consents',
+    'identities',
+    'usernames',
+    'groups',
+    'group_members',
+  ]) {
     const rows = (on) =>
       on.sql(
         `select regexp_replace(to_jsonb(t)::text, 'v1\\.[\\w-]{40,}', 'sealed') as row from ${table} t order by 1`,

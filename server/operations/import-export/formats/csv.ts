@@ -8,6 +8,7 @@ import type { Format } from './format.ts';
 /** Each column, and the other names that it goes by. */
 const COLUMNS = {
   id: ['id', 'user_id', 'sub', 'uid'],
+  username: ['username', 'login'],
   email: ['email', 'email_address', 'mail'],
   emailVerified: ['email_verified', 'is_email_verified', 'verified'],
   phone: ['phone', 'phone_number', 'mobile', 'mobile_number', 'mobile_phone'],
@@ -17,6 +18,10 @@ const COLUMNS = {
   name: ['name', 'full_name', 'display_name'],
   passwordHash: ['password_hash', 'password_digest', 'hashed_password', 'encrypted_password', 'password'],
   roles: ['roles', 'role'],
+  groups: ['groups', 'group'],
+  picture: ['picture', 'picture_url', 'avatar', 'avatar_url', 'photo_url', 'image_url'],
+  appMetadata: ['app_metadata'],
+  userMetadata: ['user_metadata'],
   disabled: ['disabled', 'blocked', 'banned'],
   active: ['active', 'is_active', 'enabled'],
   status: ['status'],
@@ -32,12 +37,13 @@ export function isKnownColumn(name: string): boolean {
 
 /** Anybody's table. */
 export const csv: Format = {
-  recognises: (record) => record.has(...COLUMNS.email, ...COLUMNS.phone),
+  recognises: (record) => record.has(...COLUMNS.email, ...COLUMNS.phone, ...COLUMNS.username),
 
   read(record) {
     const [givenName, familyName] = [record.text(...COLUMNS.givenName), record.text(...COLUMNS.familyName)];
     return {
       id: record.text(...COLUMNS.id),
+      username: record.text(...COLUMNS.username),
       email: record.text(...COLUMNS.email),
       emailVerified: record.flag(...COLUMNS.emailVerified),
       phone: record.text(...COLUMNS.phone),
@@ -46,6 +52,10 @@ export const csv: Format = {
       locale: record.text(...COLUMNS.locale),
       disabled: record.flag(...COLUMNS.disabled) || record.flag(...COLUMNS.active) === false || isOff(record),
       roles: record.words(...COLUMNS.roles),
+      groups: record.words(...COLUMNS.groups).map((name) => ({ name })),
+      picture: record.text(...COLUMNS.picture),
+      appMetadata: record.inner(...COLUMNS.appMetadata).raw,
+      userMetadata: record.inner(...COLUMNS.userMetadata).raw,
       passwordHash: () => selfDescribing(record.text(...COLUMNS.passwordHash)),
       createdAt: record.time(...COLUMNS.createdAt),
     };

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
+import type { Group } from '../../../directory/groups/group.ts';
 import type { Account, Provisional } from '../../../directory/users/account.ts';
 import { blankAccount } from '../../../directory/users/blank-account.ts';
 import { kindsOf, type Factor } from '../../../directory/users/factor.ts';
@@ -9,6 +10,7 @@ import { kindOf } from '../../../services/addresses/addresses.ts';
 import { exportedTime as time } from '../../../sign-in/flow/api-schemas.ts';
 import type { MethodList } from '../../../sign-in/flow/method-list.ts';
 import { shown, TransferError } from '../files/faults.ts';
+import { isObject } from '../files/json.ts';
 import {
   checkedEmail,
   checkedId,
@@ -17,8 +19,10 @@ import {
   factorData,
   hashToStore,
 } from '../users/checks.ts';
+import { checkedMemberships } from '../users/groups.ts';
 import type { Holdings } from '../users/holdings.ts';
-import type { Format } from './format.ts';
+import { checkedProfile } from '../users/profile.ts';
+import type { Format, OnlyGroups } from './format.ts';
 
 const VERSION = 1;
 /** In bytes. PostgreSQL refuses a longer entry in an index, and the whole batch with it. */
@@ -41,10 +45,24 @@ const provisional = z.object({
   lapses: z.boolean().optional(),
 });
 
+const metadata = z.custom<Account['appMetadata']>(isObject, 'Expected an object');
+const group = z.object({
+  id: key,
+  name: z.string(),
+  description: name,
+  roles: z.array(z.string()).optional(),
+  createdAt: time,
+  updatedAt: time,
+});
+
+/** A group with members is on each of their lines, so that any line can be imported alone. */
+const emptyGroup = z.object({ gatehouse: z.literal(VERSION), group });
+
 /** One line of an export. Nothing in it is encrypted, so that it opens under any GATEHOUSE_SECRET. */
 const common = z.object({
   gatehouse: z.literal(VERSION),
   id: z.string(),
+  username: name.optional(),
   email: z.string().nullable(),
   emailVerified: z.boolean(),
   phone: z.string().nullable(),
@@ -56,6 +74,10 @@ const common = z.object({
   fields: z.record(z.string(), z.string()),
   locale: z.string().nullable(),
   roles: z.array(z.string()),
+  groups: z.array(group).optional(),
+  picture: name.optional(),
+  appMetadata: metadata.optional(),
+  userMetadata: metadata.optional(),
   status: z.enum(['active', 'disabled']),
   credentialVersion: z
     .int()
@@ -95,15 +117,10 @@ function lineOf(methods: MethodList): z.ZodType<Line> {
 export const gatehouse: Format = {
   recognises: (record) => record.has('gatehouse'),
 
-  read(record, terms): Holdings {
-    const parsed = lineOf(terms.methods).safeParse(record.raw);
-    if (!parsed.success) {
-      const [issue] = parsed.error.issues;
-      if (Number(record.raw.gatehouse) > VERSION)
-        throw new BadRecord('A newer Gatehouse wrote it. Upgrade this one.');
-      throw new BadRecord(`${shown(issue?.path.join('.'))} is wrong: ${issue?.message}.`);
-    }
-    const { factors: written, consents, provisional, ...rest } = parsed.data;
+  read(record, terms): Holdings | OnlyGroups {
+    if ('group' in record.raw) return { onlyGroups: [parsed(emptyGroup, record.raw).group] };
+    const line = parsed(lineOf(terms.methods), record.raw);
+    const { factors: written, consents, provisional, groups = [], ...rest } = line;
     const lists = terms.methods.records;
     const own = Object.entries(rest).filter(([key]) => !lists.some(({ field }) => field === key));
     const account = Object.fromEntries(own) as typeof rest;
@@ -112,7 +129,7 @@ export const gatehouse: Format = {
       const { id, kind, label, counter, createdAt, lastUsedAt } = one;
       return { ...factorData(kind, one, terms), id, accountId, kind, label, counter, createdAt, lastUsedAt };
     });
-    const rowsIn = (field: string) => (parsed.data[field] ?? []) as Record<string, unknown>[];
+    const rowsIn = (field: string) => (line[field] ?? []) as Record<string, unknown>[];
     const records = Object.fromEntries(lists.map(({ table, field }) => [table, rowsIn(field)]));
     const keys = [
       [account.givenName, account.familyName],
@@ -124,12 +141,17 @@ export const gatehouse: Format = {
     ];
     if (keys.some((parts) => Buffer.byteLength(parts.join('')) > LONGEST_KEY))
       throw new BadRecord(`A name or an id in it is longer than the limit of ${LONGEST_KEY} bytes.`);
-    const { email, phone, unprovedAddress: unverified, passwordHash } = account;
+    const { email, phone, unprovedAddress: unverified, passwordHash, username, picture } = account;
+    const { appMetadata, userMetadata } = account;
     return {
       account: {
         ...blankAccount(accountId, account.createdAt),
         ...account,
         ...provisionalFrom(provisional),
+        ...checkedProfile(
+          { username: username ?? undefined, picture: picture ?? undefined, appMetadata, userMetadata },
+          terms,
+        ),
         email: email === null ? null : checkedEmail(email),
         phone: phone === null ? null : checkedPhone(phone, undefined),
         unprovedAddress: unverified && kindOf(unverified) === 'email' ? checkedEmail(unverified) : unverified,
@@ -137,12 +159,22 @@ export const gatehouse: Format = {
         passwordHash: hashToStore(() => passwordHash ?? undefined, terms),
         factors: kindsOf(factors),
       },
+      groups: checkedMemberships(groups, terms),
       factors,
       records,
       consents,
     };
   },
 };
+
+function parsed<T>(schema: z.ZodType<T>, written: Record<string, unknown>): T {
+  const result = schema.safeParse(written);
+  if (result.success) return result.data;
+  if (Number(written.gatehouse) > VERSION)
+    throw new BadRecord('A newer Gatehouse wrote it. Upgrade this one.');
+  const [issue] = result.error.issues;
+  throw new BadRecord(`${shown(issue?.path.join('.'))} is wrong: ${issue?.message}.`);
+}
 
 /** The change goes on waiting, though its undo links and its session are left behind. */
 function provisionalFrom(written: z.output<typeof provisional> | undefined): Provisional {
@@ -155,8 +187,12 @@ function provisionalFrom(written: z.output<typeof provisional> | undefined): Pro
   };
 }
 
+export function groupLine(group: Group): string {
+  return `${JSON.stringify(emptyGroup.encode({ gatehouse: VERSION, group }))}\n`;
+}
+
 export function exportLine(holdings: Holdings, methods: MethodList): string {
-  const { account, factors, records, consents } = holdings;
+  const { account, groups, factors, records, consents } = holdings;
   const { provisionalEmail: email, provisionalPhone: phone, provisionalEndsAt: until } = account;
   const opened = <T>(secret: T | undefined): T => {
     if (secret !== undefined) return secret;
@@ -167,6 +203,7 @@ export function exportLine(holdings: Holdings, methods: MethodList): string {
   const written = lineOf(methods).encode({
     gatehouse: VERSION,
     ...account,
+    groups,
     provisional:
       until === null ? undefined : { email, phone, until, lapses: account.provisionalChange?.lapses },
     ...Object.fromEntries(

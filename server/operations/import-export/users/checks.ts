@@ -17,6 +17,8 @@ export interface Terms {
   dropBadHashes?: boolean;
   now: number;
   remarks: string[];
+  /** Counts a value as not imported, and says why beside the record. */
+  leaveOut: (field: string, why?: string) => void;
 }
 
 const LONGEST_NAME = 200;
@@ -56,11 +58,19 @@ export function checkedPhone(text: string, region: string | undefined): string {
   throw new BadRecord(`${shown(text)} is not a phone number. Write it with + and its country code${hint}.`);
 }
 
+export function isRoleName(role: string): boolean {
+  return /^[^,\p{Cc}]{1,200}$/u.test(role);
+}
+
+export function isAdminRole(role: string): boolean {
+  return /^\s*gatehouse:/i.test(role);
+}
+
 export function checkedRoles(roles: string[], { allowAdminRoles }: Terms): string[] {
   for (const role of roles) {
-    if (!/^[^,\p{Cc}]{1,200}$/u.test(role))
+    if (!isRoleName(role))
       throw new BadRecord(`The role ${shown(role)} must have 1 to 200 characters, and no comma.`);
-    if (/^\s*gatehouse:/i.test(role) && !allowAdminRoles)
+    if (isAdminRole(role) && !allowAdminRoles)
       throw new BadRecord(
         `The role ${shown(role)} is for the admin console. To import it, add --allow-admin-roles.`,
       );

@@ -2,11 +2,15 @@ import type { Account } from '../../../directory/users/account.ts';
 import type { Factor } from '../../../directory/users/factor.ts';
 import type { IdentityRef } from '../../../directory/users/identity.ts';
 import { provisionalAddressesOf } from '../../../directory/users/provisional.ts';
+import { usernameHash } from '../../../directory/users/username.ts';
 import { kindOf } from '../../../services/addresses/addresses.ts';
+import type { NamedGroup } from './groups.ts';
 
 /** An account with all that outlasts its sessions, as it is stored. */
 export interface Holdings {
   account: Account;
+  /** An import goes by these, and matches them by name. It does not read `account.groups`. */
+  groups: NamedGroup[];
   factors: Factor[];
   /** The rows of the sign-in methods' own tables, by table. */
   records: Record<string, object[] | undefined>;
@@ -15,8 +19,8 @@ export interface Holdings {
 
 /** Something that only one account can have. */
 export interface Claim {
-  kind: 'id' | 'email' | 'phone' | 'factor' | 'passkey' | 'identity';
-  /** An identity's is its issuer, a space, and its subject. */
+  kind: 'id' | 'email' | 'phone' | 'username' | 'factor' | 'passkey' | 'identity';
+  /** An identity's is its issuer, a space, and its subject. A username's is its hash. */
   value: string;
 }
 
@@ -24,6 +28,7 @@ export function claimsOf({ account, factors, records }: Holdings): Claim[] {
   const claims: Claim[] = [{ kind: 'id', value: account.id }];
   if (account.email) claims.push({ kind: 'email', value: account.email });
   if (account.phone) claims.push({ kind: 'phone', value: account.phone });
+  if (account.username) claims.push({ kind: 'username', value: usernameHash(account.username) });
   for (const value of provisionalAddressesOf(account)) claims.push({ kind: kindOf(value), value });
   for (const factor of factors) {
     claims.push({ kind: 'factor', value: factor.id });

@@ -12,22 +12,28 @@ import {
   hashToStore,
   type Terms,
 } from './checks.ts';
+import { checkedMemberships } from './groups.ts';
 import type { Holdings } from './holdings.ts';
 import type { OldUser } from './old-user.ts';
+import { checkedProfile } from './profile.ts';
 
 const LANGUAGE = /^[a-z]{2,3}([_-][a-z\d]{2,8}){0,3}$/i;
 
 export function newAccount(user: OldUser, terms: Terms): Holdings {
   const { now } = terms;
   const id = user.id === undefined ? randomUUID() : checkedId(user.id);
-  const email = user.email === undefined ? null : checkedEmail(user.email);
+  const profile = checkedProfile(user, terms);
+  const email = emailOf(user, profile.username !== null, terms);
   const number = user.phone === undefined ? null : checkedPhone(user.phone, terms.region);
   const phone = user.phoneVerified ? number : null;
-  if (!email && !phone) {
+  if (!email && !phone && !profile.username) {
     throw new BadRecord(
       number
         ? 'It has only a phone number that is not verified, so nobody could sign in to it. In a table, set phone_verified to true for the numbers that are.'
-        : 'It has no email address or phone number, so nobody could sign in to it.',
+        : [
+            'It has no email address, phone number or username, so nobody could sign in to it.',
+            ...terms.remarks,
+          ].join(' '),
     );
   }
 
@@ -48,6 +54,7 @@ export function newAccount(user: OldUser, terms: Terms): Holdings {
   return {
     account: {
       ...blankAccount(id, createdAt),
+      ...profile,
       email,
       emailVerified: email !== null && user.emailVerified === true,
       phone,
@@ -62,8 +69,20 @@ export function newAccount(user: OldUser, terms: Terms): Holdings {
       updatedAt: user.updatedAt ?? now,
       lastSignInAt: user.lastSignInAt ?? null,
     },
+    groups: checkedMemberships(user.groups ?? [], terms),
     factors,
     records: { identities },
     consents: [],
   };
+}
+
+/** A user who has a username can do without an email address that no mail could reach, such as `admin@localhost`. */
+function emailOf({ email }: OldUser, hasUsername: boolean, terms: Terms): string | null {
+  try {
+    return email === undefined ? null : checkedEmail(email);
+  } catch (error) {
+    if (!hasUsername || !(error instanceof BadRecord)) throw error;
+    terms.leaveOut('email', `${error.message} It is left out, and the user signs in by username.`);
+    return null;
+  }
 }

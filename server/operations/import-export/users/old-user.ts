@@ -1,9 +1,12 @@
+import type { Metadata } from '../../../directory/users/metadata.ts';
 import type { TotpRules } from '../../../sign-in/methods/totp/codes.ts';
 import type { Fields } from './fields.ts';
+import type { OldGroup } from './groups.ts';
 
 /** What another provider's record says, in one shape, before anything is checked. */
 export interface OldUser {
   id?: string;
+  username?: string;
   email?: string;
   emailVerified?: boolean;
   phone?: string;
@@ -13,6 +16,11 @@ export interface OldUser {
   locale?: string;
   disabled?: boolean;
   roles?: string[];
+  groups?: OldGroup[];
+  picture?: string;
+  /** Only what the user could not write at the old provider. */
+  appMetadata?: Metadata;
+  userMetadata?: Metadata;
   /** Put off, since the account may be wanted even if its hash is not. */
   passwordHash?: () => string | undefined;
   /** Each secret is in base 32. */
