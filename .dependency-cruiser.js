@@ -22,6 +22,7 @@ const order = {
     'cli',
   ],
   'server/services': [
+    'settings',
     'addresses',
     'i18n',
     'branding',

@@ -1,7 +1,7 @@
-import { matching, path, section, webUrl } from './values.ts';
+import { matching, path, pathOrUrl, section, webUrl } from './values.ts';
 
 export const brandingSchema = section({
-  logo: path.optional().describe('An SVG, PNG, JPEG, WebP or GIF file, or its URL.'),
+  logo: pathOrUrl.optional().describe('An SVG, PNG, JPEG, WebP or GIF file, or its URL.'),
   color: matching(/^#([\da-f]{3}|[\da-f]{6})$/i, 'a colour such as "#3b5bdb"')
     .prefault('#3b5bdb')
     .describe('Buttons and links. Shades that keep text readable are derived from it.'),

@@ -4,6 +4,7 @@ import { isLoopback } from '../kernel/loopback.ts';
 import { StartError } from '../kernel/start-error.ts';
 import { checkDotenv, readVariables } from './dotenv.ts';
 import { parseEnvironment, type Environment } from './environment.ts';
+import { LiveSettings } from './live-settings.ts';
 import { parseSettings } from './settings-file.ts';
 import type { Settings } from './settings-schema.ts';
 import { readTextFile } from './text-file.ts';
@@ -20,7 +21,9 @@ export interface Config {
   /** The folder that paths in the settings are relative to. */
   settingsDir: string;
   environment: Environment;
+  /** Read a section at the moment of use, since it may change while Gatehouse runs. */
   settings: Settings;
+  live: LiveSettings;
   warnings: string[];
 }
 
@@ -61,6 +64,7 @@ function readConfig(variables: Variables, folder: string): Config {
   const dataDir = resolve(folder, environment.GATEHOUSE_DATA_DIR);
   const postgresBin =
     environment.GATEHOUSE_POSTGRES_BIN && resolve(folder, environment.GATEHOUSE_POSTGRES_BIN);
+  const live = new LiveSettings(read.settings, read.inFile);
   return {
     issuer,
     local,
@@ -68,7 +72,9 @@ function readConfig(variables: Variables, folder: string): Config {
     postgresBin,
     settingsDir: dirname(file),
     environment,
-    ...read,
+    settings: live.settings,
+    live,
+    warnings: read.warnings,
   };
 }
 

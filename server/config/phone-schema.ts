@@ -2,6 +2,7 @@ import { isSupportedCountry } from 'libphonenumber-js/mobile';
 import type { z } from 'zod';
 import {
   list,
+  marked,
   matching,
   oneOf,
   receiverUrl,
@@ -30,20 +31,24 @@ const shared = {
     .optional()
     .describe('`webhook`: the old secret, which signs too while you change it.'),
   account_sid: credential.optional().describe('`twilio`.'),
-  auth_token: credential.optional().describe('`twilio`.'),
+  auth_token: marked(credential, { secret: true }).optional().describe('`twilio`.'),
   from: text.optional().describe("`twilio`: the sender's number or name, or a Messaging Service's SID."),
 };
 
 const sms = section({
-  provider: oneOf('webhook', 'twilio', 'inbox').describe('`inbox` is for local mode.'),
+  provider: marked(oneOf('webhook', 'twilio', 'inbox'), { destination: true }).describe(
+    '`inbox` is for local mode.',
+  ),
   ...shared,
 });
 
 const whatsapp = section({
-  provider: oneOf('webhook', 'twilio', 'meta', 'inbox').describe('`inbox` is for local mode.'),
+  provider: marked(oneOf('webhook', 'twilio', 'meta', 'inbox'), { destination: true }).describe(
+    '`inbox` is for local mode.',
+  ),
   ...shared,
   phone_number_id: credential.optional().describe('`meta`.'),
-  access_token: credential.optional().describe('`meta`.'),
+  access_token: marked(credential, { secret: true }).optional().describe('`meta`.'),
   api_version: scalar('text', `a Graph API version, such as ${META_API_VERSION}`, (value) =>
     /^v?\d+(\.\d+)?$/i.test(value)
       ? `v${value.replace(/^v/i, '')}${value.includes('.') ? '' : '.0'}`

@@ -1,13 +1,17 @@
 import { closest } from 'fastest-levenshtein';
+import type { z } from 'zod';
 import { StartError } from '../kernel/start-error.ts';
 import { isConfidential } from './client.ts';
 import { crossCheck, type Problem } from './cross-checks.ts';
 import { outline } from './outline.ts';
 import { settingsSchema, type Settings } from './settings-schema.ts';
+import { nameOfPath } from './settings-tree.ts';
 import { readYaml, type Variables } from './yaml-source.ts';
 
 export interface ReadSettings {
   settings: Settings;
+  /** The text of each top-level key that the file has. */
+  inFile: Partial<Record<keyof Settings, unknown>>;
   warnings: string[];
 }
 
@@ -20,16 +24,12 @@ export function parseSettings(
 ): ReadSettings {
   const source = readYaml(text, label, variables);
   const explain = ({ path, message }: Problem): string =>
-    `${label}, line ${source.lineOf(path)}: ${nameOf(path) || 'the file'} ${message}${message.endsWith('?') ? '' : '.'}`;
+    `${label}, line ${source.lineOf(path)}: ${nameOfPath(path) || 'the file'} ${message}${message.endsWith('?') ? '' : '.'}`;
 
   const warnings: Problem[] = [];
-  const problems: Problem[] = [];
 
   const { data: settings, error } = settingsSchema.safeParse(source.value);
-  for (const issue of error?.issues ?? []) {
-    if (issue.code !== 'unrecognized_keys') problems.push(issue);
-    else problems.push(...issue.keys.map((key) => unknownKey(issue.path, key)));
-  }
+  const problems = problemsIn(error);
   if (settings) problems.push(...crossCheck(settings, local));
   if (!settings || problems.length > 0) {
     throw new StartError(problems.sort((a, b) => source.lineOf(a.path) - source.lineOf(b.path)).map(explain));
@@ -43,14 +43,13 @@ export function parseSettings(
       });
     }
   }
-  return { settings, warnings: warnings.map(explain) };
+  return { settings, inFile: source.value as ReadSettings['inFile'], warnings: warnings.map(explain) };
 }
 
-function nameOf(path: PropertyKey[]): string {
-  return path
-    .map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`))
-    .join('')
-    .slice(1);
+export function problemsIn(error: z.ZodError | undefined): Problem[] {
+  return (error?.issues ?? []).flatMap((issue) =>
+    issue.code === 'unrecognized_keys' ? issue.keys.map((key) => unknownKey(issue.path, key)) : [issue],
+  );
 }
 
 function unknownKey(parent: PropertyKey[], key: string): Problem {

@@ -14,6 +14,7 @@ import {
   durationOrZero,
   flag,
   list,
+  marked,
   matching,
   oneOf,
   previousSecret,
@@ -166,7 +167,9 @@ export const settingsSchema = section({
   upstreams: upstreamsSchema.prefault([]),
   dynamic_registration: dynamicRegistrationSchema.prefault({}),
   metrics: section({
-    token: matching(/^\S{16,}$/, '16 characters or more. Make one with: openssl rand -hex 32')
+    token: marked(matching(/^\S{16,}$/, '16 characters or more. Make one with: openssl rand -hex 32'), {
+      secret: true,
+    })
       .optional()
       .describe(
         'The bearer token that opens `/metrics`. Outside local mode there are no metrics without it.',

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import { isLoopback } from '../kernel/loopback.ts';
-import { flag, list, matching, oneOf, scalar, section, text } from './values.ts';
+import { flag, list, marked, matching, oneOf, scalar, section, text } from './values.ts';
 
 const issuer = scalar(
   'URL',
@@ -17,15 +17,15 @@ const upstreamSchema = section({
   id: matching(/^[a-z][\w-]{0,63}$/i, 'a name of letters, digits, - and _').describe(
     'Identifies the provider in its redirect URI, `/upstreams/<id>/callback`.',
   ),
-  type: oneOf('oidc', 'google', 'microsoft', 'github')
+  type: marked(oneOf('oidc', 'google', 'microsoft', 'github'), { destination: true })
     .prefault('oidc')
     .describe('A social login preset, or `oidc` for any OpenID Connect provider.'),
   label: text.optional().describe("Shown on its button. By default the preset's name, or `id`."),
-  issuer: issuer
+  issuer: marked(issuer, { destination: true })
     .optional()
     .describe('Required for `oidc`. For a preset, replaces its host, as for GitHub Enterprise.'),
   client_id: text.describe('The client ID from the identity provider.'),
-  client_secret: matching(/^[\x20-\x7e]{1,500}$/, 'from 1 to 500 ASCII characters')
+  client_secret: marked(matching(/^[\x20-\x7e]{1,500}$/, 'from 1 to 500 ASCII characters'), { secret: true })
     .optional()
     .describe('The client secret from the identity provider. Required for a preset.'),
   token_endpoint_auth_method: oneOf('client_secret_basic', 'client_secret_post')

@@ -7,6 +7,22 @@ export interface Rate {
   window: number;
 }
 
+/** What a setting's schema may say in `.meta()`. Forms, masking, encryption, the audit log and the export follow it. */
+export interface Marks {
+  /** Encrypted when it is stored, and never shown again. */
+  secret?: true;
+  /** It says where the secrets beside it are sent. When it changes, they must be entered again. */
+  destination?: true;
+  /** A URL that may hold a secret: encrypted when it is stored, and shown whole to admins alone. */
+  privateUrl?: true;
+  /** Only the settings file may set it. With `paths`, a stored value may still be a URL or an `upload:`. */
+  fileOnly?: true | 'paths';
+}
+
+export function marked<T extends z.ZodType>(schema: T, marks: Marks): T {
+  return schema.meta({ ...schema.meta(), ...marks });
+}
+
 const units: Record<string, number> = { s: SECOND, m: MINUTE, h: HOUR, d: DAY };
 const LONGEST = 3650 * DAY;
 
@@ -53,7 +69,12 @@ export function wholeNumber(least: number, most: number): ReturnType<typeof scal
 
 export const text = matching(/^\P{Cc}{1,200}$/u, 'one line of at most 200 characters');
 
-export const path = scalar('path', 'the path of a file or folder', (value) => value || undefined);
+export const path = marked(
+  scalar('path', 'the path of a file or folder', (value) => value || undefined),
+  { fileOnly: true },
+);
+
+export const pathOrUrl = marked(path, { fileOnly: 'paths' });
 
 export const flag = scalar('true or false', 'true or false', (value) => {
   if (/^(true|yes|on)$/i.test(value)) return true;
@@ -89,15 +110,16 @@ export function urlOf(...schemes: string[]): ReturnType<typeof scalar<string>> {
 export const webUrl = urlOf('https', 'http');
 
 /** Somewhere that Gatehouse itself sends requests. */
-export const receiverUrl = scalar(
-  'URL',
-  'an http or https URL with no user name or password in it',
-  (value) => (/^https?:\/\/[^/@]+(\/|$)/i.test(value) && URL.canParse(value) ? value : undefined),
+export const receiverUrl = marked(
+  scalar('URL', 'an http or https URL with no user name or password in it', (value) =>
+    /^https?:\/\/[^/@]+(\/|$)/i.test(value) && URL.canParse(value) ? value : undefined,
+  ),
+  { destination: true, privateUrl: true },
 );
 
-export const signingSecret = matching(
-  /^\S{16,}$/,
-  '16 characters or more. Make one with: echo whsec_$(openssl rand -base64 32)',
+export const signingSecret = marked(
+  matching(/^\S{16,}$/, '16 characters or more. Make one with: echo whsec_$(openssl rand -base64 32)'),
+  { secret: true },
 );
 
 export const absoluteUri = scalar(

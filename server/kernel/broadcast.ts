@@ -1,4 +1,4 @@
-export type Topic = 'revocations' | 'keys' | 'clients' | 'imported';
+export type Topic = 'revocations' | 'keys' | 'clients' | 'settings' | 'imported';
 
 /** Tells every process, this one too, within a fraction of a second. A process that was not listening must read the tables. */
 export interface Broadcast {

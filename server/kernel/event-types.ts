@@ -47,6 +47,7 @@ export const eventTypes = [
   'api.created',
   'api.updated',
   'api.deleted',
+  'settings.updated',
   'backup.made',
   'backup.restored',
 ] as const;

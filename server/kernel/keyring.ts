@@ -24,6 +24,7 @@ export type KeyPurpose =
   | 'message'
   | 'passkey'
   | 'refresh-token'
+  | 'settings'
   | 'sign-out'
   | 'signing-key'
   | 'totp'

@@ -1,11 +1,13 @@
 import { invitationTable, pendingTable, recordTable } from '../../adapters/postgres/admin-tables.ts';
 import { userTable } from '../../adapters/postgres/admin-user-table.ts';
+import { clientTable } from '../../adapters/postgres/client-tables.ts';
 import { deliveryLog } from '../../adapters/postgres/webhook-tables.ts';
 import { Apps } from '../admin/apps.ts';
 import { Invitations } from '../admin/invitations.ts';
 import { PasswordLinks } from '../admin/password-links.ts';
 import { PendingRegistrations } from '../admin/pending-registrations.ts';
 import { Reports } from '../admin/reports.ts';
+import { SettingsSections } from '../admin/settings-sections.ts';
 import { UserAccess } from '../admin/user-access.ts';
 import { UserSearch } from '../admin/user-search.ts';
 import { Users } from '../admin/users.ts';
@@ -16,7 +18,12 @@ export type Admin = ReturnType<typeof createAdmin>;
 
 /** The one set of operations behind the console, the admin API and the command line. */
 // eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the type is the list itself
-export function createAdmin({ backing: { base, db, faultBoard }, services, directory, ...parts }: Parts) {
+export function createAdmin({
+  backing: { base, db, faultBoard, storedSettings },
+  services,
+  directory,
+  ...parts
+}: Parts) {
   const { addresses, events, limits, outbox, deliveries } = services;
   const { administrators, clients, storedApis, factorTable, links, notifier, unverified } = directory;
   const { sessions, consents, removal, storedClients, keyRotation, accessReview } = parts.sessions;
@@ -36,6 +43,7 @@ export function createAdmin({ backing: { base, db, faultBoard }, services, direc
     pending: new PendingRegistrations({ ...uses, unverified, table: pendingTable(db) }),
     reports: new Reports({ ...uses, userSearch, userAccess, faultBoard, table: recordTable(db) }),
     webhooks: new WebhookDeliveries({ ...base, ...deliveries, events, deliveryLog: deliveryLog(db) }),
+    settingsSections: new SettingsSections({ ...base, storedSettings, events, clientTable: clientTable(db) }),
     apps: new Apps({ ...base, clients, storedClients, storedApis, keyRotation, accessReview }),
   };
 }

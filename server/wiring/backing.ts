@@ -1,5 +1,6 @@
 import type { SmtpMailer } from '../../adapters/mail/smtp.ts';
 import { phoneSenders } from '../../adapters/phone/senders.ts';
+import { settingsTable } from '../../adapters/postgres/settings-table.ts';
 import type { Base } from '../config/base.ts';
 import { Keyring } from '../kernel/keyring.ts';
 import type { Lifecycle } from '../kernel/lifecycle.ts';
@@ -10,6 +11,7 @@ import { Metrics } from '../services/metrics/metrics.ts';
 import { ChannelFaults } from '../services/notifications/channel-faults.ts';
 import type { Mailer } from '../services/notifications/mail.ts';
 import type { PhoneSenders } from '../services/notifications/phone.ts';
+import { StoredSettings } from '../services/settings/stored-settings.ts';
 import { openSmtp } from './mail.ts';
 import { openPostgres, type Postgres } from './postgres.ts';
 import { openRedis } from './redis.ts';
@@ -20,6 +22,7 @@ export { isOutage } from '../../adapters/postgres/database.ts';
 /** The backing services. */
 export interface Backing extends Postgres {
   base: Base;
+  storedSettings: StoredSettings;
   metrics: Metrics;
   faultBoard: FaultBoard;
   channelFaults: ChannelFaults;
@@ -43,6 +46,10 @@ export async function openBacking(setup: Setup): Promise<Backing> {
   const metrics = new Metrics();
   const postgres = await openPostgres(setup, metrics);
   const store = (await openRedis(setup, metrics)) ?? postgres.durableStore;
+  const { db, broadcast } = postgres;
+  const base = { config, settings, issuer, clock, log, store, keyring, transactions: db };
+  const storedSettings = new StoredSettings({ ...base, broadcast, table: settingsTable(db) });
+  await storedSettings.reload();
 
   const inbox = new Inbox({ store, keyring, clock });
   const smtp = environment.SMTP_URL ? lifecycle.own(await openSmtp(environment.SMTP_URL, config)) : undefined;
@@ -50,7 +57,8 @@ export async function openBacking(setup: Setup): Promise<Backing> {
   const phones = phoneSenders(settings.phone, inbox.phone, clock);
   const inboxUsed = !smtp || Object.values(phones).includes(inbox.phone);
   return {
-    base: { config, settings, issuer, clock, log, store, keyring, transactions: postgres.db },
+    base,
+    storedSettings,
     ...postgres,
     metrics,
     // In PostgreSQL, since Redis may be what is at fault.

@@ -17,10 +17,15 @@ export async function prepareStores(parts: Parts): Promise<void> {
 }
 
 /** Encrypts what lasts under GATEHOUSE_SECRET, so that GATEHOUSE_SECRET_PREVIOUS can be dropped. Each start does the keys. */
-export async function moveToNewSecret({ backing: { base, db }, services, signIn }: Parts): Promise<void> {
+export async function moveToNewSecret({
+  backing: { base, db, storedSettings },
+  services,
+  signIn,
+}: Parts): Promise<void> {
   if (!base.config.environment.GATEHOUSE_SECRET_PREVIOUS) return;
   for (const method of signIn.methods.all) await method.encryptAllAgain?.();
   await services.outbox.encryptAllAgain();
+  await storedSettings.encryptAllAgain();
   const { signerKeyTable } = await import('../../adapters/postgres/transfer-tables.ts');
   await signIn.passwords.signerKeys.encryptAllAgain(signerKeyTable(db));
 }
@@ -38,6 +43,7 @@ export async function followOtherProcesses(parts: Parts, feed: RevocationFeed): 
   broadcast.subscribe('keys', reloadKeys);
   broadcast.onGap(reloadKeys);
   broadcast.subscribe('imported', () => void signIn.passwords.delay.survey());
+  backing.storedSettings.follow();
   directory.clients.follow(() => {
     backChannel
       .startWorkers()
@@ -82,7 +88,10 @@ export async function prepareForOutages(
   lifecycle.repeat('Readying Redis', SECOND, () => revocations.keepStoreReady().catch(() => undefined));
 }
 
-export async function tidy({ backing: { base, db, metrics }, sessions, signIn }: Parts): Promise<void> {
+export async function tidy({ backing, sessions, signIn }: Parts): Promise<void> {
+  const { base, db, metrics, storedSettings } = backing;
+  // First, since what follows deletes by the settings.
+  await storedSettings.reload();
   await sessions.fileClients.onSchedule();
   await sessions.storedClients.tidy();
   await sessions.keyRotation.onSchedule().catch((error: unknown) => {

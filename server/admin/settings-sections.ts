@@ -1,0 +1,161 @@
+import type { Uses } from '../config/base.ts';
+import type { Problem } from '../config/cross-checks.ts';
+import { isSectionName, sectionNames, type SectionName } from '../config/live-settings.ts';
+import { changesTo } from '../config/settings-changes.ts';
+import type { Settings } from '../config/settings-schema.ts';
+import { keepSecrets, secretsIn, withoutSecrets, withoutUrlPaths } from '../config/settings-secrets.ts';
+import { readSection, type ReadSection } from '../config/settings-section.ts';
+import { nameOfPath, nodeOf, withDefaults, withJsonTypes } from '../config/settings-tree.ts';
+import type { ClientTable } from '../directory/clients/stored-client.ts';
+import type { Caller } from '../kernel/caller.ts';
+import { Refusal } from '../kernel/refusal.ts';
+import type { Events } from '../services/audit/events.ts';
+import {
+  settingsWith,
+  type StoredSections,
+  type StoredSettings,
+} from '../services/settings/stored-settings.ts';
+import { crossCheckWithStored, refuseSection, sentenceOf } from './settings-checks.ts';
+
+interface Deps extends Uses<'config'> {
+  storedSettings: StoredSettings;
+  clientTable: ClientTable;
+  events: Events;
+}
+
+export interface SectionView {
+  section: SectionName;
+  /** As the file would write it, with the defaults filled in and no secret. Null for a section that is off. */
+  value: unknown;
+  source: 'default' | 'stored' | 'file';
+  /** Send it back with a change, which is then refused if there has been another. */
+  version: string;
+  /** The secrets that are set, by name: `webhooks[0].secret`. */
+  secrets: string[];
+  /** Why a stored section cannot be used as it was saved. */
+  problems: string[];
+  updatedAt: string | null;
+}
+
+/** A viewer sees only the host of a URL that may hold a secret. */
+interface Reader {
+  viewer?: boolean;
+}
+
+/** What the console, the admin API and the command line do with settings. */
+export class SettingsSections {
+  constructor(private readonly deps: Deps) {}
+
+  async list(reader: Reader = {}): Promise<SectionView[]> {
+    const { storedSettings, clientTable, config } = this.deps;
+    const stored = await storedSettings.read();
+    const problems = (await crossCheckWithStored(config, clientTable))(settingsWith(config, stored));
+    return sectionNames.map((section) => this.#view(section, stored, problems, reader));
+  }
+
+  async get(name: string, reader: Reader = {}): Promise<SectionView> {
+    const section = sectionNamed(name);
+    return (await this.list(reader)).find((view) => view.section === section) as SectionView;
+  }
+
+  /**
+   * Replaces the whole section. A secret that is left out or empty is kept, and one that is null is removed.
+   * With `seen`, it refuses if the section has changed since that version.
+   */
+  async put(name: string, value: unknown, caller: Caller, seen?: string): Promise<SectionView> {
+    const section = this.#editable(name);
+    if (value === undefined || value === null)
+      refuseSection([
+        { path: [section], message: 'needs a value. To go back to the default, reset the section' },
+      ]);
+    await this.#change(section, value, caller, seen);
+    return this.get(section);
+  }
+
+  /** Back to the default. It also removes a stored section that the file hides. */
+  async reset(name: string, caller: Caller, seen?: string): Promise<SectionView> {
+    const section = sectionNamed(name);
+    if (!(await this.deps.storedSettings.read()).has(section)) this.#editable(section);
+    await this.#change(section, undefined, caller, seen);
+    return this.get(section);
+  }
+
+  /** The settings as `put` would leave them, with the secrets that it would keep. For a preview or a test; nothing is saved. */
+  async preview(name: string, value: unknown): Promise<Settings> {
+    const section = this.#editable(name);
+    return (await this.#checked(section, value, await this.deps.storedSettings.read())).next;
+  }
+
+  #change(section: SectionName, value: unknown, caller: Caller, seen: string | undefined): Promise<void> {
+    const { storedSettings, events } = this.deps;
+    return storedSettings.exclusively(async () => {
+      const stored = await storedSettings.read();
+      if (seen !== undefined && seen !== this.#versionOf(section, stored))
+        throw new Refusal('CONFLICT', { reason: 'settingsChanged' });
+      const earlier = stored.get(section);
+      const { text } = await this.#checked(section, value, stored);
+      if (JSON.stringify(text) === JSON.stringify(earlier?.text)) return;
+      await storedSettings.write(section, text);
+      const source = text === undefined ? 'default' : 'stored';
+      const details = { section, source, ...changesTo(section, earlier?.text, text) };
+      await events.record('settings.updated', { caller, details });
+    });
+  }
+
+  async #checked(
+    section: SectionName,
+    value: unknown,
+    stored: StoredSections,
+  ): Promise<ReadSection & { next: Settings }> {
+    const { config, clientTable } = this.deps;
+    const { value: whole, dropped } = keepSecrets(section, value, stored.get(section)?.text);
+    const refuse = (problems: Problem[]): void => {
+      const names = problems.map(({ path }) => nameOfPath(path));
+      const needed = dropped.filter(({ path, missed }) => missed || names.includes(nameOfPath(path)));
+      refuseSection([...needed, ...problems]);
+    };
+    const read = readSection(section, whole);
+    refuse(read.problems);
+
+    const now = settingsWith(config, stored);
+    const next = section in config.live.inFile ? now : { ...now, [section]: read.parsed };
+    const check = await crossCheckWithStored(config, clientTable);
+    // What is wrong elsewhere already must not stand in the way of this change.
+    const known = check(now).flatMap((problem) => (problem.path[0] === section ? [] : sentenceOf(problem)));
+    refuse(check(next).filter((problem) => !known.includes(sentenceOf(problem))));
+    return { ...read, next };
+  }
+
+  #view(section: SectionName, stored: StoredSections, problems: Problem[], { viewer }: Reader): SectionView {
+    const { inFile } = this.deps.config.live;
+    const own = section in inFile ? undefined : stored.get(section);
+    const [node, text] = [nodeOf(section), inFile[section] ?? own?.text];
+    const value = withoutSecrets(section, withJsonTypes(node, withDefaults(node, text))) ?? null;
+    const between = problems.filter(({ path }) => own && path[0] === section).map(sentenceOf);
+    return {
+      section,
+      // Whoever wrote the file has not shared its URLs with the admins.
+      value: viewer || section in inFile ? withoutUrlPaths(section, value) : value,
+      source: section in inFile ? 'file' : own ? 'stored' : 'default',
+      version: this.#versionOf(section, stored),
+      secrets: secretsIn(section, text),
+      problems: [...(own?.problems ?? []).map((problem) => problem.replace(/(?<!\?)$/, '.')), ...between],
+      updatedAt: own ? new Date(own.updatedAt).toISOString() : null,
+    };
+  }
+
+  #versionOf(section: SectionName, stored: StoredSections): string {
+    return section in this.deps.config.live.inFile ? 'file' : (stored.get(section)?.version ?? 'default');
+  }
+
+  #editable(name: string): SectionName {
+    const section = sectionNamed(name);
+    if (section in this.deps.config.live.inFile) throw new Refusal('CONFLICT', { reason: 'sectionInFile' });
+    return section;
+  }
+}
+
+function sectionNamed(name: string): SectionName {
+  if (!isSectionName(name)) throw new Refusal('NOT_FOUND', { reason: 'section' });
+  return name;
+}
