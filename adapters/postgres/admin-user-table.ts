@@ -7,12 +7,11 @@ import { codeOf } from '../../server/kernel/start-error.ts';
 import { wholeAccount } from './account-columns.ts';
 import { lockAccount } from './account-tables.ts';
 import { newestFirst } from './admin-paging.ts';
+import { filteredAccounts } from './admin-user-filter.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 
 const UNIQUE_VIOLATION = '23505';
-const SAMPLE = 2000;
-const MANY_IN_SAMPLE = 10;
 
 /** What a search compares, each as its index has it. */
 const SEARCHED = [
@@ -38,30 +37,6 @@ interface Branch {
 }
 
 export function userTable(db: Database): UserTable {
-  /**
-   * Where few accounts pass a filter, the planner would still walk a sorted index and hope to meet them. So a look
-   * at the newest accounts decides, and few are gathered first by their own index; `offset 0` holds it to that.
-   */
-  async function filtered({ role, status }: UserQuery): Promise<() => Knex.QueryBuilder> {
-    if (!role && !status) return () => db.sql('accounts');
-    const passes = db.sql.raw(
-      `${role ? 'roles @> :roles' : 'true'} and ${status ? 'status = :status' : 'true'}`,
-      { roles: [role ?? ''], status: status ?? '' },
-    );
-    const newest = db.sql('accounts').select('roles', 'status').orderBy('createdAt', 'desc').limit(SAMPLE);
-    const passing = await db.sql
-      .from(newest.as('newest'))
-      .whereRaw(passes)
-      .select<unknown[]>('status')
-      .limit(MANY_IN_SAMPLE);
-    return passing.length === MANY_IN_SAMPLE
-      ? () => db.sql('accounts').whereRaw(passes)
-      : () =>
-          db.sql
-            .queryBuilder()
-            .from(db.sql.raw('(select * from accounts where ? offset 0) as accounts', [passes]));
-  }
-
   /** One walk along an index for each kind of match in turn, so the time does not depend on how many accounts match. */
   async function search(
     accounts: () => Knex.QueryBuilder,
@@ -99,7 +74,7 @@ export function userTable(db: Database): UserTable {
 
   return {
     async list(query, after, most) {
-      const accounts = await filtered(query);
+      const accounts = await filteredAccounts(db, query);
       return query.terms
         ? search(accounts, query.terms, after, most)
         : newestFirst(accounts(), after, most, wholeAccount(db));

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import type { Account } from '../directory/users/account.ts';
 import { asShown } from '../directory/users/provisional.ts';
+import { effectiveRoles, groupNamesOf } from '../directory/users/roles.ts';
 import { deliveryStatuses } from '../services/webhooks/delivery.ts';
 import { iso } from './lists.ts';
 
@@ -19,7 +20,14 @@ export const user = z.object({
   phone: text,
   firstName: text,
   lastName: text,
-  roles: z.array(z.string()),
+  picture: text,
+  roles: z.array(z.string()).describe('The user’s own.'),
+  groups: z.array(z.string()).describe('By name.'),
+  effectiveRoles: z
+    .array(z.string())
+    .describe('The user’s own roles and their groups’, as tokens have them.'),
+  appMetadata: z.record(z.string(), z.unknown()),
+  userMetadata: z.record(z.string(), z.unknown()),
   status: z.enum(['active', 'disabled']),
   hasPassword: z.boolean(),
   factors: z.array(factorKind),
@@ -187,7 +195,12 @@ export function userView(account: Account): User {
     phone,
     firstName: account.givenName,
     lastName: account.familyName,
+    picture: account.picture,
     roles,
+    groups: groupNamesOf(account),
+    effectiveRoles: effectiveRoles(account),
+    appMetadata: account.appMetadata,
+    userMetadata: account.userMetadata,
     status,
     hasPassword: account.passwordHash !== null,
     factors,

@@ -1,5 +1,6 @@
 import type { Account } from '../directory/users/account.ts';
 import { ADMIN_ROLE, VIEWER_ROLE } from '../directory/users/administrators.ts';
+import { applyMetadataPatch, type MetadataPatch } from '../directory/users/metadata-patch.ts';
 import { asShown } from '../directory/users/provisional.ts';
 import { usernameProblem } from '../directory/users/username.ts';
 import type { FieldProblem } from '../kernel/refusal.ts';
@@ -7,7 +8,7 @@ import { refuseProblems, textProblem, tidyText } from '../kernel/validation.ts';
 import type { Addresses } from '../services/addresses/addresses.ts';
 
 /** What is left out stays as it is. Null or empty text removes a value. */
-export interface UserForm {
+export interface UserForm extends MetadataPatch {
   username?: string | null;
   email?: string | null;
   emailVerified?: boolean;
@@ -15,6 +16,8 @@ export interface UserForm {
   firstName?: string | null;
   lastName?: string | null;
   roles?: string[];
+  /** By name. They are no column of the account, so `changesIn` leaves them out. */
+  groups?: string[];
   fields?: Record<string, string>;
 }
 
@@ -65,12 +68,14 @@ export function changesIn(form: UserForm, before: Account, addresses: Addresses)
   );
   if (!email && !phone && !username && (before.email ?? before.phone ?? before.username))
     problems.email = { id: 'addressNeeded' };
+  const patched = applyMetadataPatch(form, before);
   refuseProblems({
     ...problems,
+    ...patched.problems,
     roles: changes.roles && rolesProblem(roles),
     fields: changes.fields && fieldsProblem(changes.fields),
   });
-  return changes;
+  return { ...changes, ...patched.changes };
 }
 
 /**

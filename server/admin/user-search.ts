@@ -15,9 +15,9 @@ export class UserSearch {
   ) {}
 
   /** Newest first; or, with `q`, by what matched: the id, or the start of an address, phone, username, name or mail domain. */
-  list({ q = '', role, status, ...paging }: UserFilter): Promise<List<User>> {
+  list({ q = '', role, group, status, ...paging }: UserFilter): Promise<List<User>> {
     const text = q.trim().normalize('NFC');
-    const query = { role, status, terms: text ? this.#termsIn(text) : undefined };
+    const query = { role, group, status, terms: text ? this.#termsIn(text) : undefined };
     return listOf(paging, (after, most) => this.deps.userTable.list(query, after, most), userView);
   }
 

@@ -5,7 +5,10 @@ import type { Position, Slice } from './lists.ts';
 export interface UserQuery {
   /** An account matches if it has this id, or one of the others begins its own. */
   terms?: { id: string; username?: string; email?: string; phone?: string; name?: string; domain?: string };
+  /** The user's own, or a group's. */
   role?: string;
+  /** A name or an id. */
+  group?: string;
   status?: Account['status'];
 }
 

@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Uses } from '../config/base.ts';
+import type { GroupTable } from '../directory/groups/group-table.ts';
+import type { Memberships } from '../directory/groups/memberships.ts';
 import type { Account, AccountTable } from '../directory/users/account.ts';
 import { ADMIN_ROLE, type Administrators } from '../directory/users/administrators.ts';
 import { blankAccount } from '../directory/users/blank-account.ts';
@@ -18,6 +20,7 @@ import { Refusal } from '../kernel/refusal.ts';
 import { refuseProblems } from '../kernel/validation.ts';
 import type { Addresses } from '../services/addresses/addresses.ts';
 import type { Events } from '../services/audit/events.ts';
+import type { AccessReview } from '../sessions/access-review.ts';
 import type { CredentialRemoval } from '../sessions/credential-removal.ts';
 import { addressCredential } from '../sessions/evidence/credentials.ts';
 import type { Sessions } from '../sessions/sessions.ts';
@@ -36,8 +39,11 @@ export interface NewUser extends UserForm {
   invite?: boolean;
 }
 
-interface Deps extends Uses<'settings' | 'clock' | 'transactions'> {
+interface Deps extends Uses<'settings' | 'clock'> {
   userTable: UserTable;
+  groupTable: GroupTable;
+  memberships: Memberships;
+  accessReview: AccessReview;
   invitationTable: InvitationTable;
   accounts: AccountTable;
   administrators: Administrators;
@@ -57,8 +63,7 @@ export class Users {
   constructor(private readonly deps: Deps) {}
 
   async create({ password, invite = !password, ...form }: NewUser, caller: Caller): Promise<User> {
-    const { accounts, addresses, passwords, passwordLinks, events, transactions, settings, clock } =
-      this.deps;
+    const { accounts, addresses, passwords, passwordLinks, events, groupTable, settings, clock } = this.deps;
     const blank = { ...blankAccount(randomUUID(), clock.now()), roles: [settings.registration.default_role] };
     const account = { ...blank, ...changesIn(form, blank, addresses) };
     const identifier = mainIdentifier(account);
@@ -71,25 +76,29 @@ export class Users {
     });
     if (password) account.passwordHash = await passwords.hashNew(password, 'password');
 
-    return transactions.run(async () => {
+    return groupTable.changingUser(async () => {
+      const groups = await this.deps.memberships.named(form.groups ?? []);
       await this.#refuseTaken(account);
       if (!(await accounts.createOnce(account))) throw new Refusal('EMAIL_ALREADY_EXISTS');
       await this.#dropRegistrations(account);
       const details = { roles: account.roles };
       await events.record('user.created', { accountId: account.id, identifier, caller, details });
+      await this.deps.memberships.set(account, groups, caller);
       if (invite) await passwordLinks.invite(account, caller);
-      return userView(account);
+      return userView({ ...account, groups });
     });
   }
 
   /** With `seen`, it refuses if the account has changed since then, so that a stale form cannot give back a role. */
   update(id: string, form: UserForm, caller: Caller, seen?: number): Promise<User> {
-    const { userTable, addresses, notifier, events, clock } = this.deps;
+    const { userTable, memberships, addresses, notifier, events, clock } = this.deps;
     return this.#locked(id, async (before) => {
       if ((seen ?? before.updatedAt) !== before.updatedAt)
         throw new Refusal('CONFLICT', { reason: 'changed' });
       const changes = changesTo(before, form, addresses);
-      if (Object.keys(changes).length === 0) return before;
+      const regrouped =
+        form.groups && (await memberships.set(before, await memberships.named(form.groups), caller));
+      if (Object.keys(changes).length === 0 && !regrouped) return before;
       const wanted = { ...before, ...changes };
       const readdressed = (['email', 'phone'] as const).filter((kind) => kind in changes);
       const verificationChanged = readdressed.length > 0 || 'emailVerified' in changes;
@@ -109,6 +118,7 @@ export class Users {
       if (verificationChanged) await this.#dropRegistrations(after);
       const lost = verifiedAddressesOf(before).filter((one) => !verifiedAddressesOf(after).includes(one));
       await this.deps.removal.withdraw({ account: after, removed: lost.map(addressCredential), caller });
+      if (changes.roles || regrouped) await this.deps.accessReview.ofUser(id, caller);
       for (const change of readdressed) await notifier.tell(before, { kind: 'changed-by-admin', change });
       const named = Object.keys(changes).map(
         (key) => ({ givenName: 'name', familyName: 'name', emailVerified: 'email' })[key] ?? key,
@@ -162,8 +172,8 @@ export class Users {
   }
 
   #locked<T>(id: string, work: (account: Account) => Promise<T>): Promise<T> {
-    const { userTable, transactions } = this.deps;
-    return transactions.run(async () => work(found(await userTable.lock(id))));
+    const { userTable, groupTable } = this.deps;
+    return groupTable.changingUser(async () => work(found(await userTable.lock(id))));
   }
 
   /** It also claims the username, for good if the transaction commits. */

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import { metadataKinds } from '../directory/users/metadata-patch.ts';
 import { Refusal, type FieldProblem } from '../kernel/refusal.ts';
 import type { Context } from './context.ts';
 
@@ -54,6 +55,8 @@ function parse(ctx: Context): unknown {
 
 /** Also leaves out members that are null, which many clients send for a field that they do not have. */
 function checked(value: unknown, path: string[], keepNull: boolean): unknown {
+  // Metadata has limits of its own, and a null in it means something.
+  if (path.length === 1 && metadataKinds.some((kind) => kind === path[0])) return value;
   if (typeof value === 'string' && (value.includes('\0') || !value.isWellFormed()))
     refuseBody({ id: 'controlCharacter' }, path.join('.') || 'body');
   if (typeof value !== 'object' || value === null) return value;

@@ -7,7 +7,7 @@ import type { Router } from './context.ts';
 /** What the OpenAPI document says of one route. The same schemas check its requests and type its answers. */
 export interface Operation {
   operationId: string;
-  method: 'get' | 'post' | 'patch' | 'delete';
+  method: 'get' | 'post' | 'put' | 'patch' | 'delete';
   /** With `:id` for a parameter. */
   path: string;
   summary: string;

@@ -1,8 +1,11 @@
 import { invitationTable, pendingTable, recordTable } from '../../adapters/postgres/admin-tables.ts';
 import { userTable } from '../../adapters/postgres/admin-user-table.ts';
 import { clientTable } from '../../adapters/postgres/client-tables.ts';
+import { groupLists } from '../../adapters/postgres/group-tables.ts';
 import { deliveryLog } from '../../adapters/postgres/webhook-tables.ts';
 import { Apps } from '../admin/apps.ts';
+import { GroupMembers } from '../admin/group-members.ts';
+import { Groups } from '../admin/groups.ts';
 import { Invitations } from '../admin/invitations.ts';
 import { PasswordLinks } from '../admin/password-links.ts';
 import { PendingRegistrations } from '../admin/pending-registrations.ts';
@@ -33,12 +36,16 @@ export function createAdmin({
   const below = { ...base, ...tables, addresses, events, notifier, sessions, removal, registrations };
   const uses = { ...below, passwordLinks: new PasswordLinks({ ...below, links, outbox }) };
   const changing = { ...uses, administrators, passwords, provisionalChanges };
+  const { groupTable, memberships } = directory;
+  const grouping = { groupTable, groupLists: groupLists(db), memberships, accessReview };
   const userSearch = new UserSearch(uses);
   const userAccess = new UserAccess({ ...uses, factorTable, methods, devices, lockout, limits });
   return {
     userSearch,
     userAccess,
-    users: new Users(changing),
+    users: new Users({ ...changing, ...grouping }),
+    groups: new Groups({ ...below, ...grouping }),
+    groupMembers: new GroupMembers({ ...below, ...grouping }),
     invitations: new Invitations({ ...changing, userAccess, unverified, handOver, consents }),
     pending: new PendingRegistrations({ ...uses, unverified, table: pendingTable(db) }),
     reports: new Reports({ ...uses, userSearch, userAccess, faultBoard, table: recordTable(db) }),

@@ -2,6 +2,7 @@ import { accountTable, linkTable } from '../../adapters/postgres/account-tables.
 import { administratorTable } from '../../adapters/postgres/admin-tables.ts';
 import { clientTable } from '../../adapters/postgres/client-tables.ts';
 import { factorTable } from '../../adapters/postgres/factor-tables.ts';
+import { groupTable } from '../../adapters/postgres/group-tables.ts';
 import { identityTable } from '../../adapters/postgres/identity-table.ts';
 import {
   ACCOUNT_CLIENT,
@@ -12,6 +13,7 @@ import {
 } from '../directory/clients/built-in.ts';
 import { Clients } from '../directory/clients/clients.ts';
 import { StoredApis } from '../directory/clients/stored-apis.ts';
+import { Memberships } from '../directory/groups/memberships.ts';
 import { Administrators } from '../directory/users/administrators.ts';
 import { Links } from '../directory/users/links.ts';
 import { Notifier } from '../directory/users/notifier.ts';
@@ -37,6 +39,8 @@ export function createDirectory(
     clients,
     storedApis: new StoredApis({ ...base, clients, events, broadcast, table: clientTable(db) }),
     accounts,
+    groupTable: groupTable(db),
+    memberships: new Memberships({ groupTable: groupTable(db), events }),
     factorTable: factorTable(db),
     identities: identityTable(db),
     administrators: new Administrators(administratorTable(db)),

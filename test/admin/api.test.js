@@ -562,6 +562,18 @@ test('a webhook endpoint that answered 410 is a fault, and is enabled and sent i
   }
 });
 
+test('a group is made, filled, emptied and deleted', async () => {
+  const user = await api('POST users', { email: newPerson().email });
+  const group = `groups/${(await api('POST groups', { name: 'crew' })).id}`;
+  await api(`PATCH ${group}`, { roles: ['sailor'] });
+  await api(`PUT ${group}/members/${user.id}`);
+  expect((await api(`GET ${group}/members`)).items).toMatchObject([{ effectiveRoles: ['user', 'sailor'] }]);
+  await api(`DELETE ${group}/members/${user.id}`);
+  expect(await api(`GET ${group}`)).toMatchObject({ memberCount: 0 });
+  await api(`DELETE ${group}`);
+  expect((await api('GET groups')).items).toEqual([]);
+});
+
 test('every operation of the OpenAPI document has been called', async () => {
   expect(
     (await api.operations()).map(({ operationId }) => operationId).filter((id) => !api.called.has(id)),

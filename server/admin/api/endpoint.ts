@@ -18,7 +18,7 @@ interface Call<Body, Query> {
   caller: Caller;
 }
 
-type Route = `${'GET' | 'POST' | 'PATCH' | 'DELETE'} ${string}`;
+type Route = `${'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'} ${string}`;
 
 interface Spec<Body, Query, Answer> extends Pick<Operation, 'operationId' | 'summary' | 'status'> {
   body?: Body;

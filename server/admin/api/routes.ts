@@ -7,11 +7,13 @@ import type { Caller } from '../../kernel/caller.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { AccessTokens } from '../../sessions/tokens/access-tokens.ts';
 import { appEndpoints } from './apps.ts';
+import { groupEndpoints } from './groups.ts';
 import { reportEndpoints } from './reports.ts';
 import { pendingRegistrationEndpoints, userEndpoints } from './users.ts';
 import { webhookEndpoints } from './webhooks.ts';
 
 type Deps = Parameters<typeof userEndpoints>[0] &
+  Parameters<typeof groupEndpoints>[0] &
   Parameters<typeof appEndpoints>[0] &
   Parameters<typeof webhookEndpoints>[0] &
   Parameters<typeof reportEndpoints>[0] & {
@@ -25,6 +27,7 @@ type Deps = Parameters<typeof userEndpoints>[0] &
 export function adminApiRoutes(router: Router, deps: Deps): void {
   const endpoints = [
     userEndpoints,
+    groupEndpoints,
     pendingRegistrationEndpoints,
     appEndpoints,
     reportEndpoints,

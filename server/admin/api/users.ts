@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { metadataSchema } from '../../directory/users/metadata-patch.ts';
 import type { PendingRegistrations } from '../pending-registrations.ts';
 import type { UserAccess } from '../user-access.ts';
 import type { UserSearch } from '../user-search.ts';
@@ -18,6 +19,8 @@ import * as shapes from '../shapes.ts';
 
 const text = z.string().nullable().optional();
 
+const metadata = metadataSchema.nullable().optional();
+
 const changes = z.strictObject({
   username: text.describe('Unique without regard to case. One that another user has ever had is refused.'),
   email: text,
@@ -26,7 +29,11 @@ const changes = z.strictObject({
   firstName: text,
   lastName: text,
   roles: z.array(z.string()).optional(),
+  groups: z.array(z.string()).optional().describe('The names of all of the user’s groups, which must exist.'),
   fields: z.record(z.string(), z.string()).optional(),
+  picture: text.describe('A URL.'),
+  appMetadata: metadata.describe('A merge patch (RFC 7396). Only admins can write it.'),
+  userMetadata: metadata.describe('A merge patch (RFC 7396). The user can write it too.'),
 });
 
 const newUser = changes.extend({
@@ -41,7 +48,8 @@ const search = z.strictObject({
   q: filter.describe(
     'A user ID, or the start of an email address, phone number, username, name or email domain.',
   ),
-  role: filter,
+  role: filter.describe('A role that the user has, directly or through a group.'),
+  group: filter.describe('The name or ID of a group.'),
   status: z.enum(['active', 'disabled']).optional(),
   ...paging,
 });
@@ -70,7 +78,10 @@ export function userEndpoints({ users, userSearch, userAccess }: Deps): AdminEnd
     ),
     endpoint(
       'PATCH users/:id',
-      { ...about('updateUser', 'Change username, email, phone, name or roles', shapes.user), body: changes },
+      {
+        ...about('updateUser', 'Change username, email, phone, name, roles, groups or metadata', shapes.user),
+        body: changes,
+      },
       ({ id, body, caller }) => users.update(id, body, caller),
     ),
     endpoint('DELETE users/:id', about('deleteUser', 'Delete a user', done), ({ id, caller }) =>

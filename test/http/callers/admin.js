@@ -17,6 +17,7 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
     (await api('POST clients', { kind: 'web', redirect_uris: [standIns.url] })).client_id;
   const records = {
     users: async () => (await api('POST users', { email: newPerson().email, firstName: 'Ana' })).id,
+    groups: async () => (await api('POST groups', { name: randomUUID() })).id,
     registrations: async () => (await mobile.post('register', newPerson())).userId,
     webhooks: async () => (await api('GET webhooks')).items[0].id,
     deliveries: async () => {
@@ -30,6 +31,7 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
   async function recordIds(pattern, method) {
     const [, kind, part] = /(\w+)\/:id(?:\/(\w+)\/:)?/.exec(pattern) ?? [];
     if (!part) return records[kind] && [await records[kind]()];
+    if (kind === 'groups') return [await records.groups(), await records.users()];
     const { id } = await (method === 'GET'
       ? one(equipped)
       : ['factors', 'identities'].includes(part)
@@ -45,7 +47,7 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
   const adminClient = async () => ({
     headers: bearer(await machineToken(server, 'ops', 'ops-secret', { scope: ADMIN })),
     ids: recordIds,
-    values: { kind: 'web' },
+    values: { kind: 'web', name: randomUUID },
   });
 
   return [
