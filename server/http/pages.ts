@@ -1,6 +1,6 @@
 import type { Uses } from '../config/base.ts';
 import { Refusal } from '../kernel/refusal.ts';
-import type { Branding } from '../services/branding/branding.ts';
+import type { Branding, LiveBranding } from '../services/branding/branding.ts';
 import type { Templates } from '../services/branding/templates.ts';
 import type { View } from '../sign-in/flow/views.ts';
 import { basePathOf } from './arrival.ts';
@@ -16,6 +16,8 @@ export interface Page extends View {
   wide?: boolean;
   /** For the console: its own layout, and the values that this and every part get. */
   frame?: { layout: string; shared: object };
+  /** Directives that this page adds to its Content Security Policy. */
+  allows?: string;
 }
 
 export interface Action {
@@ -45,21 +47,16 @@ export function messagePage({ title, status, actions = [], ...values }: MessageP
 
 interface Deps extends Uses<'settings' | 'issuer'> {
   templates: Templates;
-  branding: Branding;
+  branding: LiveBranding;
   browser: Browser;
   hasInbox: boolean;
 }
 
 export class Pages {
   readonly #basePath: string;
-  readonly #policies: { own: string; leadingToApp: string };
 
   constructor(private readonly deps: Deps) {
     this.#basePath = basePathOf(deps.issuer);
-    const [own = '', leadingToApp = ''] = [false, true].map((leads) =>
-      contentSecurityPolicy(deps.branding, deps.issuer, leads),
-    );
-    this.#policies = { own, leadingToApp };
   }
 
   /** One of our own paths, as a browser must ask for it. */
@@ -95,12 +92,18 @@ export class Pages {
   }
 
   /** Also sets the page's headers. */
-  html(ctx: Context, { view, title, values = {}, refusal, wide, frame }: Page): string {
-    const { templates, branding, browser, hasInbox } = this.deps;
-    const { words, leadsToApp } = ctx.state;
-    ctx.set('Content-Security-Policy', leadsToApp ? this.#policies.leadingToApp : this.#policies.own);
+  html(ctx: Context, page: Page): string {
+    const { current } = this.deps.branding;
+    const { refusal, allows } = page;
+    const policy = contentSecurityPolicy(current, this.deps.issuer, ctx.state.leadsToApp ?? false);
+    ctx.set('Content-Security-Policy', allows ? `${policy}; ${allows}` : policy);
     if (refusal?.details.retryAfter) ctx.set('Retry-After', String(refusal.details.retryAfter));
+    return this.render(ctx, page, current);
+  }
 
+  render(ctx: Context, { view, title, values = {}, refusal, wide, frame }: Page, branding: Branding): string {
+    const { templates, browser, hasInbox } = this.deps;
+    const { words } = ctx.state;
     const problems = Object.entries(refusal?.details.fields ?? {}).map(([name, problem]) => [
       name,
       words.fieldProblem(problem),

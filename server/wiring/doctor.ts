@@ -10,7 +10,7 @@ import {
   type Finding,
   type Verdict,
 } from '../operations/monitoring/findings.ts';
-import { loadBranding } from '../services/branding/branding.ts';
+import { loadBranding } from '../services/branding/brand-files.ts';
 import { loadLanguages } from '../services/i18n/languages.ts';
 import type { StoredKey } from '../sessions/keys/schedule.ts';
 import { checkSmtp } from './doctor-mail.ts';

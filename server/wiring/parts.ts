@@ -1,4 +1,4 @@
-import { loadBranding } from '../services/branding/branding.ts';
+import { loadBranding } from '../services/branding/brand-files.ts';
 import { loadLanguages } from '../services/i18n/languages.ts';
 import { openBacking, type Backing } from './backing.ts';
 import type { Setup } from './setup.ts';

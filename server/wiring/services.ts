@@ -1,10 +1,14 @@
 import { auditTable } from '../../adapters/postgres/audit-table.ts';
+import { imageTable } from '../../adapters/postgres/image-table.ts';
 import { messageTable } from '../../adapters/postgres/message-table.ts';
 import { deliveryTable } from '../../adapters/postgres/webhook-tables.ts';
 import { Addresses } from '../services/addresses/addresses.ts';
 import { Events } from '../services/audit/events.ts';
-import type { Branding } from '../services/branding/branding.ts';
+import type { BrandFiles } from '../services/branding/brand-files.ts';
+import { LiveBranding } from '../services/branding/branding.ts';
+import { MailLogo } from '../services/branding/mail-logo.ts';
 import { Templates } from '../services/branding/templates.ts';
+import { UploadedImages } from '../services/branding/uploaded-images.ts';
 import type { Languages } from '../services/i18n/languages.ts';
 import { Outbox } from '../services/notifications/outbox.ts';
 import { Limits } from '../services/rate-limits/limits.ts';
@@ -19,14 +23,17 @@ export type Services = ReturnType<typeof createServices>;
 // eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the type is the list itself
 export function createServices(
   { base, db, jobs, metrics, mailer, phones, channelFaults }: Backing,
-  branding: Branding,
+  files: BrandFiles,
   languages: Languages,
 ) {
   const { settings } = base;
   const audit = auditTable(db);
   const deliveries = { endpoints: endpointsIn(settings), table: deliveryTable(db), jobs };
   const events = new Events({ ...base, audit, webhooks: new Announcer(deliveries), metrics });
-  const wording = { branding, languages, templates: new Templates(branding.viewFolders) };
+  const branding = new LiveBranding({ ...base, files });
+  const images = new UploadedImages({ ...base, table: imageTable(db) });
+  const mailLogo = new MailLogo({ ...base, branding, images });
+  const wording = { branding, mailLogo, languages, templates: new Templates(files.viewFolders) };
   const sending = { jobs, mailer, phones, channelFaults, events, metrics };
   const outbox = new Outbox({ ...base, ...wording, ...sending, table: messageTable(db) });
 
@@ -39,6 +46,7 @@ export function createServices(
   metrics.faults.watch('webhooks', () => webhookFault(deliveries.endpoints, deliveries.table), 'shared');
   return {
     ...wording,
+    images,
     audit,
     events,
     deliveries,

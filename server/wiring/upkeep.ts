@@ -88,7 +88,7 @@ export async function prepareForOutages(
   lifecycle.repeat('Readying Redis', SECOND, () => revocations.keepStoreReady().catch(() => undefined));
 }
 
-export async function tidy({ backing, sessions, signIn }: Parts): Promise<void> {
+export async function tidy({ backing, services, sessions, signIn }: Parts): Promise<void> {
   const { base, db, metrics, storedSettings } = backing;
   // First, since what follows deletes by the settings.
   await storedSettings.reload();
@@ -104,6 +104,7 @@ export async function tidy({ backing, sessions, signIn }: Parts): Promise<void> 
   await signIn.provisionalChanges.settleDue();
   await sweep(db, base.settings, base.clock.now());
   await sweepBroadcasts(db);
+  await services.images.deleteUnused();
   await sessions.revocations.replayRecent();
   await signIn.passwords.delay.surveyIfDue();
 }

@@ -26,7 +26,7 @@ import type { SignInPart } from './sign-in.ts';
 /** The hosted pages and the JSON API. Between them they call all that sign-in offers. */
 export function mountWeb(
   { base }: Backing,
-  { addresses, audit, branding }: Services,
+  { addresses, audit, branding, images, mailLogo }: Services,
   { clients, factorTable, links }: Directory,
   { sessions, grants, consents, accessTokens }: SessionsPart,
   signIn: SignInPart,
@@ -49,11 +49,11 @@ export function mountWeb(
   const api = { ...uses, grants, accessTokens, directTokens, transport, operations };
   authApiRoutes(router, { ...api, calls: new Calls(api) });
   openApiRoute(router, issuer, operations, new Map([[factorKind, signIn.methods.factorKinds]]));
-  assetRoutes(router, branding);
+  assetRoutes(router, { branding, images, mailLogo });
 
   router.get('/', (ctx) => {
     if (config.local) return seeOther(ctx, pages.url('/demo'));
     const text = ctx.state.words.t('home');
-    pages.show(ctx, messagePage({ title: branding.name, text, tone: 'done', actions: [linkToMainApp(ctx)] }));
+    pages.show(ctx, messagePage({ title: settings.name, text, tone: 'done', actions: [linkToMainApp(ctx)] }));
   });
 }

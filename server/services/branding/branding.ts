@@ -1,99 +1,95 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { extname, join, resolve } from 'node:path';
-import { isWebUri } from '../../config/client.ts';
-import type { Config } from '../../config/config.ts';
-import { packageRoot } from '../../kernel/package-root.ts';
+import type { Uses } from '../../config/base.ts';
+import { uploadIn, type ImageKey } from '../../config/branding-schema.ts';
+import { derived } from '../../config/live-settings.ts';
+import type { Settings } from '../../config/settings-schema.ts';
 import { hashSecret } from '../../kernel/secrets.ts';
-import { causeOf, StartError } from '../../kernel/start-error.ts';
+import { assetNameOf, type BrandFiles } from './brand-files.ts';
 import { paletteFrom, type Palette } from './colors.ts';
 
-export interface Branding extends Palette {
+export type BrandSettings = Pick<Settings, 'name' | 'branding'>;
+
+/** What templates get as `it.branding`. */
+export interface Branding extends Palette, BrandFiles {
   name: string;
+  /** False where the logo holds the name. */
+  showName: boolean;
   /** Absolute URLs. Without a logo, pages show the built-in mark. */
   logo?: string;
+  logoDark?: string;
   icon: string;
   styles: string[];
   /** Without the operator's own, which is written for the sign-in pages. */
   consoleStyles: string[];
   script: string;
+  consoleScript: string;
   passkeyScripts: string[];
   termsUrl?: string;
   privacyUrl?: string;
-  /** Where templates are looked for, in order. */
-  viewFolders: string[];
-  /** What is served under /assets/, by file name. */
-  assets: Map<string, Buffer>;
 }
 
-const WEBAUTHN_SCRIPT = join(
-  createRequire(import.meta.url).resolve('@simplewebauthn/browser'),
-  '../../dist/bundle/index.umd.min.js',
-);
-const IMAGE = /^\.(svg|png|jpe?g|webp|gif)$/;
+const versions = new WeakMap<Buffer, string>();
 
-export function loadBranding({ issuer, settings, settingsDir }: Config, moreViews: string[] = []): Branding {
-  const { logo, css, color, views, terms_url: termsUrl, privacy_url: privacyUrl } = settings.branding;
-  const palette = paletteFrom(color);
-  const viewFolders = [
-    ...(views ? [resolve(settingsDir, views)] : []),
-    ...moreViews,
-    join(packageRoot, 'views'),
-  ];
-  if (!viewFolders.every((folder) => existsSync(folder))) {
-    throw new StartError(
-      `branding.views: there is no folder ${viewFolders[0]}. Correct the path, or remove the setting.`,
-    );
+/** An asset's URL has this in it, so a changed file has a new URL. */
+export function versionOf(content: Buffer): string {
+  if (!versions.has(content)) versions.set(content, hashSecret(content.toString('latin1')).slice(0, 10));
+  return versions.get(content) as string;
+}
+
+/** The look of pages and mail, which follows the settings. */
+export class LiveBranding {
+  readonly #current = derived(
+    () => [this.deps.settings.name, this.deps.settings.branding],
+    (name, branding) => this.of({ name, branding }),
+  );
+
+  constructor(private readonly deps: Uses<'settings' | 'issuer'> & { files: BrandFiles }) {}
+
+  get current(): Branding {
+    return this.#current();
   }
 
-  const assets = new Map<string, Buffer>([
-    ['theme.css', Buffer.from(themeCss(palette))],
-    ['webauthn.js', readFileSync(WEBAUTHN_SCRIPT)],
-  ]);
-  for (const folder of viewFolders
-    .map((root) => join(root, 'assets'))
-    .filter((path) => existsSync(path))
-    .reverse()) {
-    for (const file of readdirSync(folder, { withFileTypes: true }).filter((entry) => !entry.isDirectory())) {
-      assets.set(file.name, readFileSync(join(folder, file.name)));
-    }
+  /** Also for settings that are not saved yet. */
+  of({ name, branding }: BrandSettings): Branding {
+    const palette = paletteFrom(branding.color);
+    const url = (asset: string): string => this.#assetUrl(asset);
+    const own = (key: ImageKey | 'css'): string | undefined =>
+      branding[key] && this.urlOf(key, branding[key]);
+    const [logo, css] = [own('logo'), own('css')];
+    // The URL names the colour, so a process that has not yet heard of a change gives the same answer.
+    const theme = `${this.#assetUrl('theme.css', palette.accent)}&color=${palette.accent.slice(1)}`;
+    return {
+      ...palette,
+      ...this.deps.files,
+      name,
+      showName: branding.show_name || !logo,
+      logo,
+      logoDark: own('logo_dark'),
+      icon: own('favicon') ?? logo ?? url('icon.svg'),
+      styles: [theme, url('pages.css'), ...(css ? [css] : [])],
+      consoleStyles: [theme, url('pages.css'), url('admin.css'), url('settings.css')],
+      script: url('pages.js'),
+      consoleScript: url('settings.js'),
+      passkeyScripts: [url('webauthn.js'), url('passkey.js')],
+      termsUrl: branding.terms_url,
+      privacyUrl: branding.privacy_url,
+    };
   }
-  const assetUrl = (name: string): string =>
-    `${issuer}/assets/${name}?v=${hashSecret(assets.get(name)?.toString('latin1') ?? '').slice(0, 10)}`;
 
-  const own = (key: string, source: string, name: string): string => {
-    if (isWebUri(source) && URL.canParse(source)) return source;
-    try {
-      assets.set(name, readFileSync(resolve(settingsDir, source)));
-    } catch (error) {
-      throw new StartError(
-        `branding.${key}: cannot read the file (${causeOf(error)}). Give its path from the settings file, or a URL.`,
-      );
-    }
-    return assetUrl(name);
-  };
-
-  const extension = extname(logo ?? '').toLowerCase();
-  if (logo && !isWebUri(logo) && !IMAGE.test(extension)) {
-    throw new StartError(
-      `branding.logo: ${logo} is not an image that browsers show. Use SVG, PNG, JPEG, WebP or GIF.`,
-    );
+  /** Where a browser finds what a setting names: a file, an upload or a URL. */
+  urlOf(key: ImageKey | 'css', source: string): string {
+    const [name, upload] = [assetNameOf(key, source), uploadIn(source)];
+    if (name) return this.#assetUrl(name);
+    return upload ? `${this.deps.issuer}/assets/${upload}` : source;
   }
-  const logoUrl = logo && own('logo', logo, `logo${extension}`);
-  return {
-    ...palette,
-    name: settings.name,
-    logo: logoUrl,
-    icon: logoUrl ?? assetUrl('icon.svg'),
-    styles: [assetUrl('theme.css'), assetUrl('pages.css'), ...(css ? [own('css', css, 'custom.css')] : [])],
-    consoleStyles: ['theme.css', 'pages.css', 'admin.css'].map(assetUrl),
-    script: assetUrl('pages.js'),
-    passkeyScripts: [assetUrl('webauthn.js'), assetUrl('passkey.js')],
-    termsUrl,
-    privacyUrl,
-    viewFolders,
-    assets,
-  };
+
+  asset(name: string, color = this.deps.settings.branding.color): Buffer | undefined {
+    const file = this.deps.files.assets.get(name);
+    return file ?? (name === 'theme.css' ? Buffer.from(themeCss(paletteFrom(color))) : undefined);
+  }
+
+  #assetUrl(name: string, color?: string): string {
+    return `${this.deps.issuer}/assets/${name}?v=${versionOf(this.asset(name, color) ?? Buffer.alloc(0))}`;
+  }
 }
 
 function themeCss({ accent, onAccent, lightLink, darkLink }: Palette): string {

@@ -5,7 +5,8 @@ import type { Jobs, QueueSpec } from '../../kernel/jobs.ts';
 import { causeOf } from '../../kernel/start-error.ts';
 import type { Channel, Route } from '../addresses/addresses.ts';
 import type { Events } from '../audit/events.ts';
-import type { Branding } from '../branding/branding.ts';
+import type { LiveBranding } from '../branding/branding.ts';
+import type { MailLogo } from '../branding/mail-logo.ts';
 import type { Templates } from '../branding/templates.ts';
 import type { Languages } from '../i18n/languages.ts';
 import type { Metrics } from '../metrics/metrics.ts';
@@ -61,7 +62,8 @@ interface Deps extends Uses<'clock' | 'log' | 'keyring' | 'transactions'> {
   phones: PhoneSenders;
   channelFaults: ChannelFaults;
   languages: Languages;
-  branding: Branding;
+  branding: LiveBranding;
+  mailLogo: MailLogo;
   templates: Templates;
   events: Events;
   metrics: Metrics;
@@ -152,17 +154,17 @@ export class Outbox {
   }
 
   async #hand({ id, channel, recipient: to, locale, expiresAt }: Message, notice: Notice): Promise<void> {
-    const { mailer, phones, languages, branding, templates, clock } = this.deps;
+    const { mailer, phones, languages, branding, mailLogo, templates, clock } = this.deps;
     const words = languages.words(locale);
     if (channel === 'email')
-      return mailer.send({ id, to, ...composeMail(notice, words, branding, templates) });
+      return mailer.send({ id, to, ...composeMail(notice, words, await mailLogo.branding(), templates) });
     const code = 'code' in notice ? notice.code : undefined;
     await phones[channel]?.send({
       id,
       channel,
       to,
       code,
-      text: composeText(notice, words, branding),
+      text: composeText(notice, words, branding.current),
       locale: words.locale,
       validFor: expiresAt - clock.now(),
     });
