@@ -1,7 +1,6 @@
 import type { Client } from '../config/client.ts';
 import { inSeconds, SECOND } from '../kernel/clock.ts';
-import { UNKNOWN } from './evidence/credentials.ts';
-import { amrOf, type Evidence, type Proof } from './evidence/evidence.ts';
+import { amrOf, UNKNOWN, type Evidence, type Proof } from './evidence/evidence.ts';
 import type { Session } from './session.ts';
 
 const METHODS: Record<string, string> = { sms: 'sms', hwk: 'passkey', swk: 'passkey', otp: 'totp' };

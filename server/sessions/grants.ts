@@ -1,12 +1,13 @@
 import type { Uses } from '../config/base.ts';
 import type { Client } from '../config/client.ts';
+import type { Clients } from '../directory/clients/clients.ts';
 import type { Account } from '../directory/users/account.ts';
 import { inSeconds, MINUTE, SECOND } from '../kernel/clock.ts';
 import { unavailable } from '../kernel/refusal.ts';
 import { evidenceOfToken } from './evidence-of-token.ts';
 import { withoutKinds } from './evidence/credentials.ts';
 import { hasFactor, toStore, withStanding, type Evidence } from './evidence/evidence.ts';
-import { isAdmitted, type Requirement } from './evidence/next-step.ts';
+import { allowsMethod, isAdmitted, type Requirement } from './evidence/next-step.ts';
 import { isStricter } from './evidence/requirements.ts';
 import { stillSuffices, type Grant, type GrantInUse, type GrantTable } from './grant.ts';
 import { isLive, type LiveSession, type Session, type SessionTable, type SessionUse } from './session.ts';
@@ -52,6 +53,7 @@ interface Deps extends Uses<'clock'> {
   table: GrantTable;
   sessionTable: SessionTable;
   sessions: Sessions;
+  clients: Clients;
   /** Whether a grant from before grants had rows was made to a third party. */
   madeByConsent: (grantId: string) => Promise<boolean>;
 }
@@ -160,6 +162,8 @@ export class Grants {
       return undefined;
     if (!isLive(session, account, offline, now)) return undefined;
     if (client.access && !isAdmitted(withStanding(evidence, account), client)) return undefined;
+    if (!allowsMethod(this.deps.clients.signInPolicy(client), evidence.firstStep?.method ?? ''))
+      return undefined;
     // The operator has raised the client's `mfa` since.
     if (isStricter(client.mfa, grant.mfa) && !stillSuffices(evidence, account, client.mfa)) return undefined;
     return { account, evidence, offline, endsAt };

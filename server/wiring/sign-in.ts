@@ -42,7 +42,7 @@ export function createSignIn(
   const { settings } = base;
   const { administrators, clients, factorTable, identities, links, notifier, unverified } = directory;
   const users = { accounts: directory.accounts, factorTable, identities, links, notifier, unverified };
-  const stored = { ...base, ...users, addresses, events, limits, outbox, sessions, removal };
+  const stored = { ...base, ...users, addresses, clients, events, limits, outbox, sessions, removal };
   const devices = new TrustedDevices({ ...stored, table: deviceTable(db) });
   const provisionalChanges = new ProvisionalChanges({ ...stored, devices });
   const findByAddress = (address: string) => provisionalChanges.findByAddress(address);

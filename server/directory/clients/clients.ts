@@ -1,8 +1,15 @@
 import type { Uses } from '../../config/base.ts';
 import type { Api, ClientSettings } from '../../config/client-schema.ts';
 import { clientFrom, homeOf, isWebUri, type Client } from '../../config/client.ts';
+import {
+  FIRST_FACTORS,
+  signInPolicyOf,
+  type FirstFactor,
+  type SignInSettings,
+} from '../../config/sign-in-schema.ts';
 import type { Broadcast } from '../../kernel/broadcast.ts';
 import { hashSecret, sameSecret } from '../../kernel/secrets.ts';
+import { ACCOUNT_CLIENT, CONSOLE_CLIENT } from './built-in.ts';
 import { readStored, type ClientTable, type StoredClient } from './stored-client.ts';
 
 interface Deps extends Uses<'settings' | 'issuer' | 'clock' | 'log'> {
@@ -69,6 +76,21 @@ export class Clients {
   /** Where a page leads that has no app of its own to go back to: the first of the operator's web apps. */
   main(): Client | undefined {
     return this.all().find((client) => client.first_party && isWebUri(homeOf(client) ?? ''));
+  }
+
+  /** /account and the console serve the users of every client, so they take every client's methods. */
+  signInPolicy(client: Client): SignInSettings {
+    const policy = signInPolicyOf(this.deps.settings, client);
+    const forEveryone = client.client_id === ACCOUNT_CLIENT || client.client_id === CONSOLE_CLIENT;
+    return forEveryone ? { ...policy, methods: this.signInMethods() } : policy;
+  }
+
+  /** Those that this client allows. With no client, those that the server or any client does. */
+  signInMethods(clientId?: string): FirstFactor[] {
+    const client = this.find(clientId);
+    if (client) return this.signInPolicy(client).methods;
+    const lists = [this.deps.settings, ...this.all()].map(({ sign_in }) => sign_in?.methods);
+    return FIRST_FACTORS.filter((method) => lists.some((list) => list?.includes(method)));
   }
 
   api(audience: string): Api | undefined {

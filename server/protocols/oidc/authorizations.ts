@@ -73,7 +73,7 @@ export class Authorizations {
       redirectUri: params.redirect_uri ?? '',
       userCode: details.userCode as string | undefined,
       needs: name === 'consent' ? 'consent' : 'sign-in',
-      requirement: requirementOf(client, params.acr_values),
+      requirement: requirementOf(client, clients, params.acr_values),
       signedInAfter: fresh ? Number(details.startedAt) : clock.now() - oldest,
       opensRegistration: prompts.includes('create'),
       endsAt: interaction.exp * SECOND,

@@ -61,7 +61,7 @@ export class DirectTokens {
     const source = { kind: 'RefreshToken', ...granted, ...owner, ...proof };
     const presented = {
       ...presentedOf(source, grant),
-      authorized: authorizedBy(session, requirementOf(client)),
+      authorized: authorizedBy(session, requirementOf(client, this.deps.clients)),
       code: { refreshes: true },
     };
     return this.#issue(client, source, presented, async (payload, expiresAt) => {

@@ -48,7 +48,7 @@ export function grantSettings({
       grant.addOIDCScope([...ctx.oidc.requestParamOIDCScopes]);
       for (const { audience, scopes } of accessAskedFor(ctx)) grant.addResourceScope(audience, scopes);
       const live = await browser.session(outer(ctx));
-      const required = requirementOf(clientOf(clients, ctx.oidc.client), param(ctx, 'acr_values'));
+      const required = requirementOf(clientOf(clients, ctx.oidc.client), clients, param(ctx, 'acr_values'));
       authorizations.set(ctx, live && authorizedBy(live.session, required));
       await grant.save();
       return grant;

@@ -44,7 +44,7 @@ export function authorizationPolicy(deps: {
   const misses = ({ evidence }: Session, required: Requirement): boolean =>
     !meets(evidence, required, clock.now());
   const clientRequires = (ctx: KoaContextWithOIDC): Requirement =>
-    requirementOf(clientOf(clients, ctx.oidc.client), param(ctx, 'acr_values'));
+    requirementOf(clientOf(clients, ctx.oidc.client), clients, param(ctx, 'acr_values'));
 
   const login = promptWith(
     'login',

@@ -2,7 +2,7 @@
 import { handleOf } from '../../directory/users/identity.ts';
 import { hashSecret } from '../../kernel/secrets.ts';
 import { kindOf } from '../../services/addresses/addresses.ts';
-import type { Evidence, Proof } from './evidence.ts';
+import { contactOf, UNKNOWN, type Evidence, type Proof } from './evidence.ts';
 
 /** The password is not among them: a new one ends every other session. Its id is the account's version. */
 export interface Credential {
@@ -11,12 +11,6 @@ export interface Credential {
   /** Left out, it is whichever of its kind. An account has one set of recovery codes, which has no id. */
   id?: string;
 }
-
-/**
- * Stands for the id in a proof whose credential cannot be named: its own session has removed it, or only a token
- * tells of it. Removing any credential but a device removes it, so no session can put itself out of reach.
- */
-export const UNKNOWN = '*';
 
 export function addressCredential(address: string): Required<Credential> {
   return { kind: kindOf(address), id: hashSecret(address) };
@@ -94,9 +88,10 @@ function proofIn(evidence: Evidence, part: Part): Proof<string> | undefined {
   return evidence[part];
 }
 
-function madeWith({ method, credential, upstream }: Proof<string>, { kind, id }: Credential): boolean {
+function madeWith(proof: Proof<string>, { kind, id }: Credential): boolean {
+  const { method, credential, upstream } = proof;
   const named = credential ?? (upstream && handleOf(upstream));
   if (named === UNKNOWN) return kind !== 'device';
-  const kinds = { sms: ['phone'], whatsapp: ['phone'], address: ['email', 'phone'] }[method] ?? [method];
+  const kinds = method === 'address' ? ['email', 'phone'] : [contactOf(proof) ?? method];
   return kinds.includes(kind) && (named === undefined || id === undefined || named === id);
 }

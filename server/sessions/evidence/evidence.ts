@@ -7,6 +7,12 @@ import type { AddressKind, Channel } from '../../services/addresses/addresses.ts
 export const ACR_BASIC = 'urn:gatehouse:basic';
 export const ACR_MFA = 'urn:gatehouse:mfa';
 
+/**
+ * Stands for the id in a proof whose credential cannot be named: its own session has removed it, or only a token
+ * tells of it. Removing any credential but a device removes it, so no session can put itself out of reach.
+ */
+export const UNKNOWN = '*';
+
 export interface Proof<Method = string> {
   /** The id of a sign-in method; for a code that was sent, its channel. */
   method: Method;
@@ -36,6 +42,10 @@ export interface Evidence {
   signUp?: Proof<AddressKind>;
   /** The account was named by an email address that it has never verified. A session does not keep this. */
   unverifiedEmail?: 'owed' | 'proved';
+  /** The first factor is a code that was entered in this sign-in. A later step-up does not take this over. */
+  codeEntered?: boolean;
+  /** The first factor is a code, and the account has no other email address or phone that a second one could go to. */
+  onlyContact?: boolean;
   deviceTrusted?: boolean;
   /** Which device that is, once there is a session. */
   deviceId?: string;
@@ -97,12 +107,38 @@ export function hasFactor({ factors = [] }: Evidence): boolean {
   return factors.length > 0;
 }
 
-/** The proof that goes beyond a password. Once an account has a factor, no mailed or texted code is one. */
+/** The `method` of a code that signs nobody in, and only leads to making a passkey. */
+export const PASSKEY_SETUP = 'passkey_setup';
+
+const CONTACTS: Record<string, AddressKind> = {
+  email: 'email',
+  email_code: 'email',
+  [PASSKEY_SETUP]: 'email',
+  sms: 'phone',
+  whatsapp: 'phone',
+  phone_code: 'phone',
+};
+
+/** For a code that was sent: where to. */
+export function contactOf(proof: Proof | undefined): AddressKind | undefined {
+  return proof && CONTACTS[proof.method];
+}
+
+/** The proof that goes beyond the first factor. Once an account has a factor, no mailed or texted code is one. */
 export function secondProof(evidence: Evidence): Proof | undefined {
   const { firstStep, secondStep } = evidence;
-  const sentCode = secondStep && ['email', 'sms', 'whatsapp'].includes(secondStep.method);
-  if (secondStep && !(sentCode && hasFactor(evidence))) return secondStep;
+  const replaced = contactOf(secondStep) !== undefined && hasFactor(evidence);
+  if (secondStep && !replaced && !repeats(secondStep, firstStep)) return secondStep;
   return firstStep?.method === 'passkey' ? firstStep : undefined;
+}
+
+/** One credential is one factor, however often it is shown. An account has one email address and one phone. */
+function repeats(second: Proof, first: Proof | undefined): boolean {
+  const contact = contactOf(second);
+  if (contact) return contact === contactOf(first);
+  const credentials = [second.credential, first?.credential];
+  const named = credentials.every((id) => id !== undefined && id !== UNKNOWN);
+  return second.method === first?.method && (!named || second.credential === first.credential);
 }
 
 /** An identity provider has its own checks for a new device, and often keeps the very mailbox that a code would go to. */

@@ -1,11 +1,21 @@
 import type { AccessRule } from '../../config/access-schema.ts';
 import type { Client } from '../../config/client.ts';
+import { FIRST_FACTORS, type FirstFactor } from '../../config/sign-in-schema.ts';
 import { groupNameKey } from '../../directory/groups/group.ts';
-import { checkedElsewhere, hasFactor, secondProof, type Evidence, type Proof } from './evidence.ts';
+import {
+  checkedElsewhere,
+  contactOf,
+  hasFactor,
+  secondProof,
+  type Evidence,
+  type Proof,
+} from './evidence.ts';
 
 /** What must have been shown. Times are in milliseconds. */
 export interface Requirement {
   mfa: Client['mfa'];
+  /** Which of the first factors that the settings choose from will do. Left out, all of them. */
+  methods?: FirstFactor[];
   /** A factor, or an address for codes, is being added, so the account's present second factor is needed. A trusted device is no excuse. */
   addsCredential?: boolean;
   /** The sign-in will link a social login, which then opens any device. So it must show what a change at /account would. */
@@ -30,7 +40,7 @@ export interface Step {
 
 /** The one rule for whether a user has shown enough. Without `now`, no limit on age is met. */
 export function nextStep(evidence: Evidence, required: Requirement, now = Infinity): Step {
-  if (!evidence.firstStep) return { kind: 'identify' };
+  if (!evidence.firstStep || !allowsMethod(required, evidence.firstStep.method)) return { kind: 'identify' };
   if (!evidence.account) return { kind: evidence.registrationId ? 'verify-address' : 'identify' };
   if (evidence.unverifiedEmail === 'owed') return { kind: 'verify-address' };
   if (!isAdmitted(evidence, required)) return { kind: 'denied' };
@@ -62,6 +72,12 @@ export function isAdmitted({ standing }: Evidence, { access }: Pick<Requirement,
   );
 }
 
+/** A method that `sign_in.methods` cannot name, such as social login, is always allowed. */
+export function allowsMethod({ methods }: Pick<Requirement, 'methods'>, method: string): boolean {
+  const chosen = FIRST_FACTORS.find((one) => one === method);
+  return !methods || !chosen || methods.includes(chosen);
+}
+
 function isTooOld(evidence: Evidence, required: Requirement, now: number): boolean {
   const { sessionMax, maxAge, strongestFactorWithin, secondFactorWithin } = required;
   const olderThan = (limit: number | undefined, at = -Infinity): boolean =>
@@ -80,17 +96,23 @@ function isTooOld(evidence: Evidence, required: Requirement, now: number): boole
 
 function needsSecondFactor(evidence: Evidence, required: Requirement): boolean {
   if (secondProof(evidence)) return false;
-  if (required.mfa === 'always' || evidence.challenged) return true;
+  if (required.mfa === 'always') return true;
+  // With one contact and no factor, a challenge has nothing to ask for but the code that was just entered.
+  if (evidence.challenged && (hasFactor(evidence) || !evidence.onlyContact)) return true;
   if (demandsMfa(evidence, required)) return !presentSecondFactor(evidence, required);
   if (evidence.deviceTrusted || evidence.addressProved) return false;
-  if (hasFactor(evidence) || required.linksProvider) return true;
-  return required.mfa === 'new_device' && !checkedElsewhere(evidence);
+  if (hasFactor(evidence)) return true;
+  // The code is what a new device would be asked for.
+  if (contactOf(evidence.firstStep)) return false;
+  return required.linksProvider || (required.mfa === 'new_device' && !checkedElsewhere(evidence));
 }
 
-/** For adding a credential to an account that has no factor, the code of its sign-up counts. */
+/** For adding a credential to an account that has no factor, the code of its sign-up or sign-in counts. */
 function presentSecondFactor(evidence: Evidence, required: Requirement): Proof<string> | undefined {
-  const signedUp = required.addsCredential && evidence.addressProved && !hasFactor(evidence);
-  return secondProof(evidence) ?? (signedUp ? (evidence.signUp ?? evidence.firstStep) : undefined);
+  const { firstStep, secondStep, signUp, addressProved, codeEntered } = evidence;
+  if (!required.addsCredential || hasFactor(evidence)) return secondProof(evidence);
+  const signedUp = addressProved ? (signUp ?? firstStep) : undefined;
+  return secondProof(evidence) ?? secondStep ?? signedUp ?? (codeEntered ? firstStep : undefined);
 }
 
 function givenAt(proof: Proof<string> | undefined): number | undefined {

@@ -1,5 +1,7 @@
 import type { Client } from '../../config/client.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import { ACCOUNT_CLIENT } from '../../directory/clients/built-in.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import { MINUTE } from '../../kernel/clock.ts';
 import { ACR_MFA, hasFactor, type Evidence } from './evidence.ts';
 import type { Requirement } from './next-step.ts';
@@ -29,8 +31,14 @@ export function toChangePassword(evidence: Evidence, hasPassword: boolean): Requ
   return hasPassword && !hasFactor(evidence) ? MANAGE_ACCOUNT : SENSITIVE_CHANGE;
 }
 
-export function requirementOf(client: Client, acrValues = ''): Requirement {
-  return { mfa: acrValues.split(' ').includes(ACR_MFA) ? 'always' : client.mfa, access: client.access };
+export function requirementOf(client: Client, clients: Clients, acrValues = ''): Requirement {
+  const { methods } = clients.signInPolicy(client);
+  const required = { mfa: client.mfa, access: client.access, methods };
+  if (!acrValues.split(' ').includes(ACR_MFA)) return required;
+  // /account asks so for the account's present second factor, which may be the very code that signs its user in.
+  return client.client_id === ACCOUNT_CLIENT
+    ? { ...required, addsCredential: true }
+    : { ...required, mfa: 'always' };
 }
 
 const MFA_LEVELS = ['off', 'new_device', 'always'];

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Uses } from '../../config/base.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import type { AccountTable } from '../../directory/users/account.ts';
 import { isProvisional } from '../../directory/users/contacts.ts';
 import { secondsUntil } from '../../kernel/clock.ts';
@@ -22,6 +23,7 @@ interface Deps extends Uses<'keyring' | 'settings' | 'clock'> {
   signIn: SignIn;
   accounts: AccountTable;
   addresses: Addresses;
+  clients: Clients;
 }
 
 /** The flows of the JSON API, which are bound to their callers by encrypted tokens. */
@@ -31,7 +33,7 @@ export class ApiFlows {
   begin({ client }: ApiCall, id = newSecret()): Promise<Flow> {
     return this.deps.flows.begin({
       id,
-      requirement: requirementOf(client),
+      requirement: requirementOf(client, this.deps.clients),
       evidence: {},
       origin: { clientId: client.client_id },
     });

@@ -1,5 +1,5 @@
 // SQL over the stored form of `Evidence`.
-import { UNKNOWN } from '../../../../server/sessions/evidence/credentials.ts';
+import { UNKNOWN } from '../../../../server/sessions/evidence/evidence.ts';
 import { FORK } from './history.ts';
 
 const PROOFS = `unnest(array['firstStep', 'secondStep', 'signUp']) as part`;
