@@ -11,7 +11,6 @@ import { PROVISIONAL, provisionalAddressesOf } from '../../server/directory/user
 import { usernameHash } from '../../server/directory/users/username.ts';
 import { Refusal } from '../../server/kernel/refusal.ts';
 import { codeOf } from '../../server/kernel/start-error.ts';
-import { foldCase } from '../../server/kernel/validation.ts';
 import { kindOf } from '../../server/services/addresses/addresses.ts';
 import type { Registration, RegistrationTable } from '../../server/sign-in/registration/registrations.ts';
 import { wholeAccount } from './account-columns.ts';
@@ -47,7 +46,7 @@ export function accountTable(db: Database): AccountTable {
         .sql('usernames')
         .where({ hash: usernameHash(username) })
         .first<{ accountId: string } | undefined>('accountId')
-    )?.accountId;
+    )?.accountId ?? (await db.sql<Account>('accounts').where({ id: username }).first('id'))?.id;
 
   return {
     find: (id) => accounts().where({ id }).first(),
@@ -63,8 +62,15 @@ export function accountTable(db: Database): AccountTable {
         .first();
       return owner?.username && usernameHash(owner.username) === hash ? owner : undefined;
     },
+    anyUsername: async () =>
+      (await db
+        .sql('accounts')
+        .whereNotNull('username')
+        .orderByRaw('lower(username) collate "C"')
+        .first('id')) !== undefined,
     ownerOfUsername,
     async claimUsernameOnce(username, accountId) {
+      if (((await ownerOfUsername(username)) ?? accountId) !== accountId) return false;
       await db
         .sql('usernames')
         .insert({ hash: usernameHash(username), accountId })
@@ -103,7 +109,6 @@ export function accountTable(db: Database): AccountTable {
       const accountId = account.id;
       // What is kept under an address that it never verified may be that address's real owner's.
       const addresses = [...verifiedAddressesOf(account), ...provisionalAddressesOf(account)];
-      if (account.username) addresses.push(foldCase(account.username));
       // Rows from before the account was made have only its address, as have some of whoever had that address before.
       const its = (address: string): Knex.Raw =>
         db.sql.raw(

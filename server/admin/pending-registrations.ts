@@ -90,7 +90,7 @@ export class PendingRegistrations {
       const details = { roles: account.roles };
       await events.record('user.created', { accountId: id, identifier: address, caller, details });
       await passwordLinks.invite(account, caller);
-      return userView(account);
+      return userView(await registrations.giveUsername(account, registration));
     });
   }
 

@@ -1,7 +1,7 @@
 import ipaddr from 'ipaddr.js';
 import type { z } from 'zod';
 import type { Uses } from '../config/base.ts';
-import { mainAddress } from '../directory/users/contacts.ts';
+import { mainIdentifier } from '../directory/users/contacts.ts';
 import { DAY, HOUR } from '../kernel/clock.ts';
 import type { EventType } from '../kernel/event-types.ts';
 import { Refusal } from '../kernel/refusal.ts';
@@ -103,7 +103,7 @@ export class Reports {
       [userId ?? [], actor?.match(/^user:(.*)/s)?.[1] ?? []].flat(),
     );
     const accounts = await this.deps.userTable.findAll([...new Set(ids)]);
-    return new Map(accounts.map((account) => [account.id, mainAddress(account) || account.id]));
+    return new Map(accounts.map((account) => [account.id, mainIdentifier(account) || account.id]));
   }
 
   /** Refuses a wrong filter at once, and then reads a page at a time. */

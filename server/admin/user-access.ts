@@ -14,7 +14,8 @@ import type { Sessions } from '../sessions/sessions.ts';
 import type { MethodList } from '../sign-in/flow/method-list.ts';
 import type { AdminList, DeviceTrust } from '../sign-in/flow/method.ts';
 import { placeView } from '../sign-in/flow/views.ts';
-import { addressLock, deviceLock, type Lock, type Lockout } from '../sign-in/protection/lockout.ts';
+import { deviceLock, locksOf, type Lock, type Lockout } from '../sign-in/protection/lockout.ts';
+import { resetSubjectsOf } from '../sign-in/recovery/reset-subjects.ts';
 import { iso } from './lists.ts';
 import type { PasswordLinks } from './password-links.ts';
 import { userView, type factor, type session, type UserDetail } from './shapes.ts';
@@ -83,7 +84,7 @@ export class UserAccess {
     const account = await this.#account(id);
     await events.record('account.unlocked', { accountId: id, identifier: mainIdentifier(account), caller });
     for (const lock of await this.#locksOf(account)) await lockout.clear(lock);
-    await limits.forgive([id, ...addressesOf(account)]);
+    await limits.forgive([id, ...addressesOf(account), ...resetSubjectsOf(account)]);
   }
 
   sendReset(id: string, caller: Caller): Promise<void> {
@@ -155,7 +156,7 @@ export class UserAccess {
 
   async #locksOf(account: Account): Promise<Lock[]> {
     const devices = await this.deps.devices.allOf(account.id);
-    return [...addressesOf(account).map(addressLock), ...devices.map(({ id }) => deviceLock(id))];
+    return [...locksOf(account), ...devices.map(({ id }) => deviceLock(id))];
   }
 }
 

@@ -9,6 +9,7 @@ import {
   addressesOf,
   mainAddress,
   mainIdentifier,
+  namesOf,
   verifiedAddressesOf,
 } from '../directory/users/contacts.ts';
 import type { Notifier } from '../directory/users/notifier.ts';
@@ -72,7 +73,7 @@ export class Users {
     refuseProblems({
       email: identifier ? undefined : { id: 'addressNeeded' },
       password:
-        password === undefined ? undefined : passwordProblem(password, identifier, settings.passwords),
+        password === undefined ? undefined : passwordProblem(password, namesOf(account), settings.passwords),
     });
     if (password) account.passwordHash = await passwords.hashNew(password, 'password');
 

@@ -1,4 +1,4 @@
-import { duration, flag, matching, named, section, text } from './values.ts';
+import { duration, flag, matching, named, oneOf, section, text } from './values.ts';
 
 const role = matching(
   /^(?!gatehouse:)[^,\p{Cc}]{1,200}$/iu,
@@ -22,6 +22,11 @@ export const registrationSchema = section({
     .prefault('false')
     .describe(
       'Say "already registered", which lets anyone test whether an email address or phone number has an account.',
+    ),
+  username: oneOf('off', 'optional', 'required')
+    .prefault('off')
+    .describe(
+      'Whether users choose a username at sign-up. With `required`, existing users choose one at their next sign-in. A user who has one can always sign in with it.',
     ),
   pending: duration.prefault('7d').describe('How long an unverified registration is kept.'),
   default_role: role.prefault('user').describe('The role of a new account.'),

@@ -1,6 +1,7 @@
 import type { Database } from '../../adapters/postgres/database.ts';
 import { recoveryCodeTable } from '../../adapters/postgres/factor-tables.ts';
 import type { Base } from '../config/base.ts';
+import type { SignInNames } from '../directory/users/sign-in-names.ts';
 import type { ApiFlows } from '../sign-in/flow/api-flows.ts';
 import type { CodeCheck } from '../sign-in/flow/code-check.ts';
 import type { FactorTools } from '../sign-in/flow/enrolment.ts';
@@ -40,6 +41,7 @@ export interface MethodTools
     Pick<Directory, 'accounts' | 'identities' | 'links' | 'notifier'>,
     Pick<SessionsPart, 'sessions' | 'removal'> {
   methods: MethodList;
+  signInNames: SignInNames;
   flows: Flows;
   signIn: SignIn;
   apiFlows: ApiFlows;

@@ -1,6 +1,7 @@
 import { registrationTable } from '../../adapters/postgres/account-tables.ts';
 import { deviceTable } from '../../adapters/postgres/device-table.ts';
 import { passwordHashTable } from '../../adapters/postgres/password-hash-table.ts';
+import { SignInNames } from '../directory/users/sign-in-names.ts';
 import { ApiFlows } from '../sign-in/flow/api-flows.ts';
 import { CodeCheck } from '../sign-in/flow/code-check.ts';
 import { Enrolment } from '../sign-in/flow/enrolment.ts';
@@ -47,7 +48,8 @@ export function createSignIn(
   const provisionalChanges = new ProvisionalChanges({ ...stored, devices });
   const findByAddress = (address: string) => provisionalChanges.findByAddress(address);
   const accounts = { ...directory.accounts, findByAddress };
-  const below = { ...stored, accounts };
+  const signInNames = new SignInNames(stored);
+  const below = { ...stored, accounts, signInNames };
 
   const methods = new MethodList(factorTable);
   const passwords = new Passwords({ ...base, table: passwordHashTable(db) });
@@ -77,6 +79,7 @@ export function createSignIn(
   return {
     ...flow,
     accounts,
+    signInNames,
     finisher: new Finisher(tools),
     handOver,
     provisionalChanges,

@@ -1,7 +1,7 @@
 import type { Uses } from '../../config/base.ts';
 import { CONSOLE_CLIENT, ownSignInUrl } from '../../directory/clients/built-in.ts';
 import { ADMIN_ROLE } from '../../directory/users/administrators.ts';
-import { mainAddress } from '../../directory/users/contacts.ts';
+import { mainIdentifier } from '../../directory/users/contacts.ts';
 import type { Browser } from '../../http/browser.ts';
 import {
   queryValue,
@@ -66,7 +66,11 @@ export class ConsoleGuard {
     if (step === 'denied') return pages.show(ctx, this.#noRole(live));
     if (step === 'enroll-factor') return pages.show(ctx, this.#needsFactor());
     if (step !== 'done')
-      return this.#sendToSignIn(ctx, { state: back, prompt: 'login', login_hint: mainAddress(live.account) });
+      return this.#sendToSignIn(ctx, {
+        state: back,
+        prompt: 'login',
+        login_hint: mainIdentifier(live.account),
+      });
     const { account, session } = live;
     if (!(await sessions.noteUse(session, { clientId: CONSOLE_CLIENT, accessSeconds: 0, offline: false })))
       return this.#sendToSignIn(ctx, { state: back });
@@ -119,7 +123,7 @@ export class ConsoleGuard {
     const shared = {
       mayChange,
       local: config.local,
-      me: readable(mainAddress(account)),
+      me: readable(mainIdentifier(account)),
       path: ctx.path,
       query: Object.fromEntries(new URLSearchParams(ctx.querystring)),
       done: Object.hasOwn(doneTexts, done) && !page.refusal ? doneTexts[done as Done] : undefined,
@@ -148,7 +152,7 @@ export class ConsoleGuard {
     const { pages } = this.deps;
     return messagePage({
       title: 'This account cannot open the console',
-      text: `You are signed in as ${readable(mainAddress(account))}. Ask an admin for a role, or use another account.`,
+      text: `You are signed in as ${readable(mainIdentifier(account))}. Ask an admin for a role, or use another account.`,
       tone: 'problem',
       status: 403,
       actions: [

@@ -90,7 +90,8 @@ export interface AccountTable {
   findByAddress(address: string): Promise<Account | undefined>;
   /** Without regard to case. A username that was given up finds nobody. */
   findByUsername(username: string): Promise<Account | undefined>;
-  /** The id of the only account that may have it, even if that has since been renamed or deleted. */
+  anyUsername(): Promise<boolean>;
+  /** The id of the only account that may have it, even if that has since been renamed or deleted. An account's id is its own too. */
   ownerOfUsername(username: string): Promise<string | undefined>;
   /** False if it is, or ever was, another account's. Call it in the transaction that gives the username. */
   claimUsernameOnce(username: string, accountId: string): Promise<boolean>;

@@ -50,6 +50,16 @@ export function mainAddress(account: Account): string {
   return verifiedAddressesOf(account)[0] ?? account.email ?? '';
 }
 
+/** Someone else verified the email address that it had not. Its password alone never opened it, and still must not. */
+export function lostItsAddress({ email, phone, unprovedAddress }: Account): boolean {
+  return email === null && phone === null && unprovedAddress !== null && kindOf(unprovedAddress) === 'email';
+}
+
+/** What its password must not be. */
+export function namesOf(account: Account): string[] {
+  return [mainAddress(account), account.username ?? ''];
+}
+
 /** What to call the account in the audit log, on its pages and in an authenticator. Never send anything to it. */
 export function mainIdentifier(account: Account): string {
   return mainAddress(account) || (account.username ?? '');

@@ -18,7 +18,7 @@ export function typedPasswordProblem(password: string): FieldProblem | undefined
 /** NIST SP 800-63B: a length and a block list, and no composition rules. */
 export function passwordProblem(
   password: string,
-  address: string,
+  names: string | string[],
   { blocked_words }: Settings['passwords'],
 ): FieldProblem | undefined {
   const problem = typedPasswordProblem(password);
@@ -26,7 +26,10 @@ export function passwordProblem(
   const normal = password.normalize('NFC');
   if ([...normal].length < SHORTEST_PASSWORD) return { id: 'passwordShort', limit: SHORTEST_PASSWORD };
   const lower = normal.toLowerCase();
-  const guessable = common.has(lower) || lower === address || isMadeOf(normal, blocked_words);
+  const guessable =
+    common.has(lower) ||
+    [names].flat().some((name) => name.toLowerCase() === lower) ||
+    isMadeOf(normal, blocked_words);
   return guessable ? { id: 'passwordCommon' } : undefined;
 }
 

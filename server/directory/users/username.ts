@@ -9,6 +9,12 @@ export function usernameHash(username: string): string {
   return hashSecret(foldCase(username));
 }
 
+/** Rather than like an email address or a phone number. */
+export function looksLikeUsername(typed: string): boolean {
+  const folded = foldCase(typed);
+  return !folded.includes('@') && /\p{L}/u.test(folded);
+}
+
 /** What holds for every username, whoever gives it. The letter keeps it from being read as a phone number. */
 export function usernameProblem(username: string): FieldProblem | undefined {
   const folded = foldCase(username);

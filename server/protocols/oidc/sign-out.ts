@@ -1,7 +1,7 @@
 import type { KoaContextWithOIDC } from 'oidc-provider';
 import type { Uses } from '../../config/base.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
-import { mainAddress } from '../../directory/users/contacts.ts';
+import { mainIdentifier } from '../../directory/users/contacts.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, queryValue, seeOther, type Context, type Router } from '../../http/context.ts';
 import type { Action, Page, Pages } from '../../http/pages.ts';
@@ -102,7 +102,7 @@ export class SignOut {
     const { browser, keyring } = this.deps;
     ctx.state.leadsToApp = true;
     const account = (await browser.sessionEvenIfIdle(ctx))?.account;
-    const email = account && readable(mainAddress(account));
+    const email = account && readable(mainIdentifier(account));
     const values = {
       email,
       request: keyring.encrypt('sign-out', request),

@@ -18,10 +18,11 @@ export function kindOf(address: string): AddressKind {
   return address.includes('@') ? 'email' : 'phone';
 }
 
+/** A username stays as it is. */
 export function readable(address: string): string {
   return kindOf(address) === 'email'
     ? readableEmail(address)
-    : (parsePhoneNumberFromString(address)?.formatInternational() ?? address);
+    : (parsePhoneNumberFromString(address, { extract: false })?.formatInternational() ?? address);
 }
 
 export type ParsedAddress = { address: string; problem?: undefined } | { address: ''; problem: FieldProblem };

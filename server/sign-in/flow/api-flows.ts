@@ -3,6 +3,7 @@ import type { Uses } from '../../config/base.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import type { AccountTable } from '../../directory/users/account.ts';
 import { isProvisional } from '../../directory/users/contacts.ts';
+import type { SignInName, SignInNames } from '../../directory/users/sign-in-names.ts';
 import { secondsUntil } from '../../kernel/clock.ts';
 import { newSecret } from '../../kernel/secrets.ts';
 import { refuseProblems } from '../../kernel/validation.ts';
@@ -23,6 +24,7 @@ interface Deps extends Uses<'keyring' | 'settings' | 'clock'> {
   signIn: SignIn;
   accounts: AccountTable;
   addresses: Addresses;
+  signInNames: SignInNames;
   clients: Clients;
 }
 
@@ -82,6 +84,20 @@ export class ApiFlows {
     );
     refuseProblems({ [kind]: problem });
     return address;
+  }
+
+  /** As `address`, or else the `username`. */
+  async name(
+    body: { email?: string; phone?: string; username?: string },
+    reachable = false,
+  ): Promise<SignInName> {
+    const { email, phone, username } = body;
+    if (!username && (username === undefined || (email ?? phone) !== undefined))
+      return { address: this.address(body, reachable) };
+    if (email || phone) refuseProblems({ username: { id: 'oneName' } });
+    const name = await this.deps.signInNames.read(username ?? '', true);
+    refuseProblems({ username: name.problem });
+    return name;
   }
 
   resendAfter({ challenge }: Flow): number {

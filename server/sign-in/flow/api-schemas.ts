@@ -9,6 +9,11 @@ export const seconds = z.int().describe('Seconds.');
 /** Give one of them. */
 export const address = { email: z.string().optional(), phone: z.string().optional() };
 
+export const username = z
+  .string()
+  .optional()
+  .describe('In place of `email` or `phone`. It takes those too, for an app that has one box for all three.');
+
 export const deviceToken = token
   .optional()
   .describe('From an earlier answer on this device. Not for a `cookie` client.');
@@ -20,6 +25,7 @@ export const ownChange = { bearer: 'required', answer: confirmed } as const;
 
 export const ownUser = z.object({
   id: z.string(),
+  username: z.string().nullable(),
   email: z.string().nullable(),
   phone: z.string().nullable(),
   role: z.string().nullable().describe('The first of `roles`.'),

@@ -24,7 +24,7 @@ export function codePage(
 ): View {
   const { challenge } = flow;
   // A password alone should not give away the account's other address.
-  const shown = (to: string): string => (to === flow.address ? readable(to) : masked(to));
+  const shown = (to: string): string => (to === flow.address && !flow.username ? readable(to) : masked(to));
   const last = challenge?.codes.at(-1);
   if (!challenge || !last) {
     const values = { urls, routes: routes.map(({ channel, to }) => ({ channel, to: shown(to) })) };

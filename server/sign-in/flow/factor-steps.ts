@@ -1,6 +1,6 @@
 import type { Uses } from '../../config/base.ts';
 import type { Account } from '../../directory/users/account.ts';
-import { mainAddress } from '../../directory/users/contacts.ts';
+import { mainIdentifier } from '../../directory/users/contacts.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Words } from '../../services/i18n/words.ts';
 import { evidenceOf, hasFactor, type Evidence, type Proof } from '../../sessions/evidence/evidence.ts';
@@ -50,7 +50,7 @@ export class FactorSteps {
     firstStep: Evidence['firstStep'],
     { deviceToken, caller }: Arrival,
   ): Promise<Progress> {
-    const address = mainAddress(account);
+    const address = mainIdentifier(account);
     const device = (await this.deps.devices.recognise(deviceToken)).find(
       (one) => one.accountId === account.id,
     );

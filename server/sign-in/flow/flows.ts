@@ -14,8 +14,10 @@ import type { Challenge } from './challenge.ts';
 /** How far one person has come. It is replaced whole when someone else is identified. */
 export interface Progress {
   evidence: Evidence;
-  /** The address that the user gave. */
+  /** The address that the user gave. If they gave none, the account's own; and if that has none, its username. */
   address?: string;
+  /** They gave this in place of an address, so `address` is not theirs to see yet. */
+  username?: string;
   /** The trusted device that they are on. */
   deviceId?: string;
   /** The address was verified before anyone said whose it is. */
@@ -65,8 +67,8 @@ export function withProgress(
 }
 
 /** Whom an event of this flow is about. */
-export function whoIsIn({ evidence, address, origin }: Flow): EventFacts {
-  return { accountId: evidence.account?.id, identifier: address, clientId: origin.clientId };
+export function whoIsIn({ evidence, address, username, origin }: Flow): EventFacts {
+  return { accountId: evidence.account?.id, identifier: username ?? address, clientId: origin.clientId };
 }
 
 /** A page that was left open must not lend the provider's word to whoever sits down next. */

@@ -1,5 +1,5 @@
 import { FIRST_CREDENTIAL_VERSION } from '../../directory/users/account.ts';
-import { mainAddress } from '../../directory/users/contacts.ts';
+import { mainIdentifier } from '../../directory/users/contacts.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Events } from '../../services/audit/events.ts';
 import { evidenceOf, standingOf } from '../../sessions/evidence/evidence.ts';
@@ -39,7 +39,7 @@ export class SignIn {
   /** Goes on from a session that does not meet this flow's requirement. */
   async stepUp(flow: Flow, live: LiveSession, caller: Caller): Promise<Flow> {
     const { session, account } = live;
-    const address = mainAddress(account);
+    const address = mainIdentifier(account);
     const { firstStep, deviceTrusted, challenged } = session.evidence;
     const evidence = {
       firstStep,

@@ -1,14 +1,29 @@
 import type { Uses } from '../../config/base.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import type { Account } from '../../directory/users/account.ts';
+import { addressesOf } from '../../directory/users/contacts.ts';
 import { DAY, secondsUntil } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { change, type Entry } from '../../kernel/store.ts';
+import { foldCase } from '../../kernel/validation.ts';
 
-/** Wrong passwords are counted for an address, known or not, and apart for each trusted device, and for each session's tokens. */
-export type Lock = `${'address' | 'device' | 'session' | 'registration'} ${string}`;
+/** Wrong passwords are counted for an address or username, known or not, and apart for each trusted device, and for each session's tokens. */
+export type Lock = `${'address' | 'username' | 'account' | 'device' | 'session' | 'registration'} ${string}`;
 
 export const addressLock = (address: string): Lock => `address ${address}`;
 export const deviceLock = (deviceId: string): Lock => `device ${deviceId}`;
+export const usernameLock = (username: string): Lock => `username ${foldCase(username)}`;
+/** See `shared-guesses.ts`. */
+export const accountLock = (accountId: string): Lock => `account ${accountId}`;
+
+/** All that keep a new device out. */
+export function locksOf(account: Account): Lock[] {
+  const { id, username } = account;
+  return [
+    ...addressesOf(account).map(addressLock),
+    ...(username ? [usernameLock(username), accountLock(id)] : []),
+  ];
+}
 
 interface Tally {
   failures: number;

@@ -5,7 +5,7 @@ import type { Clock } from '../../kernel/clock.ts';
 import type { Log } from '../../kernel/log.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { causeOf } from '../../kernel/start-error.ts';
-import type { Events } from '../../services/audit/events.ts';
+import type { EventFacts, Events } from '../../services/audit/events.ts';
 import { signedPost } from '../../services/webhooks/signed-post.ts';
 
 type Hook = NonNullable<Settings['hooks']['risk']>;
@@ -18,6 +18,8 @@ interface Question {
   clientId: string | undefined;
   /** By default, it is. */
   newDevice?: boolean;
+  /** Whom a refusal is recorded for, in place of `identifier`. */
+  logAs?: Pick<EventFacts, 'accountId' | 'identifier'>;
 }
 
 /** The operator's risk hook. It is asked before a password is compared, so a refusal says nothing about the password. */
@@ -29,9 +31,9 @@ export class Risk {
     const { hook, events } = this.deps;
     const decision = hook ? await this.#decide(hook, action, question, caller) : 'allow';
     if (decision !== 'deny') return decision === 'challenge';
-    const { identifier, clientId } = question;
+    const { identifier, clientId, logAs = { identifier } } = question;
     const details = { step: action, reason: 'RISK_DENIED' };
-    await events.record('login.failed', { identifier, clientId, caller, details });
+    await events.record('login.failed', { ...logAs, clientId, caller, details });
     throw new Refusal('RISK_DENIED');
   }
 

@@ -1,15 +1,16 @@
 import type { Uses } from '../../config/base.ts';
 import { stillHolds, type Account, type AccountTable } from '../../directory/users/account.ts';
-import { addressesOf, isUnverified, mainAddress } from '../../directory/users/contacts.ts';
+import { isUnverified, mainAddress, namesOf } from '../../directory/users/contacts.ts';
 import type { LinkOrigin, Links } from '../../directory/users/links.ts';
 import type { Notifier } from '../../directory/users/notifier.ts';
 import { passwordProblem } from '../../directory/users/password-rules.ts';
+import type { SignInName } from '../../directory/users/sign-in-names.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { SECOND } from '../../kernel/clock.ts';
 import type { Jobs } from '../../kernel/jobs.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { refuseProblems } from '../../kernel/validation.ts';
-import { kindOf, type Addresses } from '../../services/addresses/addresses.ts';
+import { kindOf } from '../../services/addresses/addresses.ts';
 import type { Events } from '../../services/audit/events.ts';
 import type { Outbox } from '../../services/notifications/outbox.ts';
 import type { Limits } from '../../services/rate-limits/limits.ts';
@@ -17,15 +18,18 @@ import type { Sessions } from '../../sessions/sessions.ts';
 import type { Flow } from '../flow/flows.ts';
 import type { Passwords } from '../methods/password/passwords.ts';
 import type { TrustedDevices } from '../methods/trusted-device/trusted-devices.ts';
-import { addressLock, type Lockout } from '../protection/lockout.ts';
+import { locksOf, type Lockout } from '../protection/lockout.ts';
 import type { Risk } from '../protection/risk.ts';
 import type { HandOver } from './hand-over.ts';
 import type { ProvisionalChanges } from './provisional-changes.ts';
+import { accountSubject, usernameSubject } from './reset-subjects.ts';
 
 const QUEUE = { name: 'password-reset', concurrency: 1 };
 
 interface ResetRequest {
+  /** Empty if there is a username. */
   email: string;
+  username?: string;
   origin: LinkOrigin;
   caller: Caller;
 }
@@ -39,7 +43,6 @@ interface Deps extends Uses<'settings' | 'clock' | 'store' | 'keyring' | 'transa
   sessions: Sessions;
   devices: TrustedDevices;
   lockout: Lockout;
-  addresses: Addresses;
   limits: Limits;
   risk: Risk;
   notifier: Notifier;
@@ -59,28 +62,53 @@ export class PasswordReset {
   }
 
   /** The account is looked up later, by a job, so not even the time taken tells whether there is one. */
-  async request(typedEmail: string, origin: LinkOrigin, caller: Caller): Promise<void> {
-    const { addresses, limits, risk, jobs, keyring, settings } = this.deps;
-    const { address: email, problem } = addresses.read(typedEmail);
-    refuseProblems({ email: problem ?? (kindOf(email) === 'email' ? undefined : { id: 'emailInvalid' }) });
-    await risk.ask('identify', { identifier: email, clientId: origin.clientId }, caller);
-    const request: ResetRequest = { email, origin, caller };
-    await limits.message('reset', request.email);
+  async request(name: SignInName, origin: LinkOrigin, caller: Caller): Promise<void> {
+    const { limits, risk, jobs, keyring, settings } = this.deps;
+    const { address: email = '', username, problem } = name;
+    refuseProblems({
+      email: problem ?? (username || kindOf(email) === 'email' ? undefined : { id: 'emailInvalid' }),
+    });
+    const question = { identifier: username ?? email, clientId: origin.clientId };
+    await risk.ask('identify', { ...question, logAs: username ? {} : undefined }, caller);
+    const request: ResetRequest = { email, username, origin, caller };
+    await limits.message('reset', username ? usernameSubject(username) : email);
     const retry = { longestWait: 10 * SECOND, keepTrying: settings.codes.reset_link };
     await jobs.queue(QUEUE, { sealed: keyring.encrypt('job', request) }, retry);
   }
 
-  async #mailLink({ email, origin, caller }: ResetRequest): Promise<void> {
+  async #mailLink(request: ResetRequest): Promise<void> {
+    const { username, origin, caller } = request;
     const { accounts, outbox, transactions, settings } = this.deps;
-    const account = await accounts.findByAddress(email);
+    const account = await (username
+      ? accounts.findByUsername(username)
+      : accounts.findByAddress(request.email));
+    const email = username ? account?.email : request.email;
     // An unverified address is used only for an account that has no verified one.
     if (account?.status !== 'active' || mainAddress(account) !== email) return;
+    if (account.username && !(await this.#mayMail(account, email, request))) return;
     const linkLife = settings.codes.reset_link;
     await transactions.run(async () => {
       const link = await this.createLink(account, email, origin, caller);
       const options = { accountId: account.id, lifetime: linkLife, locale: caller.locale };
       await outbox.send({ channel: 'email', to: email }, { kind: 'reset-password', link, linkLife }, options);
     });
+  }
+
+  /** A request by username meets the email address's checks here, where no answer can show that the two belong together. */
+  async #mayMail(
+    { id }: Account,
+    email: string,
+    { username, origin, caller }: ResetRequest,
+  ): Promise<boolean> {
+    const { risk, limits } = this.deps;
+    try {
+      if (username) await risk.ask('identify', { identifier: email, clientId: origin.clientId }, caller);
+      await limits.message('reset', accountSubject(id));
+      return true;
+    } catch (error) {
+      if (error instanceof Refusal && error.status < 500) return false;
+      throw error;
+    }
   }
 
   /** Whoever gets the URL can reset the password: hand it only to `address`, or to someone who has verified it. */
@@ -126,7 +154,7 @@ export class PasswordReset {
     const { account, origin } = await this.inspect(token);
     if (!account) throw new Refusal('INVALID_RESET_TOKEN');
     refuseProblems({
-      newPassword: passwordProblem(password, mainAddress(account), this.deps.settings.passwords),
+      newPassword: passwordProblem(password, namesOf(account), this.deps.settings.passwords),
     });
     const passwordHash = await passwords.hashNew(password, 'newPassword');
     const accountId = account.id;
@@ -148,8 +176,7 @@ export class PasswordReset {
       const who = { accountId, identifier: mainAddress(changed), clientId: origin.clientId };
       await events.record('password.changed', { ...who, caller, details: { by: 'reset' } });
       await notifier.tell(changed, { kind: 'password-changed', ...notifier.warning(caller) });
-      for (const address of addressesOf(account))
-        transactions.afterCommit(() => lockout.clear(addressLock(address)));
+      for (const lock of locksOf(account)) transactions.afterCommit(() => lockout.clear(lock));
       return { deviceToken: trusted?.token, origin };
     });
   }

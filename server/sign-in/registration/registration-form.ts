@@ -1,5 +1,6 @@
 import type { Settings } from '../../config/settings-schema.ts';
 import type { Profile } from '../../directory/users/account.ts';
+import { chosenUsernameProblem, tidyUsername } from '../../directory/users/chosen-username.ts';
 import { passwordProblem } from '../../directory/users/password-rules.ts';
 import { refuseProblems, textProblem, tidyText } from '../../kernel/validation.ts';
 import type { Addresses } from '../../services/addresses/addresses.ts';
@@ -7,6 +8,7 @@ import type { Addresses } from '../../services/addresses/addresses.ts';
 export interface RegistrationForm {
   address: string;
   password: string;
+  username?: string;
   firstName: string;
   lastName?: string;
   type?: string;
@@ -17,14 +19,15 @@ export interface RegistrationForm {
 
 export interface CheckedRegistration {
   address: string;
-  profile: Profile;
+  /** The username is only wished for, until the account is made. */
+  profile: Profile & { username?: string };
   role: string;
 }
 
 /** Only the fields of the chosen type are read, and the role comes from the settings alone. A null password is not asked for. */
 export function checkRegistration(
   form: Omit<RegistrationForm, 'password'> & { password: string | null },
-  { registration, passwords }: Settings,
+  { name: serviceName, registration, passwords }: Settings,
   addresses: Addresses,
 ): CheckedRegistration {
   const types = Object.entries(registration.types);
@@ -37,6 +40,9 @@ export function checkRegistration(
     value: tidyText(given.get(name)),
   }));
   const { address, problem } = addresses.readReachable(form.address);
+  // With the setting off it is not read, since apps have always been free to send fields of their own.
+  const username = registration.username === 'off' ? '' : tidyUsername(form.username);
+  const asked = username !== '' || registration.username === 'required';
   const givenName = tidyText(form.firstName);
   const familyName = tidyText(form.lastName);
 
@@ -47,14 +53,17 @@ export function checkRegistration(
     ...Object.fromEntries(
       fields.map(({ name, value, required }) => [`fields.${name}`, textProblem(value, required)]),
     ),
+    username: asked ? chosenUsernameProblem(username, serviceName) : undefined,
     email: problem,
-    password: form.password === null ? undefined : passwordProblem(form.password, address, passwords),
+    password:
+      form.password === null ? undefined : passwordProblem(form.password, [address, username], passwords),
   });
 
   const values = Object.fromEntries(fields.flatMap(({ name, value }) => (value ? [[name, value]] : [])));
   return {
     address,
     profile: {
+      username: username || undefined,
       givenName,
       familyName,
       type: typeName ?? null,

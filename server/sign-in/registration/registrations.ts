@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { Uses } from '../../config/base.ts';
-import type { Account, AccountTable, Profile } from '../../directory/users/account.ts';
+import type { Account, AccountTable } from '../../directory/users/account.ts';
 import { blankAccount } from '../../directory/users/blank-account.ts';
 import { holdsAddress, mainAddress } from '../../directory/users/contacts.ts';
 import type { Identity, IdentityTable } from '../../directory/users/identity.ts';
 import type { LinkOrigin, Links } from '../../directory/users/links.ts';
 import type { UnverifiedAddresses } from '../../directory/users/unverified.ts';
+import { usernameTaken } from '../../directory/users/username.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { kindOf, type Addresses, type Route } from '../../services/addresses/addresses.ts';
@@ -13,7 +14,7 @@ import type { Events } from '../../services/audit/events.ts';
 import type { Outbox } from '../../services/notifications/outbox.ts';
 import type { Limits } from '../../services/rate-limits/limits.ts';
 import type { Risk } from '../protection/risk.ts';
-import { checkRegistration, type RegistrationForm } from './registration-form.ts';
+import { checkRegistration, type CheckedRegistration, type RegistrationForm } from './registration-form.ts';
 
 /**
  * One attempt to register. The account is made only when the address is verified, with the password
@@ -26,7 +27,7 @@ export interface Registration {
   /** It has one of these two. */
   passwordHash: string | null;
   identity: Pick<Identity, 'issuer' | 'subject' | 'label'> | null;
-  profile: Profile;
+  profile: CheckedRegistration['profile'];
   role: string;
   /** The address was taken. A decoy answers like any other attempt, and never completes. */
   decoy: boolean;
@@ -91,6 +92,8 @@ export class Registrations {
     await limits.registration(caller.ip);
     const challenged = await risk.ask('register', { identifier: address, clientId }, caller);
 
+    // An attempt reserves no username, so it can neither keep one from others nor show whether its address was taken.
+    if (profile.username && (await accounts.ownerOfUsername(profile.username))) throw usernameTaken();
     const decoy = holdsAddress(await accounts.findByAddress(address), address);
     if (decoy && settings.registration.reveal_accounts) {
       throw new Refusal('EMAIL_ALREADY_EXISTS', { fields: { email: { id: 'emailTaken' } } });
@@ -189,6 +192,13 @@ export class Registrations {
     return this.deps.links.create(link, this.deps.settings.codes.verify_link);
   }
 
+  /** Call it in the transaction that makes the account. If the name was taken meanwhile, the account has none. */
+  async giveUsername(account: Account, { profile: { username } }: Registration): Promise<Account> {
+    const { accounts } = this.deps;
+    if (!username || !(await accounts.claimUsernameOnce(username, account.id))) return account;
+    return (await accounts.update(account, { username })) ?? account;
+  }
+
   /** Call it once the address is verified. Safe to repeat: it says whether this attempt has become an account. */
   async complete(id: string, caller: Caller, clientId?: string): Promise<boolean> {
     const { table, accounts, identities, unverified, outbox, events, transactions, clock } = this.deps;
@@ -198,6 +208,7 @@ export class Registrations {
       await transactions.run(async () => {
         await unverified.release(registration.address, id, caller);
         if (!(await accounts.createOnce(account))) return;
+        await this.giveUsername(account, registration);
         const { identity } = registration;
         const { createdAt } = account;
         if (
@@ -230,5 +241,5 @@ export function accountFrom(
   now: number,
 ): Account {
   const verified = kindOf(address) === 'email' ? { email: address, emailVerified: true } : { phone: address };
-  return { ...blankAccount(id, now), ...profile, ...verified, passwordHash, roles: [role] };
+  return { ...blankAccount(id, now), ...profile, username: null, ...verified, passwordHash, roles: [role] };
 }

@@ -85,6 +85,7 @@ export class OwnAccess {
     return {
       account: pick(asShown(live.account), [
         'id',
+        'username',
         'email',
         'phone',
         'givenName',

@@ -1,6 +1,6 @@
 import type { Uses } from '../../config/base.ts';
 import { ACCOUNT_CLIENT, ownSignInUrl } from '../../directory/clients/built-in.ts';
-import { mainAddress } from '../../directory/users/contacts.ts';
+import { mainIdentifier } from '../../directory/users/contacts.ts';
 import { asShown } from '../../directory/users/provisional.ts';
 import { methodRequest, type Browser } from '../../http/browser.ts';
 import { queryValue, seeOther, type Context, type RouteContext, type Router } from '../../http/context.ts';
@@ -89,7 +89,7 @@ export class AccountGuard {
     const { kind } = nextStep(evidence, required, clock.now());
     if (kind !== 'done') {
       return this.#sendToSignIn(ctx, {
-        login_hint: mainAddress(asShown(live.account)),
+        login_hint: mainIdentifier(asShown(live.account)),
         ...(kind !== 'second-step' && { prompt: 'login' }),
         ...(demandsMfa(evidence, required) && { acr_values: ACR_MFA }),
       });

@@ -130,6 +130,7 @@ export function userOf(account: Account): z.input<typeof schemas.ownUser> {
   const roles = effectiveRoles(account);
   return {
     id,
+    username: account.username,
     email: emailVerified ? email : null,
     phone,
     role: roles[0] ?? null,

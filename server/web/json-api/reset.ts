@@ -39,19 +39,20 @@ export function resetEndpoints(deps: Deps): ApiEndpoint<Call>[] {
     apiEndpoint({
       path: 'password-reset/request',
       summary: 'Email a password reset link, or text a reset code',
-      body: z.object({ ...schemas.address, channel: schemas.channel.optional() }),
+      body: z.object({ ...schemas.address, username: schemas.username, channel: schemas.channel.optional() }),
       answer: schemas.confirmed.extend({ flowToken: z.string() }),
       async handle(call, body) {
-        const [address, flowId] = [apiFlows.address(body, true), newSecret()];
+        const [name, flowId] = [await apiFlows.name(body, true), newSecret()];
+        const { address } = name;
         const origin = { clientId: call.client.client_id };
-        if (kindOf(address) === 'email') {
-          await passwordReset.request(address, origin, call.caller);
+        if (!address || kindOf(address) === 'email') {
+          await passwordReset.request(name, origin, call.caller);
         } else {
           const flow = await phoneReset.begin(flowId, address, origin, call.caller);
           if (!flow.challenge) await phoneReset.send(flow, body.channel, call.caller);
         }
         return {
-          message: call.words.t('api.resetSent'),
+          message: call.words.t(address ? 'api.resetSent' : 'username.forgot.sentByApi'),
           flowToken: apiFlows.tokenFor(call, 'reset', flowId),
         };
       },

@@ -1,6 +1,6 @@
 import { IDENTITY_SCOPES, isWebUri } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
-import { mainAddress } from '../../directory/users/contacts.ts';
+import { mainIdentifier } from '../../directory/users/contacts.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, seeOther } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
@@ -66,7 +66,7 @@ function consentScreen({ ctx, authorization, url }: Visit, { account }: LiveSess
     client,
     selfRegistered,
     accountId: account.id,
-    email: readable(mainAddress(account)),
+    email: readable(mainIdentifier(account)),
     identity: identity.map((scope) => words.t(`consent.scope.${scope}`)),
     apis,
     userCode: userCode && showUserCode(userCode),

@@ -7,13 +7,18 @@ import type { Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';
 
 /** For a user whom the client's `access` does not admit. */
-export function deniedPage({ ctx, authorization, url }: Visit, { address = '' }: Flow): Page {
+export function deniedPage({ ctx, authorization, url }: Visit, { address = '', username }: Flow): Page {
   const app = authorization.client.client_name;
   return {
     view: 'denied',
     title: ctx.state.words.t('denied.title', { app }),
     status: 403,
-    values: { app, email: readable(address), step: url, forDevice: authorization.userCode !== undefined },
+    values: {
+      app,
+      email: username ?? readable(address),
+      step: url,
+      forDevice: authorization.userCode !== undefined,
+    },
   };
 }
 
@@ -26,7 +31,7 @@ interface Deps {
 /** The two ways on from that page. */
 export function deniedRoutes({ visits, screens, pages }: Deps): void {
   visits.get('/other-account', async (visit) => {
-    const nobody = { ...visit, flow: { ...visit.flow, address: undefined } };
+    const nobody = { ...visit, flow: { ...visit.flow, address: undefined, username: undefined } };
     pages.show(visit.ctx, await screens.signIn(nobody));
   });
   visits.get('/denied', ({ ctx, url }) => seeOther(ctx, url()));

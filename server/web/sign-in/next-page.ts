@@ -1,6 +1,6 @@
 import type { Uses } from '../../config/base.ts';
 import type { AccountTable } from '../../directory/users/account.ts';
-import { addressesOf, mainAddress } from '../../directory/users/contacts.ts';
+import { addressesOf, mainIdentifier } from '../../directory/users/contacts.ts';
 import type { Browser } from '../../http/browser.ts';
 import { seeOther } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
@@ -70,7 +70,7 @@ export class NextPage {
     const live = await this.deps.browser.session(ctx);
     const sameOrNobody =
       address === undefined ||
-      (live && [mainAddress(live.account), ...addressesOf(live.account)].includes(address));
+      (live && [mainIdentifier(live.account), ...addressesOf(live.account)].includes(address));
     if (!live || !sameOrNobody) return undefined;
     const now = this.deps.clock.now();
     const age = now - authorization.signedInAfter;

@@ -3,6 +3,8 @@ import type { Clients } from '../../directory/clients/clients.ts';
 import { mainAddress } from '../../directory/users/contacts.ts';
 import type { LinkOrigin } from '../../directory/users/links.ts';
 import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
+import type { SignInNames } from '../../directory/users/sign-in-names.ts';
+import { looksLikeUsername } from '../../directory/users/username.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, queryValue, seeOther, speak, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
@@ -17,6 +19,7 @@ import type { Visit, Visits } from './visit.ts';
 interface Deps extends Uses<'settings' | 'clock'> {
   passwordReset: PasswordReset;
   phoneReset: PhoneReset;
+  signInNames: SignInNames;
   visits: Visits;
   flows: Flows;
   clients: Clients;
@@ -31,15 +34,17 @@ export class ResetPasswordPages {
   routes(router: Router): void {
     const { visits, clients, browser, pages } = this.deps;
 
-    visits.get('/forgot', (visit) => pages.show(visit.ctx, this.#requestScreen(visit.ctx, visit)));
+    visits.get('/forgot', async (visit) =>
+      pages.show(visit.ctx, await this.#requestScreen(visit.ctx, visit)),
+    );
     visits.post('/forgot', (visit) => {
-      const again = (): Page => this.#requestScreen(visit.ctx, visit);
+      const again = (): Promise<Page> => this.#requestScreen(visit.ctx, visit);
       const next = this.#byPhone(visit.ctx) ? PHONE_RESET_PATH : 'forgot?sent=yes';
       return visits.submit(visit, (flow) => this.#requestWithin(visit.ctx, flow), again, next);
     });
 
     router.get('/reset-password', async (ctx) => {
-      if (!('token' in ctx.query)) return pages.show(ctx, this.#requestScreen(ctx));
+      if (!('token' in ctx.query)) return pages.show(ctx, await this.#requestScreen(ctx));
       pages.show(ctx, await this.#linkScreen(ctx, queryValue(ctx, 'token')));
     });
 
@@ -71,6 +76,7 @@ export class ResetPasswordPages {
   #byPhone(ctx: Context): boolean {
     return (
       this.deps.settings.phone !== undefined &&
+      !looksLikeUsername(field(ctx, 'email').slice(0, 300)) &&
       /^[^@]*\d[^@]*$/u.test(field(ctx, 'email').slice(0, 300).normalize('NFKC'))
     );
   }
@@ -80,7 +86,7 @@ export class ResetPasswordPages {
     const [typed, { caller }] = [field(ctx, 'email'), ctx.state];
     await (this.#byPhone(ctx)
       ? phoneReset.begin(phoneResetId(ctx, browser), typed, origin, caller)
-      : passwordReset.request(typed, origin, caller));
+      : passwordReset.request(await this.deps.signInNames.read(typed), origin, caller));
   }
 
   /** The sign-in stays open as long as the link, so that the user can come back to it. */
@@ -108,7 +114,8 @@ export class ResetPasswordPages {
     seeOther(ctx, pages.url(`/reset-password/done?${query}&ui_locales=${origin.locale ?? ''}`));
   }
 
-  #requestScreen(ctx: Context, visit?: Visit): Page {
+  async #requestScreen(ctx: Context, visit?: Visit): Promise<Page> {
+    const usernamesOn = await this.deps.signInNames.usernamesInUse();
     const { pages, settings } = this.deps;
     const { words } = ctx.state;
     const action = visit?.url('forgot') ?? pages.url('/reset-password');
@@ -117,12 +124,14 @@ export class ResetPasswordPages {
       return {
         view: 'forgot',
         title: words.t('forgot.title'),
-        values: { action, back, email: visit?.authorization.loginHint },
+        values: { action, back, usernamesOn, email: visit?.authorization.loginHint },
       };
     }
     return messagePage({
       title: words.t('forgot.sentTitle'),
-      text: words.t('forgot.sentText', { linkLife: words.duration(settings.codes.reset_link) }),
+      text: words.t(usernamesOn ? 'username.forgot.sentText' : 'forgot.sentText', {
+        linkLife: words.duration(settings.codes.reset_link),
+      }),
       tone: 'mail',
       actions: [back, { label: words.t('forgot.another'), url: action }],
     });

@@ -1,5 +1,6 @@
 import type { Settings } from '../../config/settings-schema.ts';
 import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
+import type { SignInNames } from '../../directory/users/sign-in-names.ts';
 import { pageRequest } from '../../http/context.ts';
 import type { Page } from '../../http/pages.ts';
 import { readable } from '../../services/addresses/addresses.ts';
@@ -9,7 +10,7 @@ import { confirmsAgain, type Visit } from './visit.ts';
 
 /** What each step of a hosted sign-in shows. */
 export class Screens {
-  constructor(private readonly deps: { methods: MethodList; settings: Settings }) {}
+  constructor(private readonly deps: { methods: MethodList; signInNames: SignInNames; settings: Settings }) {}
 
   async signIn(visit: Visit): Promise<Page> {
     const { methods, settings } = this.deps;
@@ -17,6 +18,7 @@ export class Screens {
     const again = confirmsAgain(authorization);
     const forms = await Promise.all(methods.all.flatMap((method) => method.signInPart?.(flow) ?? []));
     const values = { ...common(visit), again, forms, canRegister: settings.registration.enabled && !again };
+    Object.assign(values, { usernamesOn: await this.deps.signInNames.usernamesInUse() });
     for (const form of forms) Object.assign(values, form.values);
     return { view: 'sign-in', title: ctx.state.words.t('signIn.title'), values };
   }
@@ -28,7 +30,12 @@ export class Screens {
       label,
       fields: Object.entries(fields).map(([key, { label = key, required }]) => ({ key, label, required })),
     }));
-    const values = { ...common(visit), types, shortest: SHORTEST_PASSWORD };
+    const values = {
+      ...common(visit),
+      types,
+      shortest: SHORTEST_PASSWORD,
+      username: settings.registration.username,
+    };
     for (const method of methods.all) Object.assign(values, method.registrationValues?.());
     return {
       view: 'register',
@@ -49,7 +56,7 @@ export class Screens {
 function common({ authorization, flow, url }: Visit): object {
   return {
     app: authorization.client.client_name,
-    email: flow.address ? readable(flow.address) : authorization.loginHint,
+    email: flow.username ?? (flow.address ? readable(flow.address) : authorization.loginHint),
     step: url,
   };
 }

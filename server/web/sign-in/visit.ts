@@ -164,6 +164,7 @@ function registrationForm(ctx: Context): RegistrationForm {
   return {
     address: field(ctx, 'email'),
     password: field(ctx, 'password'),
+    username: field(ctx, 'username'),
     firstName: field(ctx, 'firstName'),
     lastName: field(ctx, 'lastName'),
     type,

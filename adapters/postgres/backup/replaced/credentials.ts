@@ -108,6 +108,12 @@ async function keepAccountColumns(db: Database): Promise<string[]> {
       update accounts set phone = null, credential_version = credential_version + 1
       where phone in (select phone from changed_accounts) returning id`)),
   ];
+  // With its username, the password alone would now open an account that used to be sent a code.
+  await db.sql.raw(
+    `update accounts set password_hash = null
+     where id = any(?) and username is not null and email is null and phone is null and factors = '{}'`,
+    [displaced.map(({ id }) => id)],
+  );
   // Whoever holds the newer credentials may be why the account was disabled, or lost its right to the console.
   await db.sql.raw(`
     update accounts set

@@ -15,6 +15,7 @@ const WHOLE = [
   'recovery_codes',
   'registrations',
   'sessions',
+  'usernames',
 ];
 
 const UNDEFINED_TABLE = '42P01';

@@ -1,9 +1,12 @@
-// What works once, or until it is voided: links, invitations, registrations, recovery codes and factors' counters.
+// What works once, or until it is voided: links, invitations, registrations, usernames, recovery codes and factors' counters.
 import { INVITATION_LIFE } from '../../../../server/admin/invitations.ts';
 import type { Database } from '../../database.ts';
 import { FORK } from './history.ts';
+import { carryRows } from './set-aside.ts';
 
 export async function keepUsedUp(db: Database): Promise<void> {
+  // An app may have filed things under a username that was given since, even if its account goes with the restore.
+  await carryRows(db, 'usernames', 'true');
   await db.sql.raw(`
     -- A link or a half-done sign-in holds only under the version that it was made under.
     update accounts set credential_version = later.credential_version

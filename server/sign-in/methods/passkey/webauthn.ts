@@ -8,7 +8,7 @@ import type {
 } from '@simplewebauthn/server';
 import type { Uses } from '../../../config/base.ts';
 import type { Account } from '../../../directory/users/account.ts';
-import { mainAddress } from '../../../directory/users/contacts.ts';
+import { mainIdentifier } from '../../../directory/users/contacts.ts';
 import type { Factor, FactorTable } from '../../../directory/users/factor.ts';
 import { hashSecret } from '../../../kernel/secrets.ts';
 import { readable } from '../../../services/addresses/addresses.ts';
@@ -90,7 +90,7 @@ export class WebAuthn {
       rpName: this.deps.settings.name,
       // An id may be longer than the 64 bytes allowed.
       userID: new Uint8Array(hash('sha256', account.id, 'buffer')),
-      userName: readable(mainAddress(account)),
+      userName: readable(mainIdentifier(account)),
       userDisplayName: [account.givenName, account.familyName].filter(Boolean).join(' '),
       challenge: new Uint8Array(this.#newChallenge(subject)),
       excludeCredentials: await this.#credentialsOf(account.id),

@@ -1,21 +1,30 @@
 import type { Uses } from '../../../config/base.ts';
 import type { Account, AccountTable } from '../../../directory/users/account.ts';
-import { mainAddress } from '../../../directory/users/contacts.ts';
+import { lostItsAddress, mainAddress } from '../../../directory/users/contacts.ts';
 import type { Notifier } from '../../../directory/users/notifier.ts';
+import type { SignInName, SignInNames } from '../../../directory/users/sign-in-names.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
-import type { Events } from '../../../services/audit/events.ts';
+import type { EventFacts, Events } from '../../../services/audit/events.ts';
 import type { Outbox } from '../../../services/notifications/outbox.ts';
 import type { Limits } from '../../../services/rate-limits/limits.ts';
 import type { LiveSession } from '../../../sessions/session.ts';
-import { addressLock, deviceLock, locked, type Lock, type Lockout } from '../../protection/lockout.ts';
+import {
+  addressLock,
+  deviceLock,
+  locked,
+  usernameLock,
+  type Guess,
+  type Lock,
+  type Lockout,
+} from '../../protection/lockout.ts';
 import type { Risk } from '../../protection/risk.ts';
+import { countSharedGuess, NOT_SHARED } from '../../protection/shared-guesses.ts';
 import type { Registration, Registrations } from '../../registration/registrations.ts';
 import type { TrustedDevice, TrustedDevices } from '../trusted-device/trusted-devices.ts';
 import { isOutdated, type Matcher, type Passwords } from './passwords.ts';
 
-export interface PasswordAttempt {
-  address: string;
+export interface PasswordAttempt extends Pick<SignInName, 'address' | 'username'> {
   password: string;
   deviceToken?: string;
   clientId?: string;
@@ -37,8 +46,9 @@ interface Candidates {
   lock?: Lock;
 }
 
-interface Deps extends Uses<'clock' | 'store' | 'transactions'> {
+interface Deps extends Uses<'clock' | 'log' | 'store' | 'transactions'> {
   accounts: AccountTable;
+  signInNames: SignInNames;
   registrations: Registrations;
   passwords: Passwords;
   devices: TrustedDevices;
@@ -55,19 +65,28 @@ export class PasswordCheck {
   constructor(private readonly deps: Deps) {}
 
   async atSignIn(attempt: PasswordAttempt): Promise<Owner> {
+    const { accounts, risk } = this.deps;
+    const { address = '', username, clientId, caller } = attempt;
     const [account, registrations, devices] = await Promise.all([
-      this.deps.accounts.findByAddress(attempt.address),
-      this.deps.registrations.newestFor(attempt.address),
+      username ? accounts.findByUsername(username) : accounts.findByAddress(address),
+      username ? [] : this.deps.registrations.newestFor(address),
       this.deps.devices.recognise(attempt.deviceToken),
     ]);
     const device = devices.find(({ accountId }) => accountId === account?.id);
-    const { address: identifier, clientId, caller } = attempt;
-    const challenged = await this.deps.risk.ask(
-      'login',
-      { identifier, clientId, newDevice: !device },
-      caller,
-    );
+    const question = {
+      clientId,
+      newDevice: !device,
+      logAs: username ? whoTried(attempt, account) : undefined,
+    };
+    let challenged = await risk.ask('login', { ...question, identifier: username ?? address }, caller);
     const owner = await this.#check(attempt, { account, device, registrations });
+    if (account && lostItsAddress(account) && username) {
+      await this.#recordFailure(attempt, account, 'FORBIDDEN');
+      throw new Refusal('FORBIDDEN', { reason: 'lostAddress' });
+    }
+    // A hook may know its users by email address alone. Asked any earlier, its answer would tie that to the username.
+    const identifier = username && (account?.email ?? account?.phone);
+    if (identifier) challenged = (await risk.ask('login', { ...question, identifier }, caller)) || challenged;
     if ('account' in owner) await this.#renewHash(owner.account, attempt.password);
     return { ...owner, challenged };
   }
@@ -82,8 +101,9 @@ export class PasswordCheck {
     caller: Caller,
   ): Promise<void> {
     const device = session.deviceId ? { id: session.deviceId } : undefined;
+    const address = mainAddress(account);
     await this.#check(
-      { address: mainAddress(account), password, caller },
+      { ...(address || !account.username ? { address } : { username: account.username }), password, caller },
       { account, device, registrations: [], lock: byToken ? `session ${session.id}` : undefined },
     ).catch((error: unknown) => {
       const wrong = error instanceof Refusal && error.code === 'INVALID_CREDENTIALS';
@@ -91,7 +111,10 @@ export class PasswordCheck {
     });
   }
 
-  async ofRegistration(registration: Registration, attempt: Omit<PasswordAttempt, 'address'>): Promise<void> {
+  async ofRegistration(
+    registration: Registration,
+    attempt: Omit<PasswordAttempt, keyof SignInName>,
+  ): Promise<void> {
     const { clientId, caller } = attempt;
     await this.deps.risk.ask('login', { identifier: registration.address, clientId }, caller);
     await this.#check(
@@ -136,9 +159,12 @@ export class PasswordCheck {
     const { limits, lockout, store, clock } = this.deps;
     const refundAddress = device ? undefined : await limits.password(attempt.caller.ip);
     const guess = await lockout.countGuess(lock);
+    const shares = lock === typedLock(attempt) && (await this.deps.signInNames.usernamesInUse());
+    const shared = shares ? await countSharedGuess(lockout, account, lock) : NOT_SHARED;
+    const refund = () => Promise.all([refundAddress?.(), guess.refund(), shared.refund()]);
 
-    if (await matches((chosenAtSignUp ?? account)?.passwordHash, attempt.password)) {
-      await Promise.all([refundAddress?.(), guess.refund()]);
+    if (await matches(shared.spent ? null : (chosenAtSignUp ?? account)?.passwordHash, attempt.password)) {
+      await refund();
       if (chosenAtSignUp) return { registration: chosenAtSignUp };
       if (account?.status !== 'active') throw new Refusal('ACCOUNT_DISABLED');
       return { account, device };
@@ -146,37 +172,42 @@ export class PasswordCheck {
     for (const registration of registrations) {
       if (!(await matches(registration.passwordHash, attempt.password))) continue;
       // Anyone can register a guess, which has now been tried on the account too. So it counts, but only once.
-      if (!(await store.putOnce(`tried:${registration.id}`, true, registration.expiresAt)))
-        await Promise.all([refundAddress?.(), guess.refund()]);
-      else if (guess.lockedUntil) await this.#reportLock(attempt, account, guess.lockedUntil);
+      if (!(await store.putOnce(`tried:${registration.id}`, true, registration.expiresAt))) await refund();
+      else await this.#reportLocks(attempt, account, guess, shared);
       await this.#recordFailure(attempt, account, 'EMAIL_NOT_VERIFIED');
       return { registration };
     }
-    if (!guess.lockedUntil)
-      throw new Refusal('INVALID_CREDENTIALS', { attemptsRemaining: guess.attemptsRemaining });
-    await this.#reportLock(attempt, account, guess.lockedUntil);
-    throw locked(guess.lockedUntil, clock.now());
+    await this.#reportLocks(attempt, account, guess, shared);
+    if (guess.lockedUntil) throw locked(guess.lockedUntil, clock.now());
+    const reason = attempt.username ? 'username' : undefined;
+    throw new Refusal('INVALID_CREDENTIALS', { attemptsRemaining: guess.attemptsRemaining, reason });
   }
 
-  #recordFailure(
-    { address: identifier, clientId, caller }: PasswordAttempt,
+  /** The answer does not wait for the report of a lock that it must not show. */
+  async #reportLocks(
+    attempt: PasswordAttempt,
     account: Account | undefined,
-    reason: string,
+    shown: Pick<Guess, 'lockedUntil'>,
+    shared: Pick<Guess, 'lockedUntil'>,
   ): Promise<void> {
-    const who = { accountId: account?.id, identifier, clientId, caller };
+    if (shown.lockedUntil) return this.#reportLock(attempt, account, shown.lockedUntil);
+    if (shared.lockedUntil)
+      void this.#reportLock(attempt, account, shared.lockedUntil).catch((error: unknown) =>
+        this.deps.log.warn({ error }, 'A lockout could not be reported'),
+      );
+  }
+
+  #recordFailure(attempt: PasswordAttempt, account: Account | undefined, reason: string): Promise<void> {
+    const who = { ...whoTried(attempt, account), clientId: attempt.clientId, caller: attempt.caller };
     return this.deps.events.record('login.failed', { ...who, details: { step: 'password', reason } });
   }
 
-  async #reportLock(
-    { address, clientId, caller }: PasswordAttempt,
-    account: Account | undefined,
-    until: number,
-  ): Promise<void> {
+  async #reportLock(attempt: PasswordAttempt, account: Account | undefined, until: number): Promise<void> {
     const { outbox, notifier, events, transactions, clock } = this.deps;
-    const accountId = account?.id;
+    const [{ address = '', clientId, caller }, accountId] = [attempt, account?.id];
     await transactions.run(async () => {
       const details = { until: new Date(until).toISOString() };
-      await events.record('account.locked', { accountId, identifier: address, clientId, caller, details });
+      await events.record('account.locked', { ...whoTried(attempt, account), clientId, caller, details });
       // By mail alone: a stranger could otherwise run up a bill for texts.
       const notice = {
         kind: 'account-locked',
@@ -192,7 +223,16 @@ export class PasswordCheck {
   }
 }
 
-function lockFor({ address }: PasswordAttempt, { device, chosenAtSignUp }: Candidates): Lock {
+/** A username that nobody has is left out of the audit log: it may be a password that was typed in the wrong box. */
+function whoTried({ address }: PasswordAttempt, account: Account | undefined): EventFacts {
+  return { accountId: account?.id, identifier: address ?? account?.username ?? undefined };
+}
+
+function typedLock({ address = '', username }: PasswordAttempt): Lock {
+  return username ? usernameLock(username) : addressLock(address);
+}
+
+function lockFor(attempt: PasswordAttempt, { device, chosenAtSignUp }: Candidates): Lock {
   if (chosenAtSignUp) return `registration ${chosenAtSignUp.id}`;
-  return device ? deviceLock(device.id) : addressLock(address);
+  return device ? deviceLock(device.id) : typedLock(attempt);
 }

@@ -1,17 +1,18 @@
 import { z } from 'zod';
 import type { Uses } from '../../../config/base.ts';
 import type { Account, AccountTable } from '../../../directory/users/account.ts';
-import { mainAddress } from '../../../directory/users/contacts.ts';
+import { lostItsAddress, mainIdentifier, namesOf } from '../../../directory/users/contacts.ts';
 import type { Notifier } from '../../../directory/users/notifier.ts';
 import {
   passwordProblem,
   SHORTEST_PASSWORD,
   typedPasswordProblem,
 } from '../../../directory/users/password-rules.ts';
+import type { SignInName, SignInNames } from '../../../directory/users/sign-in-names.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
 import { refuseProblems } from '../../../kernel/validation.ts';
-import { readable, type Addresses } from '../../../services/addresses/addresses.ts';
+import { readable } from '../../../services/addresses/addresses.ts';
 import type { Events } from '../../../services/audit/events.ts';
 import type { Words } from '../../../services/i18n/words.ts';
 import { evidenceOf } from '../../../sessions/evidence/evidence.ts';
@@ -24,7 +25,13 @@ import { accountChanged, demand } from '../../flow/demand.ts';
 import { withProgress, type Flow, type Progress } from '../../flow/flows.ts';
 import type { SignInMethod, SignUp } from '../../flow/method.ts';
 import type { MethodOverview, MethodPage } from '../../flow/views.ts';
-import { addressLock, deviceLock, type Lockout } from '../../protection/lockout.ts';
+import {
+  accountLock,
+  addressLock,
+  deviceLock,
+  usernameLock,
+  type Lockout,
+} from '../../protection/lockout.ts';
 import type { Registration } from '../../registration/registrations.ts';
 import type { TrustedDevices } from '../trusted-device/trusted-devices.ts';
 import type { PasswordAttempt, PasswordCheck } from './password-check.ts';
@@ -34,7 +41,7 @@ import * as schemas from '../../flow/api-schemas.ts';
 
 interface Deps extends SignUpEndpointDeps, Uses<'settings' | 'clock' | 'transactions'> {
   accounts: AccountTable;
-  addresses: Addresses;
+  signInNames: SignInNames;
   passwords: Passwords;
   passwordCheck: PasswordCheck;
   lockout: Lockout;
@@ -46,6 +53,7 @@ interface Deps extends SignUpEndpointDeps, Uses<'settings' | 'clock' | 'transact
 
 const login = z.object({
   ...schemas.address,
+  username: schemas.username,
   flowToken: schemas.token.optional().describe('From `identify`, in place of `email` or `phone`.'),
   password: z.string(),
   deviceToken: schemas.deviceToken,
@@ -60,8 +68,11 @@ export class Password implements SignInMethod {
 
   readonly firstFactor: SignInMethod['firstFactor'] = {
     page: 'password',
-    verify: ({ origin: { clientId } }, { field, caller, deviceToken }) =>
-      this.#check({ address: field('email'), password: field('password'), deviceToken, clientId, caller }),
+    verify: async ({ origin: { clientId } }, { field, caller, deviceToken }) => {
+      const name = await this.deps.signInNames.read(field('email') || field('username'));
+      refuseProblems({ email: name.problem, password: typedPasswordProblem(field('password')) });
+      return this.#check(name, { password: field('password'), deviceToken, clientId, caller });
+    },
   };
 
   readonly signUp: SignUp = {
@@ -99,7 +110,7 @@ export class Password implements SignInMethod {
         requires: ({ live }) => toChangePassword(live.session.evidence, live.account.passwordHash !== null),
         show({ live: { account }, words }) {
           const first = account.passwordHash === null;
-          const values = { email: readable(mainAddress(account)), shortest: SHORTEST_PASSWORD, first };
+          const values = { email: readable(mainIdentifier(account)), shortest: SHORTEST_PASSWORD, first };
           return {
             view: 'account/password',
             title: words.t(first ? 'account.password.set' : 'account.password.title'),
@@ -126,9 +137,10 @@ export class Password implements SignInMethod {
         answer: schemas.signedIn,
         handle: async (call, { flowToken, password, mfa, ...body }) => {
           const begun = flowToken ? await apiFlows.open(call, 'identify', flowToken) : undefined;
-          const address = begun ? addressIn(begun) : apiFlows.address(body);
+          const name = begun ? { address: addressIn(begun) } : await apiFlows.name(body);
+          refuseProblems({ password: typedPasswordProblem(password) });
           const [{ deviceToken, caller }, clientId] = [call, call.client.client_id];
-          const progress = await this.#check({ address, password, deviceToken, clientId, caller });
+          const progress = await this.#check(name, { password, deviceToken, clientId, caller });
           progress.evidence.challenged ||= mfa;
           return call.conclude(await apiFlows.identify(call, progress, begun));
         },
@@ -146,20 +158,21 @@ export class Password implements SignInMethod {
     ];
   }
 
-  async #check(attempt: PasswordAttempt): Promise<Progress> {
-    const { address, problem } = this.deps.addresses.read(attempt.address);
-    refuseProblems({ email: problem, password: typedPasswordProblem(attempt.password) });
-    const owner = await this.deps.passwordCheck.atSignIn({ ...attempt, address });
+  async #check(name: SignInName, attempt: Omit<PasswordAttempt, keyof SignInName>): Promise<Progress> {
+    const owner = await this.deps.passwordCheck.atSignIn({ ...attempt, ...name });
     if ('registration' in owner) return this.#pending(owner.registration);
 
     const { account, device, challenged } = owner;
+    // A username stands for the email address, so an unverified one must be verified as if it had been typed.
+    const address = name.address ?? account.email ?? mainIdentifier(account);
+    const username = name.username && (account.username ?? undefined);
     const evidence = {
       ...this.signUp.proof(),
       ...evidenceOf(account, address),
       deviceTrusted: device !== undefined,
       challenged,
     };
-    return { evidence, address, deviceId: device?.id };
+    return { evidence, address, username, deviceId: device?.id };
   }
 
   async #change(
@@ -176,7 +189,7 @@ export class Password implements SignInMethod {
     demand(live, toChangePassword(session.evidence, !first), clock.now());
     refuseProblems({
       oldPassword: first ? undefined : typedPasswordProblem(typed.oldPassword),
-      newPassword: passwordProblem(typed.newPassword, mainAddress(account), this.deps.settings.passwords),
+      newPassword: passwordProblem(typed.newPassword, namesOf(account), this.deps.settings.passwords),
     });
     if (!first) await passwordCheck.ofAccount(live, typed.oldPassword, caller);
     const passwordHash = await passwords.hashNew(typed.newPassword, 'newPassword');
@@ -186,7 +199,7 @@ export class Password implements SignInMethod {
       if (!changed || !(await sessions.carryOver(session, changed))) throw accountChanged();
       await sessions.endAll(account.id, { reason: 'password_changed', caller }, session.id);
       await devices.forgetAll(account.id, caller, session.deviceId);
-      const who = { accountId: account.id, identifier: mainAddress(account), caller };
+      const who = { accountId: account.id, identifier: mainIdentifier(account), caller };
       await events.record('password.changed', { ...who, details: { by: 'owner' } });
       await notifier.changed(account, first ? 'password_set' : 'password', caller);
     });
@@ -204,14 +217,18 @@ export class Password implements SignInMethod {
   }
 
   canSignIn(account: Account): boolean {
-    return account.passwordHash !== null && mainAddress(account) !== '';
+    return account.passwordHash !== null && mainIdentifier(account) !== '' && !lostItsAddress(account);
   }
 
   /** Clears only the count that this sign-in used: the owner's daily sign-in must not hand a stranger new guesses. */
-  onSignIn({ evidence, sessionId, deviceId, address = '' }: Flow): void {
+  onSignIn({ evidence, sessionId, deviceId, address = '', username }: Flow, account: Account): void {
     const { lockout, transactions } = this.deps;
-    if (!sessionId && evidence.firstStep?.method === this.id)
-      transactions.afterCommit(() => lockout.clear(deviceId ? deviceLock(deviceId) : addressLock(address)));
+    if (sessionId || evidence.firstStep?.method !== this.id) return;
+    const typed = username ? usernameLock(username) : addressLock(address);
+    const used = deviceId
+      ? [deviceLock(deviceId)]
+      : [typed, ...(account.username ? [accountLock(account.id)] : [])];
+    for (const lock of used) transactions.afterCommit(() => lockout.clear(lock));
   }
 
   #pending({ id, address }: Registration): Progress {

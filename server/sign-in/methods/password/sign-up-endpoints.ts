@@ -30,6 +30,7 @@ const register = z.object({
     .optional()
     .describe('From `otp/verify`. Without it, `email` is required. A second contact is verified later.'),
   password: schemas.newPassword,
+  username: z.string().optional().describe('As `registration.username` allows or requires.'),
   firstName: z.string(),
   lastName: z.string().optional(),
   type: z.string().optional().describe('One of `registration.types`.'),

@@ -1,7 +1,7 @@
 import { generateSecret, generateURI } from 'otplib';
 import { z } from 'zod';
 import type { Settings } from '../../../config/settings-schema.ts';
-import { mainAddress } from '../../../directory/users/contacts.ts';
+import { mainIdentifier } from '../../../directory/users/contacts.ts';
 import type { Factor } from '../../../directory/users/factor.ts';
 import type { Clock } from '../../../kernel/clock.ts';
 import type { Keyring } from '../../../kernel/keyring.ts';
@@ -73,7 +73,7 @@ export class Totp implements SignInMethod {
           const secret = await this.#secretToConfirm(live);
           // A colon parts the two in the URI.
           const issuer = this.deps.settings.name.replaceAll(':', ' ');
-          const uri = generateURI({ secret, issuer, label: readable(mainAddress(live.account)) });
+          const uri = generateURI({ secret, issuer, label: readable(mainIdentifier(live.account)) });
           const qr = await (await import('qrcode')).default.toString(uri, { type: 'svg', margin: 4 });
           const values = { qr, uri, key: secret.replace(/(.{4})(?!$)/g, '$1 ') };
           return { view: 'account/totp', title: words.t('account.totp.title'), values };

@@ -1,6 +1,11 @@
 import type { Uses } from '../../../config/base.ts';
 import type { Account, AccountTable } from '../../../directory/users/account.ts';
-import { holdsAddress, isUnverified, mainAddress } from '../../../directory/users/contacts.ts';
+import {
+  holdsAddress,
+  isUnverified,
+  mainAddress,
+  mainIdentifier,
+} from '../../../directory/users/contacts.ts';
 import { handleOf, type IdentityTable, type ProviderAnswer } from '../../../directory/users/identity.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
@@ -153,7 +158,7 @@ export class UpstreamSteps {
   ): Promise<void> {
     return this.deps.events.record('login.failed', {
       accountId: account?.id,
-      identifier: account && mainAddress(account),
+      identifier: account && mainIdentifier(account),
       clientId: origin.clientId,
       caller,
       details: { step: 'upstream', ...details },
