@@ -4,7 +4,6 @@ import type { Factor } from '../../server/directory/users/factor.ts';
 import type { TransferTables } from '../../server/operations/import-export/tables.ts';
 import type { Holdings } from '../../server/operations/import-export/users/holdings.ts';
 import type { MethodRecords } from '../../server/sign-in/flow/method.ts';
-import type { SignerKeyTable } from '../../server/sign-in/methods/password/firebase-signer-keys.ts';
 import type { Database } from './database.ts';
 import { atDesk } from './transfer-desk.ts';
 
@@ -70,20 +69,5 @@ export function transferTables(db: Database, ofMethods: MethodRecords[]): Transf
           after = groups[BATCH - 1]?.id;
         }
       }),
-  };
-}
-
-export function signerKeyTable(db: Database): SignerKeyTable {
-  const firebaseHashes = () => db.sql('accounts').whereLike('passwordHash', '$fbscrypt$%');
-  return {
-    async allEncrypted() {
-      const encrypted = db.sql.raw("substring(password_hash from ',sealed=([^$,]+)') as encrypted");
-      const rows = await firebaseHashes().distinct<{ encrypted: string | null }[]>(encrypted);
-      return rows.flatMap((row) => row.encrypted ?? []);
-    },
-    replaceEncrypted: (old, anew) =>
-      firebaseHashes()
-        .whereRaw('strpos(password_hash, ?) > 0', [old])
-        .update({ passwordHash: db.sql.raw('replace(password_hash, ?, ?)', [old, anew]) }),
   };
 }

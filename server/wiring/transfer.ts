@@ -10,5 +10,5 @@ export function createTransfer({
 }: Parts): { userImport: UserImport; userExport: UserExport } {
   const tables = transferTables(db, methods.records);
   const uses = { ...base, addresses, events, methods, tables, signerKeys: passwords.signerKeys };
-  return { userImport: new UserImport({ ...uses, broadcast }), userExport: new UserExport(uses) };
+  return { userImport: new UserImport({ ...uses, broadcast, passwords }), userExport: new UserExport(uses) };
 }

@@ -26,7 +26,7 @@ export async function moveToNewSecret({
   for (const method of signIn.methods.all) await method.encryptAllAgain?.();
   await services.outbox.encryptAllAgain();
   await storedSettings.encryptAllAgain();
-  const { signerKeyTable } = await import('../../adapters/postgres/transfer-tables.ts');
+  const { signerKeyTable } = await import('../../adapters/postgres/password-hash-table.ts');
   await signIn.passwords.signerKeys.encryptAllAgain(signerKeyTable(db));
 }
 

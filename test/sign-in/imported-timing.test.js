@@ -134,8 +134,8 @@ describe('an installation', () => {
     ['bcrypt', bcrypt('05'), bcrypt('04')],
     ["Django's bcrypt", `bcrypt_sha256$${bcrypt('05')}`, bcrypt('04')],
     ['argon2', phc('$argon2i$v=19$m=128,t=3,p=2'), phc('$argon2i$v=19$m=256,t=1,p=2')],
-    ['pbkdf2', phc('$pbkdf2-sha256$i=100'), phc('$pbkdf2-sha256$i=99')],
-    ['pbkdf2 with a long key', phc('$pbkdf2-sha1$i=10', 64), phc('$pbkdf2-sha1$i=10', 20)],
+    ['pbkdf2', phc('$pbkdf2-sha256$i=10001'), phc('$pbkdf2-sha256$i=10000')],
+    ['pbkdf2 with a long key', phc('$pbkdf2-sha1$i=10000', 64), phc('$pbkdf2-sha1$i=10000', 20)],
     ['scrypt', phc('$scrypt$ln=4,r=8,p=3'), phc('$scrypt$ln=5,r=8,p=1')],
     ["Firebase's scrypt", firebase(10), firebase(9)],
   ])('with %s hashes delays by the most expensive of them', async (_, expensive, lesser) => {

@@ -8,6 +8,7 @@ import type { Addresses } from '../../services/addresses/addresses.ts';
 import type { Events } from '../../services/audit/events.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import type { SignerKeys } from '../../sign-in/methods/password/firebase-signer-keys.ts';
+import type { Passwords } from '../../sign-in/methods/password/passwords.ts';
 import { Conflicts, type ConflictVerdict } from './conflicts.ts';
 import { missingKey } from './formats/firebase.ts';
 import { NOBODY, OTHER, type Reading } from './formats/format.ts';
@@ -20,6 +21,7 @@ import { checkedGroups } from './users/groups.ts';
 import type { FirebaseKey } from './users/hashes.ts';
 import { claimsOf, type Holdings } from './users/holdings.ts';
 import { newAccount } from './users/new-account.ts';
+import { strengthenHashes } from './users/weak-hashes.ts';
 
 export interface ImportOptions {
   from?: FormatName;
@@ -53,6 +55,7 @@ interface Deps extends Uses<'settings' | 'clock'> {
   addresses: Addresses;
   methods: MethodList;
   signerKeys: SignerKeys;
+  passwords: Passwords;
   events: Events;
   broadcast: Broadcast;
 }
@@ -186,6 +189,10 @@ export class UserImport {
     if (dryRun) return;
 
     const fresh = read.filter(({ verdict }) => verdict?.outcome === 'imported');
+    await strengthenHashes(
+      fresh.map(({ holdings }) => holdings.account),
+      this.deps.passwords,
+    );
     const inserted = await desk.insertOnce(fresh.map(({ holdings }) => holdings));
     for (const row of fresh) {
       if (!inserted.has(row.holdings.account.id))

@@ -6,6 +6,7 @@ import type { MethodList } from '../../../sign-in/flow/method-list.ts';
 import type { SignerKeys } from '../../../sign-in/methods/password/firebase-signer-keys.ts';
 import { BadHash, shown } from '../files/faults.ts';
 import { usable } from './hashes.ts';
+import { CLEAR_TEXT_REMARK, isClearText } from './weak-hashes.ts';
 
 /** What one record is checked against. */
 export interface Terms {
@@ -81,6 +82,7 @@ export function checkedRoles(roles: string[], { allowAdminRoles }: Terms): strin
 export function hashToStore(read: () => string | undefined, terms: Terms): string | null {
   try {
     const hash = read();
+    if (isClearText(hash)) terms.remarks.push(CLEAR_TEXT_REMARK);
     return hash === undefined ? null : terms.signerKeys.encryptIn(usable(hash));
   } catch (error) {
     if (!(error instanceof BadHash)) throw error;

@@ -1,5 +1,16 @@
 import { readHash } from '../../../sign-in/methods/password/imported-hashes.ts';
 import { BadHash } from '../files/faults.ts';
+import { damagedHash, digestNamed, fastHash, isHex, pbkdf2Of } from './hash-parts.ts';
+import {
+  aspNetHash,
+  djangoHash,
+  ldapHash,
+  phcPbkdf2Hash,
+  phpassHash,
+  werkzeugHash,
+  wordPressHash,
+} from './marked-hashes.ts';
+import { asIfStrengthened } from './weak-hashes.ts';
 
 /** A Firebase project's password hash parameters. */
 export interface FirebaseKey {
@@ -9,30 +20,39 @@ export interface FirebaseKey {
   memCost: string;
 }
 
-/** A hash that says what it is, in the form that is stored. Undefined for Django's mark of no password. */
+const READERS = [djangoHash, phpassHash, wordPressHash, ldapHash, aspNetHash, werkzeugHash, phcPbkdf2Hash];
+/** LDAP and Spring Security put a name before a hash that already says what it is. */
+const LABEL = /^\{(?:crypt|bcrypt|argon2)\}(?=\$)/i;
+
+/**
+ * A hash that says what it is. Undefined for Django's mark of no password. Where the file says it instead, see
+ * `hashInColumns`, `auth0CustomHash`, `clerkHash` and `clearText`.
+ */
 export function selfDescribing(text: string | undefined): string | undefined {
   if (text === undefined || text.startsWith('!')) return undefined;
-  const [kind = '', ...parts] = text.split('$');
-  // Django's forms. Its salts are literal text.
-  if (kind === 'argon2') return `$${parts.join('$')}`;
-  if (kind === 'bcrypt') return parts.join('$');
-  if (/^pbkdf2_sha\d+$/.test(kind) && parts.length === 3) {
-    const [rounds = '', salt = '', value = ''] = parts;
-    const length = kind === 'pbkdf2_sha1' ? 20 : Number(kind.slice(-3)) / 8;
-    // A value that was cut short would still match, and one in hexadecimal never would.
-    if (Buffer.byteLength(value, 'base64') !== length) throw damaged();
-    return pbkdf2(kind.slice('pbkdf2_'.length), rounds, base64(salt), value);
+  const bare = text.replace(LABEL, '');
+  for (const read of READERS) {
+    const hash = read(bare);
+    if (hash !== undefined) return hash;
   }
-  if (kind === 'scrypt' && parts.length === 5) {
-    const [n, salt = '', r, p, value] = parts;
-    return `$scrypt$ln=${Math.log2(Number(n))},r=${r},p=${p}$${base64(salt)}$${value}`;
-  }
-  return text;
+  if (isHex(bare) && [32, 40, 64, 128].includes(bare.length))
+    throw new BadHash(
+      'The password hash does not say what kind it is, or whether it has a salt. Add a hash_algorithm column, with md5, sha1, sha256 or sha512.',
+    );
+  return bare;
+}
+
+/** Django's `password` field, where 32 hexadecimal digits are an MD5 with no salt. */
+export function djangoPassword(text: string | undefined): string | undefined {
+  return text?.length === 32 && isHex(text)
+    ? fastHash({ kind: 'digest', digest: 'md5' }, text)
+    : selfDescribing(text);
 }
 
 /** The salt and the value are in base 64. */
 export function pbkdf2(digest: string, rounds: string, salt: string, value: string): string {
-  return `$pbkdf2-${digest}$i=${rounds}$${salt}$${value}`;
+  const step = { digest: digestNamed(digest), rounds: Number(rounds), salt: Buffer.from(salt, 'base64') };
+  return pbkdf2Of(step, Buffer.from(value, 'base64'));
 }
 
 export function firebaseScrypt(key: FirebaseKey, salt: string, value: string): string {
@@ -45,12 +65,8 @@ export function base64(text: string, encoding: BufferEncoding = 'utf8'): string 
 
 /** Refuses one that no password could match, or that would hold up other people's sign-ins. */
 export function usable(text: string): string {
-  const hash = readHash(text);
-  if (!hash) throw damaged();
+  const hash = readHash(asIfStrengthened(text));
+  if (!hash) throw damagedHash();
   if (hash.excess) throw new BadHash(`The password hash is too expensive to check: ${hash.excess}.`);
   return text;
-}
-
-function damaged(): BadHash {
-  return new BadHash('The password hash is damaged, or is not bcrypt, argon2, pbkdf2 or scrypt.');
 }

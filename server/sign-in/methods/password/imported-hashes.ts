@@ -1,6 +1,7 @@
 import { createCipheriv, hash as digestOf, pbkdf2, scrypt, timingSafeEqual } from 'node:crypto';
 import { promisify } from 'node:util';
 import argon2 from 'argon2';
+import { excessOf, formsFor, roundsOf, runFirstStep, splitFirstStep, type FirstStep } from './first-step.ts';
 
 /** Of two hashes with one algorithm, the one with the greater amount takes longer to check. */
 export interface Work {
@@ -16,6 +17,12 @@ export interface Hash {
   matches(password: string): Promise<boolean>;
   /** Whether `matches` ignores the end of this password. */
   truncates?(password: string): boolean;
+}
+
+/** A hash with no first step. It can take the bytes that one gives. */
+interface SlowHash extends Hash {
+  matches(input: string | Buffer): Promise<boolean>;
+  truncates?(input: string | Buffer): boolean;
 }
 
 interface Parts {
@@ -39,7 +46,7 @@ const LONGEST_HASH = 2048;
 const BCRYPT = /^(bcrypt_sha256\$)?\$2[aby]\$((\d\d)\$[./A-Za-z\d]{53})$/;
 const PHC = /^\$([a-z\d-]+)\$(?:(v=\d+)\$)?([^$]+)\$([\w+/-]*=*)\$([\w+/-]+=*)$/;
 
-const readers = new Map<string, (parts: Parts) => Hash | undefined>([
+const readers = new Map<string, (parts: Parts) => SlowHash | undefined>([
   ['argon2d', (parts) => readArgon2(parts, argon2.argon2d)],
   ['argon2i', (parts) => readArgon2(parts, argon2.argon2i)],
   ['argon2id', (parts) => readArgon2(parts, argon2.argon2id)],
@@ -53,6 +60,33 @@ const readers = new Map<string, (parts: Parts) => Hash | undefined>([
 /** Reads bcrypt's own form, and the PHC string format for the others. Undefined if it is damaged or unknown. */
 export function readHash(text: string): Hash | undefined {
   if (text.length > LONGEST_HASH) return undefined;
+  const first = splitFirstStep(text);
+  const slow = readSlowHash(first?.rest ?? text);
+  return first && slow ? afterStep(first.step, slow) : slow;
+}
+
+function afterStep(step: FirstStep, slow: SlowHash): Hash {
+  const name = [step.kind, step.digest, step.tweak].filter(Boolean).join(' ');
+  const lengthened = step.kind === 'text' || step.kind === 'pepper';
+  return {
+    excess: excessOf(step) ?? slow.excess,
+    // Only one of the two varies: a step with rounds is always followed by our own argon2id.
+    work: { algorithm: `${name}, then ${slow.work.algorithm}`, amount: roundsOf(step) * slow.work.amount },
+    truncates: (password) => {
+      const before = step.saltFirst && step.salt ? [step.salt] : [];
+      return (
+        lengthened && !!slow.truncates?.(Buffer.concat([...before, Buffer.from(password, step.encoding)]))
+      );
+    },
+    async matches(password) {
+      for (const form of formsFor(step, password))
+        if (await slow.matches(await runFirstStep(step, form))) return true;
+      return false;
+    },
+  };
+}
+
+function readSlowHash(text: string): SlowHash | undefined {
   const [, prehashed, body, cost] = BCRYPT.exec(text) ?? [];
   if (body) return readBcrypt(body, Number(cost), prehashed !== undefined);
 
@@ -62,7 +96,7 @@ export function readHash(text: string): Hash | undefined {
   return parts.value.length < SHORTEST_VALUE ? undefined : readers.get(id)?.(parts);
 }
 
-function readBcrypt(body: string, cost: number, prehashed: boolean): Hash | undefined {
+function readBcrypt(body: string, cost: number, prehashed: boolean): SlowHash | undefined {
   if (cost < 4) return undefined;
   return {
     excess:
@@ -77,7 +111,7 @@ function readBcrypt(body: string, cost: number, prehashed: boolean): Hash | unde
   };
 }
 
-function readArgon2({ parameters, salt, value }: Parts, type: 0 | 1 | 2): Hash | undefined {
+function readArgon2({ parameters, salt, value }: Parts, type: 0 | 1 | 2): SlowHash | undefined {
   const [memoryCost, timeCost, parallelism] = counts(parameters, 'm', 't', 'p');
   const version = Number(parameters.get('v') ?? 16);
   if (!memoryCost || !timeCost || !parallelism || memoryCost < 8 * parallelism) return undefined;
@@ -93,7 +127,7 @@ function readArgon2({ parameters, salt, value }: Parts, type: 0 | 1 | 2): Hash |
   };
 }
 
-function readPbkdf2({ parameters, salt, value }: Parts, digest: string, block: number): Hash | undefined {
+function readPbkdf2({ parameters, salt, value }: Parts, digest: string, block: number): SlowHash | undefined {
   const [rounds] = counts(parameters, 'i');
   if (!rounds) return undefined;
   // Each block of the key takes every round again, and a round of SHA-512 costs about two of the others.
@@ -107,14 +141,14 @@ function readPbkdf2({ parameters, salt, value }: Parts, digest: string, block: n
   };
 }
 
-function readScrypt({ parameters, salt, value }: Parts): Hash | undefined {
+function readScrypt({ parameters, salt, value }: Parts): SlowHash | undefined {
   return scryptWith(counts(parameters, 'ln', 'r', 'p'), salt, value.length, (key) =>
     timingSafeEqual(key, value),
   );
 }
 
 /** Firebase encrypts the project's signer key with what scrypt derives. This is Supabase's way to write that down. */
-function readFirebase({ parameters, salt, value }: Parts): Hash | undefined {
+function readFirebase({ parameters, salt, value }: Parts): SlowHash | undefined {
   const [separator, signerKey] = [bytes(parameters.get('ss')), bytes(parameters.get('sk'))];
   if (parameters.get('v') !== '1' || signerKey.length !== value.length) return undefined;
   return scryptWith(counts(parameters, 'n', 'r', 'p'), Buffer.concat([salt, separator]), 32, (key) =>
@@ -127,7 +161,7 @@ function scryptWith(
   salt: Buffer,
   length: number,
   isRight: (key: Buffer) => boolean,
-): Hash | undefined {
+): SlowHash | undefined {
   // RFC 7914 §2 bounds N by r.
   if (!logN || !r || !p || logN >= 16 * r) return undefined;
   const options = { N: 2 ** logN, r, p, maxmem: 2 * MOST_MEMORY };

@@ -74,6 +74,12 @@ export class Passwords {
     return this.inTurn(() => this.#cores(() => argon2.hash(this.#formToHash(password), COST)));
   }
 
+  /** For an import: a password in clear, or the result of a fast hash. It waits for a turn, however many others do. */
+  hashImported(input: string | Buffer): Promise<string> {
+    const form = typeof input === 'string' ? this.#formToHash(input) : input;
+    return this.#turns(() => this.#cores(() => argon2.hash(form, COST)));
+  }
+
   /**
    * The first hash that `work` compares is the account's. If that one does not match, the outcome is delayed,
    * whatever matches later: anyone can choose the password of a pending registration.
