@@ -33,7 +33,7 @@ const order = {
     'notifications',
   ],
   'server/directory': ['clients', 'users', 'groups'],
-  'server/sessions': ['evidence', 'keys', 'tokens', '.'],
+  'server/sessions': ['evidence', 'keys', 'tokens', 'claims', '.'],
   'server/sign-in': ['protection', 'registration', 'flow', 'methods', 'recovery', 'self-service'],
   'server/sign-in/methods': ['trusted-device'],
   'server/protocols': [['oidc', 'gateway']],

@@ -2,6 +2,8 @@ import { hashSecret } from '../kernel/secrets.ts';
 import type { ClientSettings, TokenSettings } from './client-schema.ts';
 
 export const IDENTITY_SCOPES: string[] = ['openid', 'profile', 'email', 'phone', 'offline_access'];
+/** Built in too, unless an API has a scope of this name. */
+export const GROUPS_SCOPE = 'groups';
 export const ADMIN_SCOPE = 'gatehouse:admin';
 export const BUILT_IN_PREFIX = 'gatehouse-';
 

@@ -4,6 +4,7 @@ import {
   ADMIN_SCOPE,
   applicationTypeOf,
   BUILT_IN_PREFIX,
+  GROUPS_SCOPE,
   IDENTITY_SCOPES,
   isConfidential,
   isWebUri,
@@ -63,8 +64,9 @@ export function* clientProblems(
   {
     clients,
     apis,
+    claims,
     phone,
-  }: { clients: Pick<ClientSettings, 'client_id'>[]; apis: Api[] } & Pick<Settings, 'phone'>,
+  }: { clients: Pick<ClientSettings, 'client_id'>[]; apis: Api[] } & Pick<Settings, 'claims' | 'phone'>,
   local: boolean,
 ): Generator<ClientProblem> {
   if (clients.find(({ client_id }) => client_id === client.client_id) !== client) {
@@ -99,7 +101,23 @@ export function* clientProblems(
   if (unknownApi) yield ['apis', `lists ${unknownApi}, which is no API's audience. Add it under apis`];
 
   const own = apis.filter(({ audience }) => client.apis.includes(audience)).flatMap(({ scopes }) => scopes);
-  const known = [...IDENTITY_SCOPES, ...own, ...(client.admin ? [ADMIN_SCOPE] : [])];
+  const mapped = Object.values({ ...claims, ...client.claims }).flatMap(({ scope }) => scope ?? []);
+  const forClaims = [GROUPS_SCOPE, ...mapped].filter(
+    (scope) => !apis.some((api) => api.scopes.includes(scope)),
+  );
+  const allowed = [
+    ...IDENTITY_SCOPES,
+    ...forClaims,
+    ...own.filter((scope) => client.scope?.includes(scope) ?? true),
+  ];
+  const notAllowed = client.add_scopes.find((scope) => !allowed.includes(scope) || scope === ADMIN_SCOPE);
+  if (notAllowed)
+    yield [
+      'add_scopes',
+      `lists ${notAllowed}, which this client may not ask for. Add its API or a claim with that scope, or remove it`,
+    ];
+
+  const known = [...IDENTITY_SCOPES, ...forClaims, ...own, ...(client.admin ? [ADMIN_SCOPE] : [])];
   const unknownScope = client.scope?.find((scope) => !known.includes(scope));
   if (unknownScope)
     yield [

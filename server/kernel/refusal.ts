@@ -45,6 +45,8 @@ export interface FieldProblem {
 export interface RefusalDetails {
   /** Picks a more exact message than the code's own. */
   reason?: string;
+  /** For a message that has `{{text}}` in it. */
+  text?: string;
   fields?: Record<string, FieldProblem>;
   attemptsRemaining?: number;
   /** In seconds. */

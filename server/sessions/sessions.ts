@@ -26,6 +26,7 @@ export interface Ending {
     | 'signed_out'
     | 'replaced'
     | 'token_reused'
+    | 'tokens_refused'
     | 'signed_out_everywhere'
     | 'password_reset'
     | 'password_changed'

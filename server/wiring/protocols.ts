@@ -40,8 +40,8 @@ export async function createProtocols(
   { protocolRouter, router, browser, pages, failures }: Http,
 ) {
   const { config, settings } = base;
-  const { accessTokens, refreshTokens, revocations, tokenRevocation } = sessionsPart;
-  const tokens = { keys, accessTokens, refreshTokens, revocations, tokenRevocation };
+  const { accessTokens, refreshTokens, revocations, tokenRevocation, tokenClaims } = sessionsPart;
+  const tokens = { keys, accessTokens, refreshTokens, revocations, tokenRevocation, tokenClaims };
   const uses = { ...base, ...tokens, accounts, clients, sessions, grants, consents, browser, pages, limits };
   const interactions = interactionRecords({ ...base, lifetime: settings.codes.flow });
   const records = {

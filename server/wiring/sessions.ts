@@ -10,6 +10,8 @@ import { StoredClients } from '../directory/clients/stored-clients.ts';
 import { AccessReview } from '../sessions/access-review.ts';
 import { BackChannel } from '../sessions/back-channel.ts';
 import { BrowserSessions } from '../sessions/browser-sessions.ts';
+import { ClaimsHook } from '../sessions/claims/claims-hook.ts';
+import { TokenClaims } from '../sessions/claims/token-claims.ts';
 import { ClientRemoval } from '../sessions/client-removal.ts';
 import { Consents } from '../sessions/consents.ts';
 import { CredentialRemoval } from '../sessions/credential-removal.ts';
@@ -51,6 +53,8 @@ export function createSessions(
   const tokenRevocation = new TokenRevocation(uses);
   const clientRemoval = new ClientRemoval({ ...uses, table: clientTable(db) });
   const accessReview = new AccessReview({ ...uses, durableStore, table: accessTable(db) });
+  const hook = new ClaimsHook(base);
+  metrics.faults.watch('claims_hook', () => hook.fault());
   const consents = consentTable(db);
   const grants = new Grants({
     ...uses,
@@ -71,6 +75,7 @@ export function createSessions(
     revocations,
     tokenRevocation,
     accessReview,
+    tokenClaims: new TokenClaims({ ...uses, hook }),
     removal: new CredentialRemoval({ ...uses, sessions, tokenRevocation }),
     // A change to a client can end its tokens, so these two are made here.
     storedClients: new StoredClients({ ...uses, tokens: clientRemoval, table: clientTable(db) }),

@@ -28,7 +28,7 @@ export function mountWeb(
   { base }: Backing,
   { addresses, audit, branding, images, mailLogo }: Services,
   { clients, factorTable, links }: Directory,
-  { sessions, grants, consents, accessTokens }: SessionsPart,
+  { sessions, grants, consents, accessTokens, tokenClaims }: SessionsPart,
   signIn: SignInPart,
   { router, operations, browser, pages, transport, linkToMainApp }: Http,
   { authorizations, directTokens }: Protocols,
@@ -39,7 +39,7 @@ export function mountWeb(
   const visits = new Visits({ ...uses, router, authorizations });
   const hosted = { ...uses, authorizations, visits, screens: new Screens(uses) };
   signInRoutes(router, { ...hosted, nextPage: new NextPage(hosted) });
-  consentRoutes(hosted);
+  consentRoutes({ ...hosted, tokenClaims });
   deniedRoutes(hosted);
   new VerifyEmailPages(hosted).routes(router);
   new ResetPasswordPages(hosted).routes(router);

@@ -25,6 +25,7 @@ const rotation = z.strictObject({
 
 const apiChanges = z.strictObject({
   scopes: z.array(z.string()).optional(),
+  rbac: z.boolean().optional().describe('A user’s token has only the scopes that their roles permit.'),
   client_id: z.string().nullable().optional(),
 });
 

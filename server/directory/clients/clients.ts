@@ -1,6 +1,15 @@
 import type { Uses } from '../../config/base.ts';
 import type { Api, ClientSettings } from '../../config/client-schema.ts';
-import { clientFrom, homeOf, isWebUri, type Client } from '../../config/client.ts';
+import type { ClaimMapping } from '../../config/claims-schema.ts';
+import {
+  ADMIN_SCOPE,
+  clientFrom,
+  GROUPS_SCOPE,
+  homeOf,
+  IDENTITY_SCOPES,
+  isWebUri,
+  type Client,
+} from '../../config/client.ts';
 import {
   FIRST_FACTORS,
   signInPolicyOf,
@@ -11,6 +20,9 @@ import type { Broadcast } from '../../kernel/broadcast.ts';
 import { hashSecret, sameSecret } from '../../kernel/secrets.ts';
 import { ACCOUNT_CLIENT, CONSOLE_CLIENT } from './built-in.ts';
 import { readStored, type ClientTable, type StoredClient } from './stored-client.ts';
+
+const GROUPS_TAKEN =
+  'An API has a scope named groups, so that scope gives no groups claim. Rename it, or add the mapping groups: { from: groups } under claims';
 
 interface Deps extends Uses<'settings' | 'issuer' | 'clock' | 'log'> {
   table: ClientTable;
@@ -27,6 +39,7 @@ export class Clients {
   #stored = new Map<string, { client: Client; row: StoredClient }>();
   #operators: Client[] = [];
   #apis: Map<string, Api>;
+  #apiScopes = new Set<string>();
   #reading: Promise<unknown> = Promise.resolve();
   readonly #listeners: (() => void)[] = [];
 
@@ -112,6 +125,21 @@ export class Clients {
     return api.scopes.filter((scope) => client.scope?.includes(scope) ?? true);
   }
 
+  isApiScope(scope: string): boolean {
+    return this.#apiScopes.has(scope);
+  }
+
+  claimMappings(client: Client): Record<string, ClaimMapping> {
+    return { ...this.deps.settings.claims, ...client.claims };
+  }
+
+  /** The scopes that ask for claims, at any audience: the built-in ones, and those that only a mapping names. */
+  identityScopes(client: Client): string[] {
+    const named = Object.values(this.claimMappings(client)).flatMap(({ scope }) => scope ?? []);
+    const more = [GROUPS_SCOPE, ...named].filter((scope) => !this.isApiScope(scope) && scope !== ADMIN_SCOPE);
+    return [...new Set([...IDENTITY_SCOPES, ...more])];
+  }
+
   /** Reads the APIs again, and one client or all. Readings take turns, so an older one never lands on a newer. */
   reload(id?: string): Promise<void> {
     const reading = this.#reading.then(() => this.#read(id));
@@ -163,6 +191,9 @@ export class Clients {
   }
 
   #order(): void {
+    const hadGroups = this.isApiScope(GROUPS_SCOPE);
+    this.#apiScopes = new Set(this.apis().flatMap(({ scopes }) => scopes));
+    if (this.isApiScope(GROUPS_SCOPE) && !hadGroups) this.deps.log.warn({}, GROUPS_TAKEN);
     const inFile = [...this.#fixed.values()].filter((client) => !this.#builtIn.includes(client));
     const made = [...this.#stored.values()].filter(
       ({ row }) => row.state === 'made' && !this.#fixed.has(row.id),

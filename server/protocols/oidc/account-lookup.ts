@@ -1,20 +1,28 @@
-import type { Account as ProviderAccount, AccountClaims, Configuration, Grant } from 'oidc-provider';
+import {
+  errors,
+  type Account as ProviderAccount,
+  type ClientCredentials,
+  type Configuration,
+  type Grant,
+  type KoaContextWithOIDC,
+} from 'oidc-provider';
 import type { Uses } from '../../config/base.ts';
-import type { Client } from '../../config/client.ts';
+import { ADMIN_SCOPE, type Client } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import type { DynamicClients } from '../../directory/clients/dynamic-clients.ts';
 import type { Account } from '../../directory/users/account.ts';
-import { asShown } from '../../directory/users/provisional.ts';
 import type { Browser } from '../../http/browser.ts';
 import { inSeconds, SECOND } from '../../kernel/clock.ts';
 import { Notes } from '../../kernel/notes.ts';
+import type { TokenClaims } from '../../sessions/claims/token-claims.ts';
+import { CLAIMS_BY_SCOPE, type ClaimSet } from '../../sessions/claims/user-claims.ts';
 import type { Access, Consents } from '../../sessions/consents.ts';
 import type { Authorized, Grants, PresentedGrant } from '../../sessions/grants.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
-import { issuances, issueUnder, presentedOf } from './issuance.ts';
+import { contentsOf, DENIED_BY_HOOK, isDenial, issuances, issueUnder, presentedOf } from './issuance.ts';
 import { outer } from './outer-context.ts';
 import { updateAcrAndAmr } from './patches/update-acr-and-amr.ts';
-import { clientOf } from './provider-context.ts';
+import { clientOf, param } from './provider-context.ts';
 
 /** By the request that saves the provider's grant, or has read it. The provider's own record has no room for it. */
 export const authorizations = new Notes<object, Authorized | undefined>();
@@ -33,11 +41,12 @@ interface Deps extends Uses<'clock'> {
   consents: Consents;
   clients: Clients;
   dynamicClients: DynamicClients;
+  tokenClaims: TokenClaims;
   browser: Browser;
 }
 
 export function accountSettings(deps: Deps): Configuration {
-  const { sessions, consents, clients, dynamicClients, browser, clock } = deps;
+  const { sessions, consents, clients, dynamicClients, tokenClaims, browser, clock } = deps;
 
   function isAllowed(
     client: Client,
@@ -53,31 +62,19 @@ export function accountSettings(deps: Deps): Configuration {
   }
 
   return {
-    claims: {
-      openid: ['sub', 'sid', 'auth_time', 'acr', 'amr', 'roles'],
-      profile: [
-        'name',
-        'given_name',
-        'family_name',
-        'locale',
-        'updated_at',
-        'registration_type',
-        'registration_fields',
-      ],
-      email: ['email', 'email_verified'],
-      phone: ['phone_number', 'phone_number_verified'],
-    },
+    claims: CLAIMS_BY_SCOPE,
     // Most clients look for the address and name in the ID token, and never call userinfo.
     conformIdTokenClaims: false,
 
     // An account is only ever reached through a live session, so its status is always checked.
     async findAccount(ctx, _id, token) {
-      if (!token) return view((await browser.session(outer(ctx)))?.account);
+      if (!token) return view((await browser.session(outer(ctx)))?.account, () => ({}));
       if (token.kind === 'PreAuthorizedCode' || !token.sid || !token.grantId) return undefined;
       if (token.kind === 'AccessToken') {
-        return view(
-          (await sessions.findLive(token.sid, { offline: token.extra?.offline === true }))?.account,
-        );
+        const live = await sessions.findLive(token.sid, { offline: token.extra?.offline === true });
+        const scopes = (param(ctx, 'scope') ?? token.scope ?? '').split(' ');
+        const client = clientOf(clients, token);
+        return view(live?.account, (account) => tokenClaims.forUserinfo({ account, client, scopes }));
       }
 
       const client = clientOf(clients, ctx.oidc.client);
@@ -92,10 +89,15 @@ export function accountSettings(deps: Deps): Configuration {
       updateAcrAndAmr(token, issuance.claims);
       await dynamicClients.noteUse(client);
       issuances.set(ctx, issuance);
-      return view(issuance.account);
+      return view(issuance.account, () => contentsOf(issuance).idToken ?? {});
     },
 
-    extraTokenClaims: (ctx, token) => ({ ...(issuances.get(token) ?? issuances.get(ctx))?.claims }),
+    async extraTokenClaims(ctx, token) {
+      if (token.kind === 'ClientCredentials') return machineClaims(deps, ctx, token);
+      const issuance = issuances.get(token) ?? issuances.get(ctx);
+      if (!issuance) throw new Error('An access token was made under no grant');
+      return { ...contentsOf(issuance).accessToken, ...issuance.claims };
+    },
   };
 }
 
@@ -106,30 +108,25 @@ function accessOf(grant: Grant | undefined): Access[] {
   }));
 }
 
-function view(account: Account | undefined): ProviderAccount | undefined {
-  return account && { accountId: account.id, claims: () => claimsOf(asShown(account)) };
+function view(
+  account: Account | undefined,
+  claims: (account: Account) => ClaimSet,
+): ProviderAccount | undefined {
+  return account && { accountId: account.id, claims: () => ({ ...claims(account), sub: account.id }) };
 }
 
-function claimsOf({
-  id,
-  email,
-  emailVerified,
-  phone,
-  givenName,
-  familyName,
-  ...rest
-}: Account): AccountClaims {
-  const { locale, roles, updatedAt, type, fields } = rest;
-  return {
-    sub: id,
-    roles,
-    ...(emailVerified ? { email: email ?? undefined, email_verified: true } : {}),
-    ...(phone ? { phone_number: phone, phone_number_verified: true } : {}),
-    locale: locale ?? undefined,
-    name: [givenName, familyName].filter(Boolean).join(' ') || undefined,
-    given_name: givenName ?? undefined,
-    family_name: familyName ?? undefined,
-    updated_at: inSeconds(updatedAt),
-    ...(type ? { registration_type: type, registration_fields: fields } : {}),
-  };
+/** A token for the admin API has no custom claims, so that a hook which is down can still be removed through it. */
+async function machineClaims(
+  { clients, tokenClaims }: Deps,
+  ctx: KoaContextWithOIDC,
+  token: ClientCredentials,
+): Promise<ClaimSet> {
+  if (token.scopes.has(ADMIN_SCOPE)) return {};
+  const asked = { client: clientOf(clients, token), audience: String(token.aud), scopes: [...token.scopes] };
+  try {
+    const request = { ...asked, grantType: 'client_credentials' };
+    return (await tokenClaims.forTokens(request, outer(ctx).state.caller)).accessToken;
+  } catch (error) {
+    throw isDenial(error) ? new errors.UnauthorizedClient(DENIED_BY_HOOK) : error;
+  }
 }

@@ -8,6 +8,7 @@ import type { Browser } from '../../http/browser.ts';
 import type { Pages } from '../../http/pages.ts';
 import { inSeconds } from '../../kernel/clock.ts';
 import type { Events } from '../../services/audit/events.ts';
+import type { TokenClaims } from '../../sessions/claims/token-claims.ts';
 import type { Consents } from '../../sessions/consents.ts';
 import { ACR_BASIC, ACR_MFA } from '../../sessions/evidence/evidence.ts';
 import type { Grants } from '../../sessions/grants.ts';
@@ -52,6 +53,7 @@ export interface ConfigurationDeps extends Uses<'settings' | 'issuer' | 'clock' 
   sessions: Sessions;
   grants: Grants;
   refreshTokens: RefreshTokens<AdapterPayload>;
+  tokenClaims: TokenClaims;
   events: Events;
   advice: Advice;
   browser: Browser;
@@ -65,7 +67,7 @@ export function longestSignIn({ codes }: Settings): number {
 }
 
 export function configurationFor(deps: ConfigurationDeps, keys: KeySet): Configuration {
-  const { adapter, clients, browser, pages, keyring, settings, issuer } = deps;
+  const { adapter, clients, browser, pages, keyring, settings } = deps;
   const grants = grantSettings(deps);
 
   return {
@@ -86,7 +88,7 @@ export function configurationFor(deps: ConfigurationDeps, keys: KeySet): Configu
     // DPoP and pushed authorization requests are on as they come.
     features: {
       ...tokenAccessFeatures(deps),
-      resourceIndicators: resourceSettings(clients, issuer, keys.accessAlgorithm),
+      resourceIndicators: resourceSettings(deps, keys.accessAlgorithm),
       clientCredentials: { enabled: true },
       // `SignOut` answers in place of this page.
       rpInitiatedLogout: { enabled: true, logoutSource: () => undefined },

@@ -7,6 +7,7 @@ import type { Caller } from '../../kernel/caller.ts';
 import { inSeconds, SECOND } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { newSecret } from '../../kernel/secrets.ts';
+import type { TokenClaims } from '../../sessions/claims/token-claims.ts';
 import { acrOf, amrOf } from '../../sessions/evidence/evidence.ts';
 import { requirementOf } from '../../sessions/evidence/requirements.ts';
 import { authorizedBy, type Grants, type PresentedGrant } from '../../sessions/grants.ts';
@@ -17,7 +18,14 @@ import type { TokenRevocation } from '../../sessions/token-revocation.ts';
 import { partsOf } from '../../sessions/tokens/refresh-token-format.ts';
 import type { RefreshTokens } from '../../sessions/tokens/refresh-tokens.ts';
 import { outliveTokens } from './grant-lifecycle.ts';
-import { issuances, issueUnder, presentedOf, resourceServerFor, type Issuance } from './issuance.ts';
+import {
+  fillIssuance,
+  issuances,
+  issueUnder,
+  presentedOf,
+  resourceServerFor,
+  type Issuance,
+} from './issuance.ts';
 import type { Protocol } from './protocol.ts';
 
 /** Marks a family that began here. One that began with a code may be a confidential client's, and needs its secret. */
@@ -32,6 +40,11 @@ export interface IssuedTokens {
   account: Account;
 }
 
+interface TokenOccasion {
+  grantType: string;
+  caller: Caller;
+}
+
 interface Deps extends Uses<'clock'> {
   protocol: Protocol;
   clients: Clients;
@@ -39,6 +52,7 @@ interface Deps extends Uses<'clock'> {
   grants: Grants;
   refreshTokens: RefreshTokens<AdapterPayload>;
   tokenRevocation: TokenRevocation;
+  tokenClaims: TokenClaims;
   keys: SigningKeys;
 }
 
@@ -46,11 +60,13 @@ interface Deps extends Uses<'clock'> {
 export class DirectTokens {
   constructor(private readonly deps: Deps) {}
 
-  async begin(client: Client, session: Session): Promise<IssuedTokens> {
+  async begin(client: Client, session: Session, caller: Caller): Promise<IssuedTokens> {
     const { id: sid, accountId, signedInAt, evidence } = session;
     const { protocol, clients, refreshTokens } = this.deps;
     const resource = clients.defaultAudience(client);
-    const scope = [...SCOPES, ...(clients.apiScopes(client, resource) ?? [])].join(' ');
+    const scope = [
+      ...new Set([...SCOPES, ...(clients.apiScopes(client, resource) ?? []), ...client.add_scopes]),
+    ].join(' ');
     const owner = { accountId, clientId: client.client_id };
     const grant = Object.assign(new protocol.provider.Grant(owner), { jti: newSecret() });
     grant.addOIDCScope(SCOPES);
@@ -64,7 +80,8 @@ export class DirectTokens {
       authorized: authorizedBy(session, requirementOf(client, this.deps.clients)),
       code: { refreshes: true },
     };
-    return this.#issue(client, source, presented, async (payload, expiresAt) => {
+    const occasion = { grantType: GRANT_TYPE, caller };
+    return this.#issue(client, source, presented, occasion, async (payload, expiresAt) => {
       await outliveTokens(grant, client, expiresAt);
       return refreshTokens.begin(payload, expiresAt);
     });
@@ -77,7 +94,8 @@ export class DirectTokens {
     if (!grant) throw new Refusal('SESSION_REVOKED');
     if (standing === 'reused') throw await this.#endForReuse(client, source, grant.exp, caller);
 
-    return this.#issue(client, source, presentedOf(source, grant), async (payload, expiresAt) => {
+    const occasion = { grantType: 'refresh_token', caller };
+    return this.#issue(client, source, presentedOf(source, grant), occasion, async (payload, expiresAt) => {
       await outliveTokens(grant, client, expiresAt);
       const rotation = await refreshTokens.rotate(token, payload, expiresAt, client.tokens);
       if ('token' in rotation) return rotation.token;
@@ -109,13 +127,14 @@ export class DirectTokens {
     client: Client,
     source: AdapterPayload,
     presented: PresentedGrant,
+    occasion: TokenOccasion,
     save: (payload: AdapterPayload, expiresAt: number) => Promise<string>,
   ): Promise<IssuedTokens> {
     const issuance = await issueUnder(this.deps, client, presented);
     if (!issuance) throw new Refusal('SESSION_REVOKED');
+    const accessToken = await this.#accessToken(client, source, issuance, occasion);
     const iat = inSeconds(this.deps.clock.now());
     const exp = iat + issuance.secondsFor('refresh');
-    const accessToken = await this.#accessToken(client, source, issuance);
     const refreshToken = await save(
       { ...source, acr: issuance.claims.acr, amr: issuance.claims.amr, iat, exp },
       exp * SECOND,
@@ -127,8 +146,9 @@ export class DirectTokens {
     client: Client,
     source: AdapterPayload,
     issuance: Issuance,
+    { grantType, caller }: TokenOccasion,
   ): Promise<{ accessToken: string; expiresIn: number }> {
-    const { protocol, clients, keys } = this.deps;
+    const { protocol, clients, tokenClaims, keys } = this.deps;
     const { provider } = protocol;
     const audience = String(source.resource);
     const server = resourceServerFor({ clients, alg: keys.current.accessAlgorithm }, client, audience);
@@ -136,7 +156,9 @@ export class DirectTokens {
     if (!server || !providerClient) throw new Refusal('SESSION_REVOKED');
 
     const resourceServer = new provider.ResourceServer(audience, server);
-    const scopes = source.scope?.split(' ').filter((name) => resourceServer.scopes.has(name)) ?? [];
+    const granted = [...issuance.scopes].filter((name) => resourceServer.scopes.has(name));
+    const asked = { client, audience, scopes: granted, grantType };
+    const scopes = await fillIssuance(tokenClaims, issuance, asked, caller);
     const expiresIn = issuance.secondsFor('access');
     const token = new provider.AccessToken({
       accountId: issuance.account.id,

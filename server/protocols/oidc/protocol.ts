@@ -17,6 +17,7 @@ import { outer, passToProvider } from './outer-context.ts';
 import { cacheClients } from './patches/cache-clients.ts';
 import { compareClientSecrets } from './patches/compare-hashed-secrets.ts';
 import { detectReplays } from './patches/detect-replays.ts';
+import { passClaimsThrough } from './patches/pass-claims-through.ts';
 import { releaseWhenSent } from './patches/release-requests.ts';
 import { withResponseModes } from './patches/replace-response-modes.ts';
 import { saveRefreshTokens } from './patches/rotate-in-one-step.ts';
@@ -108,6 +109,7 @@ export class Protocol {
       // See `withFreshKeys`.
       return client?.jwks_uri ? undefined : client;
     });
+    passClaimsThrough(provider);
     detectReplays(provider, deps.store);
     return provider;
   }

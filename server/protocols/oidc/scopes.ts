@@ -1,29 +1,51 @@
 import { errors, type Configuration, type KoaContextWithOIDC } from 'oidc-provider';
 import { ADMIN_SCOPE, IDENTITY_SCOPES, type Client } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
+import type { TokenClaims } from '../../sessions/claims/token-claims.ts';
 import type { Access } from '../../sessions/consents.ts';
 import type { Algorithm } from '../../sessions/keys/schedule.ts';
-import { resourceServerFor } from './issuance.ts';
+import { DENIED_BY_HOOK, fillIssuance, isDenial, issuances, resourceServerFor } from './issuance.ts';
+import { outer } from './outer-context.ts';
 import { scopeAsSent, setScope } from './patches/restore-scope.ts';
 import { clientOf, param } from './provider-context.ts';
 
 type ResourceSettings = NonNullable<Configuration['features']>['resourceIndicators'];
 
 /** Every access token is a JWT for one audience: an API of the client's, or else the issuer. */
-export function resourceSettings(clients: Clients, issuer: string, alg: Algorithm): ResourceSettings {
+export function resourceSettings(
+  { clients, tokenClaims, issuer }: { clients: Clients; tokenClaims: TokenClaims; issuer: string },
+  alg: Algorithm,
+): ResourceSettings {
   return {
     enabled: true,
     defaultResource: (ctx, client, granted) =>
       granted?.[0] ?? (asksForAdmin(ctx) ? issuer : clients.defaultAudience(clientOf(clients, client))),
     useGrantedResource: () => true,
-    getResourceServerInfo(ctx, audience, providerClient) {
+    async getResourceServerInfo(ctx, audience, providerClient) {
       const client = clientOf(clients, providerClient);
       const machine = param(ctx, 'grant_type') === 'client_credentials';
       const forMachine = (scopes: string[]): string[] =>
         machineScopes(ctx, client, scopes, audience === issuer);
       const server = resourceServerFor({ clients, alg }, client, audience, machine ? forMachine : undefined);
       if (!server) throw new errors.InvalidTarget("the resource is not among this client's apis");
-      return server;
+      const issuance = issuances.get(ctx);
+      if (!issuance) return server;
+
+      // The last point at which the provider waits for us before it uses up a refresh token.
+      const grantType = param(ctx, 'grant_type') ?? '';
+      const wanted =
+        grantType === 'refresh_token' && param(ctx, 'scope') ? ctx.oidc.requestParamScopes : issuance.scopes;
+      const granted = ctx.oidc.grant?.getResourceScopeFiltered(audience, wanted).split(' ') ?? [];
+      const scopes = server.scope.split(' ').filter((scope) => granted.includes(scope));
+      const asked = { client, audience, scopes, grantType };
+      const permitted = await fillIssuance(tokenClaims, issuance, asked, outer(ctx).state.caller).catch(
+        (error: unknown) => {
+          throw isDenial(error)
+            ? Object.assign(new errors.InvalidGrant(), { error_description: DENIED_BY_HOOK })
+            : error;
+        },
+      );
+      return { ...server, scope: permitted.join(' ') };
     },
   };
 }
@@ -35,7 +57,8 @@ function machineScopes(
   apiScopes: string[],
   forIssuer: boolean,
 ): string[] {
-  if (!param(ctx, 'scope')) setScope(ctx, apiScopes);
+  const added = client.add_scopes.filter((scope) => apiScopes.includes(scope));
+  setScope(ctx, param(ctx, 'scope') ? [...ctx.oidc.requestParamScopes, ...added] : apiScopes);
   const allowed = client.admin && forIssuer ? [ADMIN_SCOPE] : apiScopes;
   const refused = [...ctx.oidc.requestParamScopes].find(
     (scope) => !allowed.includes(scope) && !IDENTITY_SCOPES.includes(scope),
@@ -54,16 +77,15 @@ export function checkAuthorizationScope(ctx: KoaContextWithOIDC, clients: Client
   const client = clientOf(clients, ctx.oidc.client);
   const asked = [...ctx.oidc.requestParamScopes];
   const own = client.apis.flatMap((audience) => clients.apiScopes(client, audience) ?? []);
-  const exists = (scope: string): boolean =>
-    scope === ADMIN_SCOPE || clients.apis().some(({ scopes }) => scopes.includes(scope));
+  const exists = (scope: string): boolean => scope === ADMIN_SCOPE || clients.isApiScope(scope);
   const refused = asked.find((scope) => !own.includes(scope) && exists(scope));
   if (refused) throw new errors.InvalidScope('this client may not have the scope', refused);
 
   const sent = scopeAsSent(ctx);
   if (!sent) asked.push(...own);
-  if (sent.split(' ').includes('offline_access') && client.grant_types.includes('refresh_token')) {
-    asked.push('offline_access');
-  }
+  asked.push(...client.add_scopes.filter((scope) => scope !== 'offline_access'));
+  const asksOffline = [...sent.split(' '), ...client.add_scopes].includes('offline_access');
+  if (asksOffline && client.grant_types.includes('refresh_token')) asked.push('offline_access');
   setScope(ctx, asked);
   if (accessAskedFor(ctx).every(({ scopes }) => scopes.length === 0)) {
     throw new errors.InvalidScope(

@@ -19,10 +19,11 @@ export class Words {
   }
 
   refusal({ code, details }: Refusal): string {
-    const { reason, attemptsRemaining: count, retryAfter = 0 } = details;
+    const { reason, text, attemptsRemaining: count, retryAfter = 0 } = details;
     const exact = `refusal.${code}.${reason ?? (count === 0 ? 'last' : 'default')}`;
     return this.t(this.has(exact) ? exact : `refusal.${code}.default`, {
       count,
+      text,
       wait: this.duration(retryAfter * SECOND),
     });
   }

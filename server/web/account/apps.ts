@@ -1,4 +1,4 @@
-import { IDENTITY_SCOPES } from '../../config/client.ts';
+import { GROUPS_SCOPE, IDENTITY_SCOPES } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import type { Words } from '../../services/i18n/words.ts';
 import type { Access, Consents } from '../../sessions/consents.ts';
@@ -13,7 +13,7 @@ export function permissionsPath(clientId: string): string {
 export function scopesIn(given: Access[], words: Words): { scope: string; name: string }[] {
   return [...new Set(given.flatMap(({ scopes }) => scopes))].map((scope) => ({
     scope,
-    name: IDENTITY_SCOPES.includes(scope) ? words.t(`consent.scope.${scope}`) : scope,
+    name: [...IDENTITY_SCOPES, GROUPS_SCOPE].includes(scope) ? words.t(`consent.scope.${scope}`) : scope,
   }));
 }
 

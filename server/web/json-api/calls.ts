@@ -109,8 +109,19 @@ export class Calls {
     }
     const held = { deviceToken: call.deviceToken, session: await this.#heldSession(call) };
     const signedIn = await finisher.finishOnce(flow.id, held, call.caller);
+    const tokens = await directTokens
+      .begin(call.client, signedIn.session, call.caller)
+      .catch(async (error: unknown) => {
+        // Nobody could reach a new session that has no tokens.
+        if (signedIn.session.id !== held.session?.id && error instanceof Refusal)
+          await this.deps.sessions.end(signedIn.session.id, {
+            reason: 'tokens_refused',
+            caller: call.caller,
+          });
+        throw error;
+      });
     return {
-      ...this.answer(call, await directTokens.begin(call.client, signedIn.session)),
+      ...this.answer(call, tokens),
       ...transport.sendDeviceToken(call, signedIn.deviceToken),
     };
   }

@@ -30,6 +30,7 @@ const server = useServer({
     clients: [
       { client_id: 'tv', ...noSecret, redirect_uris: [], grant_types: [DEVICE_GRANT] },
       { client_id: 'publishing', ...noSecret, grant_types: ['client_credentials'], jwks_uri: keyHost.url },
+      { client_id: 'mapped', claims: { plan: { value: 'pro' } } },
       { client_id: 'pushing', require_pushed_authorization_requests: true },
       { client_id: 'bound', dpop_bound_access_tokens: true, grant_types: ['client_credentials'] },
     ],
@@ -170,6 +171,14 @@ describe('hide-audience', () => {
 describe('keep-zero-max-age', () => {
   test("a device's max_age=0 asks a signed-in user to sign in again", async () => {
     expect((await enterUserCode({ max_age: 0 })).input('password')).not.toBeNull();
+  });
+});
+
+describe('pass-claims-through', () => {
+  test('a claim that only one client has is in its ID token and at userinfo', async () => {
+    const app = await server.app('mapped');
+    const tokens = await (await app.open(person.browser)).tokens();
+    expect([tokens.claims().plan, (await app.userinfo(tokens)).plan]).toEqual(['pro', 'pro']);
   });
 });
 
