@@ -18,7 +18,7 @@ export const CLAIM_PLACES = ['id_token', 'access_token', 'userinfo'] as const;
 const PROTOCOL_CLAIMS = new Set(
   `iss sub aud exp nbf iat jti azp nonce auth_time acr amr sid at_hash c_hash s_hash sub_jwk events
    _claim_names _claim_sources client_id scope scp cnf act may_act authorization_details active token_type
-   email_verified phone_number_verified email phone_number
+   email_verified phone_number_verified
    grant_id offline roles groups_overage org_id org_name org_roles`.split(/\s+/),
 );
 
