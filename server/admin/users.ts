@@ -121,6 +121,8 @@ export class Users {
       await this.deps.removal.withdraw({ account: after, removed: lost.map(addressCredential), caller });
       if (changes.roles || regrouped) await this.deps.accessReview.ofUser(id, caller);
       for (const change of readdressed) await notifier.tell(before, { kind: 'changed-by-admin', change });
+      if ('username' in changes)
+        await notifier.tell(before, { kind: 'changed-by-admin', change: 'username' });
       const named = Object.keys(changes).map(
         (key) => ({ givenName: 'name', familyName: 'name', emailVerified: 'email' })[key] ?? key,
       );

@@ -22,8 +22,10 @@ import { PhoneReset } from '../sign-in/recovery/phone-reset.ts';
 import { ProvisionalChanges } from '../sign-in/recovery/provisional-changes.ts';
 import { Registrations } from '../sign-in/registration/registrations.ts';
 import { AddressChange } from '../sign-in/self-service/address-change.ts';
+import { AddressRemoval } from '../sign-in/self-service/address-removal.ts';
 import { OwnAccess } from '../sign-in/self-service/own-access.ts';
 import { OwnProfile } from '../sign-in/self-service/own-profile.ts';
+import { OwnUsername } from '../sign-in/self-service/own-username.ts';
 import type { Backing } from './backing.ts';
 import type { Directory } from './directory.ts';
 import { listMethods, type MoreMethods } from './methods.ts';
@@ -86,6 +88,8 @@ export function createSignIn(
     passwordReset,
     phoneReset: new PhoneReset({ ...tools, passwordReset }),
     addressChange: new AddressChange({ ...tools, provisionalChanges }),
+    addressRemoval: new AddressRemoval(tools),
+    ownUsername: new OwnUsername(tools),
     ownProfile: new OwnProfile({ ...tools, administrators }),
     ownAccess: new OwnAccess({ ...tools, grants, consents, clients, audit }),
   };

@@ -14,6 +14,7 @@ export type Change =
   | 'password'
   | 'email'
   | 'phone'
+  | 'username'
   | `${string}_${'added' | 'removed'}`
   | `upstream_${'linked' | 'unlinked'}`
   | 'password_set'

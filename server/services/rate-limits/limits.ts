@@ -65,6 +65,11 @@ export class Limits {
     return this.#spend('changes', accountId, this.deps.limits.messages_per_address);
   }
 
+  /** Each try tells whether a username is taken. */
+  usernameChoice(accountId: string): Promise<Refund> {
+    return this.#spend('usernames', accountId, this.deps.limits.messages_per_address);
+  }
+
   async message(budget: Budget, address: string): Promise<Refund> {
     const { limits, phone, log } = this.deps;
     const [subject, perAddress] = [`${budget} ${address}`, limits.messages_per_address];

@@ -22,7 +22,9 @@ import {
   type MethodOverview,
   type Row,
 } from '../../sign-in/flow/views.ts';
+import type { AddressRemoval } from '../../sign-in/self-service/address-removal.ts';
 import type { OwnAccess } from '../../sign-in/self-service/own-access.ts';
+import type { OwnUsername } from '../../sign-in/self-service/own-username.ts';
 import { permissionsPath, scopesIn } from './apps.ts';
 import type { AccountPage } from './guard.ts';
 
@@ -31,6 +33,8 @@ const ACTIVITY_SHOWN = 10;
 
 interface Deps extends Uses<'settings'> {
   ownAccess: OwnAccess;
+  ownUsername: OwnUsername;
+  addressRemoval: AddressRemoval;
   enrolment: Enrolment;
   clients: Clients;
   methods: MethodList;
@@ -105,6 +109,11 @@ async function overview({ live, words, query }: AccountRequest, deps: Deps): Pro
     email: account.email && account.emailVerified ? readable(account.email) : undefined,
     phone: account.phone && readable(account.phone),
     provisional: { email: provisional('email'), phone: provisional('phone') },
+    username: account.username,
+    mayChooseUsername: deps.ownUsername.mayChoose(account),
+    removable: (['email', 'phone'] as const).filter(
+      (kind) => !deps.addressRemoval.obstacle(live.account, kind),
+    ),
     phonesOn: settings.phone !== undefined,
     hasFactor: factors.length > 0,
     ...ofMethods,

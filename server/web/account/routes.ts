@@ -4,12 +4,14 @@ import { connectedAppPages } from './apps.ts';
 import { AccountGuard } from './guard.ts';
 import { overviewPages } from './overview.ts';
 import { profilePages } from './profile.ts';
+import { signInNamePages } from './sign-in-names.ts';
 import { undoChangeRoutes } from './undo-change.ts';
 
 type Deps = ConstructorParameters<typeof AccountGuard>[0] &
   Parameters<typeof overviewPages>[0] &
   Parameters<typeof connectedAppPages>[0] &
   Parameters<typeof profilePages>[0] &
+  Parameters<typeof signInNamePages>[0] &
   Parameters<typeof undoChangeRoutes>[1];
 
 export function accountRoutes(router: Router, deps: Deps): void {
@@ -17,6 +19,7 @@ export function accountRoutes(router: Router, deps: Deps): void {
     ...overviewPages(deps),
     ...connectedAppPages(deps),
     ...profilePages(deps),
+    ...signInNamePages(deps),
     ...deps.methods.all.flatMap(({ accountPages = [] }) => accountPages),
   ]);
   undoChangeRoutes(router, deps);
