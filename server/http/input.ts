@@ -1,15 +1,16 @@
 import type { Next } from 'koa';
 import readBody, { type RawBodyError } from 'raw-body';
 import { Refusal } from '../kernel/refusal.ts';
-import type { Context } from './context.ts';
+import type { Context, Router } from './context.ts';
+import { isUploadTo } from './uploads.ts';
 
 const MOST_BODY_BYTES = 64 * 1024;
 
 /** Reads the body within its limit, and refuses what no route should have to think about. */
-export async function readInput(ctx: Context, next: Next): Promise<void> {
+export async function readInput(ctx: Context, next: Next, router: Router): Promise<void> {
   if (!ctx.url.startsWith('/')) throw new Refusal('BAD_REQUEST');
   refuseMalformed(ctx.url);
-  if (ctx.request.length || ctx.get('transfer-encoding')) {
+  if ((ctx.request.length || ctx.get('transfer-encoding')) && !isUploadTo(router, ctx)) {
     const body = await readBody(ctx.req, { limit: MOST_BODY_BYTES, length: ctx.request.length }).catch(
       (error: RawBodyError) => {
         // The rest of the body is not read, so the connection cannot carry another request.

@@ -11,6 +11,7 @@ import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promi
 import type { Config } from '../config/config.ts';
 import { SECOND, type Clock } from '../kernel/clock.ts';
 import { causeOf, codeOf, StartError } from '../kernel/start-error.ts';
+import { limitBodyTime, REQUEST_WITHIN, UPLOAD_WITHIN } from './body-deadline.ts';
 
 /** As much as gateways pass on, so that an oversized token gets its 401 rather than a 431 that they would turn into a 500. */
 const MOST_HEADER_BYTES = 64 * 1024;
@@ -121,8 +122,14 @@ export class Listener {
   async #listen(host: string, port: number): Promise<void> {
     // Idle connections outlast those of common proxies, which would otherwise send into one that is closing.
     const server = createServer(
-      { keepAliveTimeout: 75 * SECOND, requestTimeout: 30 * SECOND, maxHeaderSize: MOST_HEADER_BYTES },
+      {
+        keepAliveTimeout: 75 * SECOND,
+        headersTimeout: REQUEST_WITHIN,
+        requestTimeout: UPLOAD_WITHIN,
+        maxHeaderSize: MOST_HEADER_BYTES,
+      },
       (request, response) => {
+        limitBodyTime(request);
         const inFlight = this.#inFlight;
         inFlight.count++;
         response.on('close', () => inFlight.count--);

@@ -49,6 +49,8 @@ export interface RefusalDetails {
   text?: string;
   fields?: Record<string, FieldProblem>;
   attemptsRemaining?: number;
+  /** For a message that names one. */
+  limit?: number;
   /** In seconds. */
   retryAfter?: number;
   /** What a JSON caller needs in order to go on. */

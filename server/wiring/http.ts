@@ -52,7 +52,7 @@ export function createHttp(
       .use(failures.middleware())
       .use(gatewayCheck.middleware())
       .use(transport.cors())
-      .use(readInput);
+      .use((ctx, next) => readInput(ctx, next, router));
     koa.use(protocolRouter.routes()).use(router.routes()).use(router.allowedMethods());
     const handle = koa.callback();
     return gatewayCheck.aheadOf((request, response) => void handle(request, response));

@@ -1,3 +1,4 @@
+import { buffer } from 'node:stream/consumers';
 import type { Uses } from '../../config/base.ts';
 import { CONSOLE_CLIENT, ownSignInUrl } from '../../directory/clients/built-in.ts';
 import { ADMIN_ROLE } from '../../directory/users/administrators.ts';
@@ -12,6 +13,7 @@ import {
   type Router,
 } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
+import { receiveFiles, uploadRoute } from '../../http/uploads.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { readable } from '../../services/addresses/addresses.ts';
 import { deviceNames } from '../../services/notifications/notice.ts';
@@ -20,7 +22,14 @@ import type { LiveSession } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import { toOpenConsole } from '../requirement.ts';
-import { doneTexts, pathOf, type ConsolePage, type ConsoleRequest, type Done } from './page.ts';
+import {
+  doneTexts,
+  pathOf,
+  type ConsolePage,
+  type ConsoleRequest,
+  type ConsoleUpload,
+  type Done,
+} from './page.ts';
 
 const OWN_URL = /^\/admin($|[/?])/;
 
@@ -45,10 +54,10 @@ export class ConsoleGuard {
     });
     for (const page of all) {
       router.get(`/admin${page.path}`, (ctx) => this.#answer(ctx, page, (visit) => this.#show(visit, page)));
-      if (page.submit)
-        router.post(`/admin${page.path}`, (ctx) =>
-          this.#answer(ctx, page, (visit) => this.#submit(visit, page)),
-        );
+      const post = (ctx: RouteContext): Promise<void> =>
+        this.#answer(ctx, page, (visit) => this.#submit(visit, page));
+      if (page.upload) uploadRoute(router, `/admin${page.path}`, post);
+      else if (page.submit) router.post(`/admin${page.path}`, (ctx) => post(ctx));
     }
   }
 
@@ -83,6 +92,7 @@ export class ConsoleGuard {
       itemId: ctx.params.itemId ?? '',
       caller: { ...ctx.state.caller, actor: `user:${account.id}` },
       sessionId: session.id,
+      files: new Map<string, Buffer>(),
       mayChange: account.roles.includes(ADMIN_ROLE),
     };
     const shown = await work(visit).catch((error: unknown) => {
@@ -98,10 +108,11 @@ export class ConsoleGuard {
     seeOther(visit.ctx, this.deps.pages.url('/admin'));
   }
 
-  async #submit(visit: ConsoleRequest, { show, submit }: ConsolePage): Promise<Page | undefined> {
+  async #submit(visit: ConsoleRequest, { show, submit, upload }: ConsolePage): Promise<Page | undefined> {
     const { browser, pages } = this.deps;
     if (!visit.mayChange) throw new Refusal('FORBIDDEN', { reason: 'viewer' });
     try {
+      if (upload) await this.#receive(visit, upload);
       browser.checkCsrf(visit.ctx);
       const [path, done] = (await submit?.(visit)) ?? [''];
       seeOther(visit.ctx, pages.url(`/admin${path}${done ? `?done=${done}` : ''}`));
@@ -113,6 +124,22 @@ export class ConsoleGuard {
       const again = await show?.(visit);
       if (!again) throw refusal;
       return { ...again, refusal };
+    }
+  }
+
+  async #receive(visit: ConsoleRequest, upload: ConsoleUpload): Promise<void> {
+    const { ctx, files } = visit;
+    const checkCsrf = (): void => this.deps.browser.checkCsrf(ctx);
+    try {
+      await receiveFiles(ctx, upload, async (file) => {
+        checkCsrf();
+        if (upload.keep) await upload.keep(file, visit);
+        else files.set(file.field, await buffer(file.bytes));
+      });
+    } catch (error) {
+      // The fields that did arrive are shown again, but only if they came from our own form.
+      if (ctx.state.form.size > 0) checkCsrf();
+      throw error;
     }
   }
 

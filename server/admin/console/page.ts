@@ -1,5 +1,6 @@
 import { field, queryValue, type Context, type RouteContext } from '../../http/context.ts';
 import type { Page } from '../../http/pages.ts';
+import type { IncomingFile, UploadLimits } from '../../http/uploads.ts';
 import type { Caller } from '../../kernel/caller.ts';
 
 /** One request to the console, from someone who has been let in. */
@@ -11,6 +12,13 @@ export interface ConsoleRequest {
   caller: Caller;
   sessionId: string;
   mayChange: boolean;
+  /** What a page with `upload` was sent, by the name of its field. */
+  files: Map<string, Buffer>;
+}
+
+export interface ConsoleUpload extends UploadLimits {
+  /** For files too large for `files`: it gets each as it arrives, after the CSRF check and before `submit`. */
+  keep?(file: IncomingFile, visit: ConsoleRequest): Promise<void>;
 }
 
 export interface ConsolePage {
@@ -18,6 +26,8 @@ export interface ConsolePage {
   path: string;
   /** A form that stands alone, and so is not shown to a viewer either. */
   form?: true;
+  /** For a multipart/form-data form, whose CSRF token must stand before its files. */
+  upload?: ConsoleUpload;
   /** Gives nothing if it has answered by itself. */
   show?: (visit: ConsoleRequest) => Promise<Page | undefined> | Page;
   /** Gives the path under /admin to go on to, and what to say there. */

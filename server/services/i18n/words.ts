@@ -23,6 +23,7 @@ export class Words {
     const exact = `refusal.${code}.${reason ?? (count === 0 ? 'last' : 'default')}`;
     return this.t(this.has(exact) ? exact : `refusal.${code}.default`, {
       count,
+      limit: details.limit,
       text,
       wait: this.duration(retryAfter * SECOND),
     });
