@@ -90,6 +90,7 @@ export function accountTable(db: Database): AccountTable {
     changeCredentialsOnce: (ref, changes, now) =>
       changeWhileItHolds(ref, {
         ...changes,
+        ...('passwordHash' in changes && { passwordChangeRequired: false }),
         credentialVersion: ref.credentialVersion + 1,
         updatedAt: now,
       }),

@@ -133,7 +133,7 @@ export class Invitations {
     const password = passwordProblem(typed.password, email, this.deps.config.settings.passwords);
     refuseProblems({ email: problem, password });
     const passwordHash = await passwords.hashNew(typed.password, 'password');
-    const verified = { email, emailVerified: true, passwordHash };
+    const verified = { email, emailVerified: true, passwordHash, passwordChangeRequired: false };
     const [{ role, actor }, now] = [invitation, clock.now()];
     const caller = { ...visitor, actor };
 

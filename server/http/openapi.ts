@@ -26,7 +26,14 @@ const errorSchema = z.object({
   retryAfter: z.int().optional().describe('Seconds. Also sent as Retry-After.'),
   requestId: z.string().optional(),
   userId: z.string().optional().describe('With EMAIL_NOT_VERIFIED.'),
-  mfaToken: z.string().optional().describe('With MFA_REQUIRED, as are `methods` and `resendAfter`.'),
+  flowToken: z
+    .string()
+    .optional()
+    .describe('With a code that asks for a change to the account, such as PASSWORD_CHANGE_REQUIRED.'),
+  mfaToken: z
+    .string()
+    .optional()
+    .describe('With MFA_REQUIRED and FACTOR_REQUIRED, as is `methods`. MFA_REQUIRED also has `resendAfter`.'),
   methods: z.array(z.string()).optional(),
   resendAfter: z.int().optional(),
 });

@@ -50,5 +50,8 @@ export interface GrantTable {
 /** Whether what is left of older evidence is enough. A first factor that was added since is not asked of it. */
 export function stillSuffices(evidence: Evidence, account: Account, ...levels: Client['mfa'][]): boolean {
   const mfa = levels.reduce((one, other) => (isStricter(other, one) ? other : one), 'off');
-  return meets({ ...evidence, factors: hasFactor(evidence) ? account.factors : [] }, { mfa });
+  return meets(
+    { ...evidence, factors: hasFactor(evidence) ? account.factors : [] },
+    { mfa, passwordCanWait: true },
+  );
 }

@@ -7,7 +7,7 @@ import { unavailable } from '../kernel/refusal.ts';
 import { evidenceOfToken } from './evidence-of-token.ts';
 import { withoutKinds } from './evidence/credentials.ts';
 import { hasFactor, toStore, withStanding, type Evidence } from './evidence/evidence.ts';
-import { allowsMethod, isAdmitted, type Requirement } from './evidence/next-step.ts';
+import { allowsMethod, isAdmitted, lacksFactor, type Requirement } from './evidence/next-step.ts';
 import { isStricter } from './evidence/requirements.ts';
 import { stillSuffices, type Grant, type GrantInUse, type GrantTable } from './grant.ts';
 import { isLive, type LiveSession, type Session, type SessionTable, type SessionUse } from './session.ts';
@@ -162,8 +162,9 @@ export class Grants {
       return undefined;
     if (!isLive(session, account, offline, now)) return undefined;
     if (client.access && !isAdmitted(withStanding(evidence, account), client)) return undefined;
-    if (!allowsMethod(this.deps.clients.signInPolicy(client), evidence.firstStep?.method ?? ''))
-      return undefined;
+    const { methods, require_factor: enrolled } = this.deps.clients.signInPolicy(client);
+    if (!allowsMethod({ methods }, evidence.firstStep?.method ?? '')) return undefined;
+    if (enrolled && lacksFactor(withStanding(evidence, account), { enrolled })) return undefined;
     // The operator has raised the client's `mfa` since.
     if (isStricter(client.mfa, grant.mfa) && !stillSuffices(evidence, account, client.mfa)) return undefined;
     return { account, evidence, offline, endsAt };

@@ -14,7 +14,7 @@ import {
 import { Clients } from '../directory/clients/clients.ts';
 import { StoredApis } from '../directory/clients/stored-apis.ts';
 import { Memberships } from '../directory/groups/memberships.ts';
-import { Administrators } from '../directory/users/administrators.ts';
+import { ADMIN_ROLE, Administrators, VIEWER_ROLE } from '../directory/users/administrators.ts';
 import { Links } from '../directory/users/links.ts';
 import { Notifier } from '../directory/users/notifier.ts';
 import { UnverifiedAddresses } from '../directory/users/unverified.ts';
@@ -32,7 +32,13 @@ export function createDirectory(
   const clients = new Clients({ ...base, broadcast, table: clientTable(db) }, [
     ...(config.local ? [demoClient(issuer, keyring), localApiClient()] : []),
     ownClient(issuer, ACCOUNT_CLIENT, settings.name),
-    ownClient(issuer, CONSOLE_CLIENT, 'Admin console'),
+    // In local mode an emailed code will do for MFA.
+    ownClient(
+      issuer,
+      CONSOLE_CLIENT,
+      'Admin console',
+      config.local ? {} : { sign_in: { require_factor: { roles: [ADMIN_ROLE, VIEWER_ROLE] } } },
+    ),
   ]);
   const accounts = accountTable(db);
   return {

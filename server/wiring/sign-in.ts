@@ -5,12 +5,15 @@ import { SignInNames } from '../directory/users/sign-in-names.ts';
 import { ApiFlows } from '../sign-in/flow/api-flows.ts';
 import { CodeCheck } from '../sign-in/flow/code-check.ts';
 import { Enrolment } from '../sign-in/flow/enrolment.ts';
+import { FactorSetUp } from '../sign-in/flow/factor-set-up.ts';
 import { FactorSteps } from '../sign-in/flow/factor-steps.ts';
 import { Finisher } from '../sign-in/flow/finish.ts';
 import { Flows } from '../sign-in/flow/flows.ts';
 import { MethodList } from '../sign-in/flow/method-list.ts';
+import { RequiredActions } from '../sign-in/flow/required-actions.ts';
 import { SignIn } from '../sign-in/flow/sign-in.ts';
 import { CodeSender } from '../sign-in/methods/one-time-code/code-sender.ts';
+import { ForcedPasswordChange } from '../sign-in/methods/password/forced-change.ts';
 import { PasswordCheck } from '../sign-in/methods/password/password-check.ts';
 import { Passwords } from '../sign-in/methods/password/passwords.ts';
 import { TrustedDevices } from '../sign-in/methods/trusted-device/trusted-devices.ts';
@@ -61,6 +64,7 @@ export function createSignIn(
   const registrations = new Registrations({ ...below, passwords, risk, table: registrationTable(db) });
   const signIn = new SignIn({ events, flows, registrations, methods });
   const apiFlows = new ApiFlows({ ...below, flows, signIn });
+  const requiredActions = new RequiredActions({ ...below, flows, apiFlows });
   const enrolment = new Enrolment({ ...below, methods, devices });
   const flow = { methods, flows, signIn, apiFlows, registrations, enrolment, devices, passwords, lockout };
 
@@ -68,6 +72,7 @@ export function createSignIn(
   const tools = {
     ...below,
     ...flow,
+    requiredActions,
     risk,
     codeCheck,
     codeSender: new CodeSender({ ...below, flows, risk }),
@@ -75,6 +80,8 @@ export function createSignIn(
     factorSteps: new FactorSteps({ ...base, flows, codeCheck, devices, risk }),
   };
   methods.all.push(...listMethods(tools, db), ...(more?.create(tools) ?? []));
+  const factorSetUp = new FactorSetUp(tools);
+  requiredActions.all.push(new ForcedPasswordChange(tools), factorSetUp);
 
   const handOver = new HandOver({ ...tools, consents });
   const passwordReset = new PasswordReset({ ...tools, handOver, provisionalChanges, jobs });
@@ -82,6 +89,8 @@ export function createSignIn(
     ...flow,
     accounts,
     signInNames,
+    requiredActions,
+    factorSetUp,
     finisher: new Finisher(tools),
     handOver,
     provisionalChanges,

@@ -10,6 +10,7 @@ import { consentRoutes } from '../web/sign-in/consent.ts';
 import { deniedRoutes } from '../web/sign-in/denied.ts';
 import { NextPage } from '../web/sign-in/next-page.ts';
 import { phoneResetRoutes } from '../web/sign-in/phone-reset.ts';
+import { requiredActionRoutes } from '../web/sign-in/required-actions.ts';
 import { ResetPasswordPages } from '../web/sign-in/reset-password.ts';
 import { signInRoutes } from '../web/sign-in/routes.ts';
 import { Screens } from '../web/sign-in/screens.ts';
@@ -38,7 +39,9 @@ export function mountWeb(
 
   const visits = new Visits({ ...uses, router, authorizations });
   const hosted = { ...uses, authorizations, visits, screens: new Screens(uses) };
-  signInRoutes(router, { ...hosted, nextPage: new NextPage(hosted) });
+  const nextPage = new NextPage(hosted);
+  signInRoutes(router, { ...hosted, nextPage });
+  requiredActionRoutes({ ...hosted, nextPage });
   consentRoutes({ ...hosted, tokenClaims });
   deniedRoutes(hosted);
   new VerifyEmailPages(hosted).routes(router);

@@ -20,7 +20,6 @@ import { deviceNames } from '../../services/notifications/notice.ts';
 import { nextStep } from '../../sessions/evidence/next-step.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
-import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import { toOpenConsole } from '../requirement.ts';
 import {
   doneTexts,
@@ -36,7 +35,6 @@ const OWN_URL = /^\/admin($|[/?])/;
 interface Deps extends Uses<'config' | 'clock'> {
   browser: Browser;
   sessions: Sessions;
-  methods: MethodList;
   pages: Pages;
 }
 
@@ -71,9 +69,9 @@ export class ConsoleGuard {
     const live = await browser.session(ctx);
     const step = live && nextStep(live.session.evidence, toOpenConsole(config.local), clock.now()).kind;
     const back = page.show ? ctx.url : '/admin';
-    if (!live || step === 'second-step') return this.#sendToSignIn(ctx, { state: back });
+    if (!live || step === 'second-step' || step === 'enroll-factor')
+      return this.#sendToSignIn(ctx, { state: back });
     if (step === 'denied') return pages.show(ctx, this.#noRole(live));
-    if (step === 'enroll-factor') return pages.show(ctx, this.#needsFactor());
     if (step !== 'done')
       return this.#sendToSignIn(ctx, {
         state: back,
@@ -161,18 +159,6 @@ export class ConsoleGuard {
       deviceOf: (userAgent: string) => words.device(deviceNames(userAgent)),
     };
     return { ...page, view: `admin/${page.view}`, frame: { layout: 'parts/admin/layout', shared } };
-  }
-
-  #needsFactor(): Page {
-    const { pages, methods } = this.deps;
-    const adds = methods.all.flatMap(({ factor }) => factor?.add ?? []);
-    return messagePage({
-      title: 'Set up MFA',
-      text: 'The console requires MFA. Add a second factor to your account, then open the console again.',
-      tone: 'problem',
-      status: 403,
-      actions: adds.map(({ label, path }) => ({ label, url: pages.url(`/account${path}`) })),
-    });
   }
 
   #noRole({ account }: LiveSession): Page {

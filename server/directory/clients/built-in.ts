@@ -11,7 +11,7 @@ const PATHS = { [ACCOUNT_CLIENT]: '/account', [CONSOLE_CLIENT]: '/admin' };
  * /account and the console send users through the same authorization endpoint as any app, and then read their
  * session. Nobody knows these clients' secrets, so their codes can never be exchanged.
  */
-export function ownClient(issuer: string, id: keyof typeof PATHS, name: string): ClientSettings {
+export function ownClient(issuer: string, id: keyof typeof PATHS, name: string, more = {}): ClientSettings {
   return clientSchema.parse({
     client_id: id,
     client_name: name,
@@ -22,6 +22,7 @@ export function ownClient(issuer: string, id: keyof typeof PATHS, name: string):
     require_pkce: 'false',
     first_party: 'true',
     ...(id === CONSOLE_CLIENT && { mfa: 'always' }),
+    ...more,
   });
 }
 

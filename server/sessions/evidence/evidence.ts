@@ -61,6 +61,8 @@ export interface Evidence {
     current: boolean;
     /** It has no email address or phone, so no code could be sent. */
     unreachable: boolean;
+    approvalPending: boolean;
+    passwordChangeRequired: boolean;
   };
 }
 
@@ -86,6 +88,8 @@ export function standingOf(account: Account, evidence: Evidence = { account }): 
     groups: groupNamesOf(account),
     current: evidence.account?.credentialVersion === account.credentialVersion,
     unreachable: account.email === null && account.phone === null,
+    approvalPending: account.approvalPending,
+    passwordChangeRequired: account.passwordChangeRequired,
   };
 }
 

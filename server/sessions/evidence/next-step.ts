@@ -2,6 +2,7 @@ import type { AccessRule } from '../../config/access-schema.ts';
 import type { Client } from '../../config/client.ts';
 import { FIRST_FACTORS, type FirstFactor } from '../../config/sign-in-schema.ts';
 import { groupNameKey } from '../../directory/groups/group.ts';
+import { MINUTE } from '../../kernel/clock.ts';
 import {
   checkedElsewhere,
   contactOf,
@@ -10,6 +11,8 @@ import {
   type Evidence,
   type Proof,
 } from './evidence.ts';
+
+type RolesOrGroups = Pick<AccessRule, 'roles' | 'groups'>;
 
 /** What must have been shown. Times are in milliseconds. */
 export interface Requirement {
@@ -20,8 +23,12 @@ export interface Requirement {
   addsCredential?: boolean;
   /** The sign-in will link a social login, which then opens any device. So it must show what a change at /account would. */
   linksProvider?: boolean;
-  /** The account must have TOTP or a passkey. */
-  enrolled?: boolean;
+  /** The account must have TOTP or a passkey: any account, or one with any of these roles or groups. */
+  enrolled?: boolean | RolesOrGroups;
+  /** For what a session or grant already has open: a password that must be changed is no obstacle. */
+  passwordCanWait?: boolean;
+  /** The password must have been typed in this very sign-in. */
+  typedNow?: boolean;
   /** The account must have one of these roles, or be in one of these groups. */
   access?: AccessRule;
   /** Since the sign-in at Gatehouse. */
@@ -34,20 +41,59 @@ export interface Requirement {
   secondFactorWithin?: number;
 }
 
+/** What a user must do to their account before a sign-in finishes. Each has a `RequiredAction`. */
+export type ActionStep = 'change-password' | 'enroll-factor';
+
 export interface Step {
-  kind: 'identify' | 'verify-address' | 'denied' | 'enroll-factor' | 'second-step' | 'done';
+  kind: 'identify' | 'verify-address' | 'await-approval' | 'denied' | 'second-step' | ActionStep | 'done';
 }
 
-/** The one rule for whether a user has shown enough. Without `now`, no limit on age is met. */
-export function nextStep(evidence: Evidence, required: Requirement, now = Infinity): Step {
+export const RECENT = 10 * MINUTE;
+
+/**
+ * The one rule for whether a user has shown enough. Without `now`, none of the requirement's limits on age is met;
+ * those of a required action are left to when it is taken.
+ */
+export function nextStep(evidence: Evidence, required: Requirement, now?: number): Step {
   if (!evidence.firstStep || !allowsMethod(required, evidence.firstStep.method)) return { kind: 'identify' };
   if (!evidence.account) return { kind: evidence.registrationId ? 'verify-address' : 'identify' };
   if (evidence.unverifiedEmail === 'owed') return { kind: 'verify-address' };
+  if (evidence.standing?.approvalPending) return { kind: 'await-approval' };
   if (!isAdmitted(evidence, required)) return { kind: 'denied' };
-  if (required.enrolled && !hasFactor(evidence)) return { kind: 'enroll-factor' };
-  if (isTooOld(evidence, required, now)) return { kind: 'identify' };
-  if (needsSecondFactor(evidence, required)) return { kind: 'second-step' };
-  return { kind: 'done' };
+  if (isTooOld(evidence, required, now ?? Infinity)) return { kind: 'identify' };
+
+  const due = ACTIONS.filter(({ isDue }) => isDue(evidence, required));
+  const first = due.reduce((all, { needs }) => ({ ...all, ...needs }), required);
+  if (first.typedNow && isFromSession(evidence)) return { kind: 'identify' };
+  if (now !== undefined && isTooOld(evidence, first, now)) return { kind: 'identify' };
+  if (needsSecondFactor(evidence, first)) return { kind: 'second-step' };
+  return { kind: due[0]?.kind ?? 'done' };
+}
+
+interface Action {
+  kind: ActionStep;
+  isDue: (evidence: Evidence, required: Requirement) => boolean;
+  /** What must be shown before it, in place of what the requirement says of the same. */
+  needs?: Partial<Requirement>;
+}
+
+/** In the order that they are asked for. A factor comes last, so that nothing stands between it and its recovery codes. */
+const ACTIONS: Action[] = [
+  {
+    kind: 'change-password',
+    isDue: mustChangePassword,
+    needs: { typedNow: true, strongestFactorWithin: 3 * RECENT },
+  },
+  {
+    kind: 'enroll-factor',
+    isDue: mustEnroll,
+    // The new factor will meet any `mfa`. Adding it takes the account's present second factor.
+    needs: { mfa: 'off', addsCredential: true, sessionMax: 3 * RECENT, secondFactorWithin: RECENT },
+  },
+];
+
+export function isAction({ kind }: Step): boolean {
+  return ACTIONS.some((action) => action.kind === kind);
 }
 
 export function meets(evidence: Evidence, required: Requirement, now?: number): boolean {
@@ -63,19 +109,48 @@ export function demandsMfa(evidence: Evidence, required: Requirement): boolean {
 }
 
 /** This part of the rule needs no sign-in, so it also judges grants when a role or a group is taken away. */
-export function isAdmitted({ standing }: Evidence, { access }: Pick<Requirement, 'access'>): boolean {
-  if (!access) return true;
-  const groups = access.groups.map(groupNameKey);
-  return (
-    access.roles.some((role) => standing?.roles.includes(role)) ||
-    (groups.length > 0 && (standing?.groups ?? []).some((name) => groups.includes(groupNameKey(name))))
-  );
+export function isAdmitted(evidence: Evidence, { access }: Pick<Requirement, 'access'>): boolean {
+  return !access || isAmong(evidence, access);
+}
+
+/** This needs no sign-in either, so it also judges each refresh. */
+export function lacksFactor(
+  evidence: Evidence,
+  { enrolled = false }: Pick<Requirement, 'enrolled'>,
+): boolean {
+  return !hasFactor(evidence) && (typeof enrolled === 'boolean' ? enrolled : isAmong(evidence, enrolled));
 }
 
 /** A method that `sign_in.methods` cannot name, such as social login, is always allowed. */
 export function allowsMethod({ methods }: Pick<Requirement, 'methods'>, method: string): boolean {
   const chosen = FIRST_FACTORS.find((one) => one === method);
   return !methods || !chosen || methods.includes(chosen);
+}
+
+function isAmong({ standing }: Evidence, { roles, groups }: RolesOrGroups): boolean {
+  const keys = groups.map(groupNameKey);
+  return (
+    roles.some((role) => standing?.roles.includes(role)) ||
+    (keys.length > 0 && (standing?.groups ?? []).some((name) => keys.includes(groupNameKey(name))))
+  );
+}
+
+function mustChangePassword({ firstStep, standing }: Evidence, required: Requirement): boolean {
+  return firstStep?.method === 'password' && !!standing?.passwordChangeRequired && !required.passwordCanWait;
+}
+
+function mustEnroll(evidence: Evidence, required: Requirement): boolean {
+  const needsMfa = required.mfa === 'always' && !secondProof(evidence);
+  return lacksFactor(evidence, required) || (needsMfa && !canPassMfa(evidence));
+}
+
+function canPassMfa(evidence: Evidence): boolean {
+  return hasFactor(evidence) || !(evidence.standing?.unreachable || evidence.onlyContact);
+}
+
+/** A password's proof is given its credential's id only when it opens a session. */
+function isFromSession({ firstStep }: Evidence): boolean {
+  return firstStep?.credential !== undefined;
 }
 
 function isTooOld(evidence: Evidence, required: Requirement, now: number): boolean {

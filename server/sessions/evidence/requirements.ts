@@ -2,14 +2,11 @@ import type { Client } from '../../config/client.ts';
 import type { Settings } from '../../config/settings-schema.ts';
 import { ACCOUNT_CLIENT } from '../../directory/clients/built-in.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
-import { MINUTE } from '../../kernel/clock.ts';
 import { ACR_MFA, hasFactor, type Evidence } from './evidence.ts';
-import type { Requirement } from './next-step.ts';
-
-export const RECENT = 10 * MINUTE;
+import { RECENT, type Requirement } from './next-step.ts';
 
 /** Seeing one's account, and disconnecting an app. */
-export const MANAGE_ACCOUNT: Requirement = { mfa: 'new_device' };
+export const MANAGE_ACCOUNT: Requirement = { mfa: 'new_device', passwordCanWait: true };
 
 /** Linking a social login, removing a sign-in method, downloading one's data and deleting the account. */
 export const SENSITIVE_CHANGE: Requirement = { ...MANAGE_ACCOUNT, strongestFactorWithin: RECENT };
@@ -32,8 +29,8 @@ export function toChangePassword(evidence: Evidence, hasPassword: boolean): Requ
 }
 
 export function requirementOf(client: Client, clients: Clients, acrValues = ''): Requirement {
-  const { methods } = clients.signInPolicy(client);
-  const required = { mfa: client.mfa, access: client.access, methods };
+  const { methods, require_factor: enrolled } = clients.signInPolicy(client);
+  const required = { mfa: client.mfa, access: client.access, methods, enrolled };
   if (!acrValues.split(' ').includes(ACR_MFA)) return required;
   // /account asks so for the account's present second factor, which may be the very code that signs its user in.
   return client.client_id === ACCOUNT_CLIENT

@@ -59,15 +59,16 @@ export class ApiFlows {
     return this.deps.keyring.encrypt('flow-token', [client.client_id, use, flowId]);
   }
 
-  open({ client }: ApiCall, use: TokenUse, token: string): Promise<Flow> {
+  /** Refuses unless the flow is at one of `steps`, which by default follow from the use. */
+  open({ client }: ApiCall, use: TokenUse, token: string, ...steps: Step['kind'][]): Promise<Flow> {
     const [clientId, madeFor, flowId = ''] = this.deps.keyring.decrypt<string[]>('flow-token', token) ?? [];
     if (clientId !== client.client_id || madeFor !== use) return Promise.reject(flowExpired());
-    return this.at(use === 'mfa' ? 'second-step' : 'identify', flowId);
+    return this.at(steps.length > 0 ? steps : use === 'mfa' ? 'second-step' : 'identify', flowId);
   }
 
-  async at(step: Step['kind'], flowId: string): Promise<Flow> {
+  async at(step: Step['kind'] | Step['kind'][], flowId: string): Promise<Flow> {
     const flow = await this.deps.flows.find(flowId);
-    if (!flow || nextStep(flow.evidence, flow.requirement).kind !== step) throw flowExpired();
+    if (!flow || ![step].flat().includes(nextStep(flow.evidence, flow.requirement).kind)) throw flowExpired();
     return flow;
   }
 

@@ -43,6 +43,7 @@ export function codePage(
       codeLife: words.duration(codeLife(last.channel, settings)),
     }),
     offerRemember: purpose === 'second-step' && !flow.deviceId && !hasFactor(flow.evidence),
+    askedEachTime: flow.requirement.mfa === 'always',
     sentAgain: query('sent') !== '' && challenge.codes.length > 1,
     again: channels.find((channel) => channel === last.channel),
     others: channels.filter((channel) => channel !== last.channel),

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Uses } from '../../config/base.ts';
-import type { AccountTable } from '../../directory/users/account.ts';
+import type { Account, AccountTable } from '../../directory/users/account.ts';
 import { kindsOf, type Factor, type FactorTable } from '../../directory/users/factor.ts';
 import type { Notifier } from '../../directory/users/notifier.ts';
 import type { Caller } from '../../kernel/caller.ts';
@@ -9,21 +9,21 @@ import type { Events } from '../../services/audit/events.ts';
 import type { Change } from '../../services/notifications/notice.ts';
 import type { CredentialRemoval } from '../../sessions/credential-removal.ts';
 import type { Credential } from '../../sessions/evidence/credentials.ts';
-import { secondProof, type Evidence } from '../../sessions/evidence/evidence.ts';
+import { secondProof, type Evidence, type Proof } from '../../sessions/evidence/evidence.ts';
 import type { Requirement } from '../../sessions/evidence/next-step.ts';
 import { ADD_CREDENTIAL, SENSITIVE_CHANGE } from '../../sessions/evidence/requirements.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
 import { accountChanged, demand } from './demand.ts';
-import type { FactorSteps, Shown } from './factor-steps.ts';
+import { bindingOf, type Enrollee, type InSignIn } from './enrollee.ts';
+import type { FactorSteps } from './factor-steps.ts';
 import type { MethodList } from './method-list.ts';
-import type { DeviceTrust } from './method.ts';
+import type { DeviceTrust, NewFactor, ProvenFactor, Shown } from './method.ts';
+import type { Acted } from './required-actions.ts';
 
 /** Secrets of every method are kept under this name, which values already in the store have. */
 const PURPOSE = 'totp';
 const MOST_FACTORS = 20;
-
-export type NewFactor = Pick<Factor, 'kind' | 'label' | 'counter' | 'data' | 'credentialId'>;
 
 /** What a change did. `removed` is left out by one that leaves the other sessions as they are. */
 interface Outcome {
@@ -49,39 +49,67 @@ export class Enrolment {
   constructor(private readonly deps: Deps) {}
 
   /** Call it once the user has shown that the factor works. Gives the path under /account to go on to. */
-  async add(live: LiveSession, given: NewFactor, shown: Shown, caller: Caller): Promise<string> {
-    const { factorTable, methods, devices, clock } = this.deps;
-    const { account, session } = live;
-    const { kind } = given;
-    const factor = {
-      ...given,
-      id: randomUUID(),
-      accountId: account.id,
-      createdAt: clock.now(),
-      lastUsedAt: null,
-    };
-    const change = `${kind}_added` as const;
+  async add(live: LiveSession, factor: NewFactor, shown: Shown, caller: Caller): Promise<string> {
+    const { session } = live;
+    const change = `${factor.kind}_added` as const;
     let next = `?done=${change}`;
     await this.change(live, ADD_CREDENTIAL, caller, async (before) => {
-      if (before.length >= MOST_FACTORS) throw new Refusal('FORBIDDEN', { reason: 'tooManyFactors' });
-      const second = methods.find(kind)?.factor?.onlyOne && kindsOf(before).includes(kind);
-      if (second || !(await factorTable.insertOnce(factor)))
-        throw new Refusal('FORBIDDEN', { reason: 'factorExists' });
+      const secondStep = await this.#insert(live.account, { factor, shown }, before);
       // The session goes on depending on the factor that it passed, or removing a stolen one would leave the thief signed in.
       if (before.length > 0) return { change };
 
-      for (const method of methods.all) next = (await method.issueWithFirstFactor?.(live)) ?? next;
-      // They earned their trust with a code, which no longer stands in.
-      const forgotten = await devices.forgetAll(account.id, caller, session.deviceId);
+      const { page = next, removed } = await this.#afterFirst(live, session.deviceId, caller);
+      next = page;
       // The user has just shown this factor, and would otherwise be asked for it at the next page.
-      const [factors, secondStep] = [
-        [kind],
-        { ...shown, method: kind, at: clock.now(), credential: factor.id },
-      ];
+      const factors = [factor.kind];
       const gained = secondProof({ ...session.evidence, factors }) ? { factors } : { factors, secondStep };
-      return { change, removed: forgotten.map((id) => ({ kind: 'device', id })), gained };
+      return { change, removed, gained };
     });
     return next;
+  }
+
+  /** For a sign-in that requires a factor, with the account's row locked. Gives nothing if the account has changed. */
+  async addFirst(at: InSignIn, proven: ProvenFactor, caller: Caller): Promise<Acted | undefined> {
+    const { accounts, removal, clock } = this.deps;
+    const { kind } = proven.factor;
+    const secondStep = await this.#insert(at.account, proven, []);
+    const { removed } = await this.#afterFirst(at, at.flow.deviceId, caller);
+    const enrolled = await accounts.update(at.account, { factors: [kind] });
+    const account = enrolled && (await accounts.changeCredentialsOnce(enrolled, {}, clock.now()));
+    if (!account) return undefined;
+    await removal.withdraw({ account, removed, caller }, at.flow.sessionId);
+    await this.#report(account, `${kind}_added`, caller);
+    return { account, gained: { secondStep } };
+  }
+
+  /** Gives the proof that the user has made with it. */
+  async #insert(account: Account, { factor: given, shown }: ProvenFactor, before: Factor[]): Promise<Proof> {
+    const { factorTable, methods, clock } = this.deps;
+    const [{ kind }, id, at] = [given, randomUUID(), clock.now()];
+    if (before.length >= MOST_FACTORS) throw new Refusal('FORBIDDEN', { reason: 'tooManyFactors' });
+    const second = methods.find(kind)?.factor?.onlyOne && kindsOf(before).includes(kind);
+    const factor = { ...given, id, accountId: account.id, createdAt: at, lastUsedAt: null };
+    if (second || !(await factorTable.insertOnce(factor)))
+      throw new Refusal('FORBIDDEN', { reason: 'factorExists' });
+    return { ...shown, method: kind, at, credential: id };
+  }
+
+  async #afterFirst(
+    enrollee: Enrollee,
+    ownDeviceId: string | null | undefined,
+    caller: Caller,
+  ): Promise<{ page?: string; removed: Credential[] }> {
+    const { methods, devices } = this.deps;
+    let page: string | undefined;
+    for (const method of methods.all) page = (await method.issueWithFirstFactor?.(enrollee)) ?? page;
+    // They earned their trust with a code, which no longer stands in.
+    const forgotten = await devices.forgetAll(enrollee.account.id, caller, ownDeviceId);
+    return { page, removed: forgotten.map((id) => ({ kind: 'device', id })) };
+  }
+
+  async #report(account: Account, change: Change, caller: Caller): Promise<void> {
+    await this.deps.events.record('user.updated', { accountId: account.id, caller, details: { change } });
+    await this.deps.notifier.changed(account, change, caller);
   }
 
   remove(live: LiveSession, id: string, caller: Caller): Promise<void> {
@@ -101,7 +129,7 @@ export class Enrolment {
     caller: Caller,
     work: (before: Factor[]) => Promise<Outcome>,
   ): Promise<void> {
-    const { accounts, factorTable, sessions, removal, notifier, events, transactions, clock } = this.deps;
+    const { accounts, factorTable, sessions, removal, transactions, clock } = this.deps;
     const { session } = live;
     demand(live, required, clock.now());
     return transactions.run(async () => {
@@ -113,15 +141,14 @@ export class Enrolment {
       if (account && removed) account = await accounts.changeCredentialsOnce(account, {}, clock.now());
       if (!account || !(await sessions.carryOver(session, account, gained))) throw accountChanged();
       if (removed) await removal.withdraw({ account, removed, caller }, session.id);
-      await events.record('user.updated', { accountId: account.id, caller, details: { change } });
-      await notifier.changed(account, change, caller);
+      await this.#report(account, change, caller);
     });
   }
 
-  /** A secret that is kept, encrypted, for one session between two of its pages. */
-  secretOf<T>(name: string, { session }: LiveSession): KeptSecret<T> {
+  /** A secret that is kept, encrypted, for one session or sign-in between two of its pages. */
+  secretOf<T>(name: string, enrollee: Enrollee): KeptSecret<T> {
     const { store, keyring, clock } = this.deps;
-    const key = `new-${name}:${session.id}`;
+    const key = `new-${name}:${bindingOf(enrollee)}`;
     return {
       keep: (value, lifetime, how = 'put') =>
         store[how](key, keyring.encrypt(PURPOSE, value), clock.now() + lifetime),

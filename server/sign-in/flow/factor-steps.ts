@@ -3,16 +3,13 @@ import type { Account } from '../../directory/users/account.ts';
 import { mainIdentifier } from '../../directory/users/contacts.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Words } from '../../services/i18n/words.ts';
-import { evidenceOf, hasFactor, type Evidence, type Proof } from '../../sessions/evidence/evidence.ts';
+import { evidenceOf, hasFactor, type Evidence } from '../../sessions/evidence/evidence.ts';
 import { nextStep } from '../../sessions/evidence/next-step.ts';
 import type { Risk } from '../protection/risk.ts';
 import type { CodeCheck } from './code-check.ts';
 import { flowExpired, type Flow, type Flows, type Progress } from './flows.ts';
-import type { Answer, DeviceTrust, LaterStep } from './method.ts';
+import type { Answer, DeviceTrust, LaterStep, Shown } from './method.ts';
 import type { SignInRequest } from './views.ts';
-
-/** What a method says of its proof. */
-export type Shown = Pick<Proof, 'credential' | 'amr' | 'synced'>;
 
 export interface FactorAttempt extends Answer {
   flow: Flow;
@@ -73,7 +70,12 @@ export class FactorSteps {
       offeredTo: (flow) => (isOffered(flow) ? [id] : []),
 
       async show(flow, { words, values }) {
-        const own = { method: id, offerRemember: !flow.deviceId, ...(await step.values(flow, words)) };
+        const own = {
+          method: id,
+          offerRemember: !flow.deviceId,
+          askedEachTime: flow.requirement.mfa === 'always',
+          ...(await step.values(flow, words)),
+        };
         return { view: 'factor', title: words.t('code.signInTitle'), values: { ...values, ...own } };
       },
 

@@ -101,6 +101,7 @@ export class Finisher {
       throw flowExpired('accountChanged');
     if (deviceTrusted) return { id: deviceId, token: held.deviceToken };
 
+    if (flow.passedBefore) return {};
     if (evidence.addressProved) return devices.trust(account.id, 'registration', held.deviceToken, caller);
     if (!evidence.secondStep && !checkedElsewhere(evidence)) return {};
     await notifier.tell(account, { kind: 'new-device', ...notifier.warning(caller) });
@@ -136,6 +137,6 @@ function named({ evidence, address = '', sessionId }: Flow, account: Account, no
   return {
     ...evidence,
     firstStep: unnamed ? { ...firstStep, credential: String(account.credentialVersion) } : firstStep,
-    signUp: addressProved ? proofByCode(kindOf(address), address, now) : undefined,
+    signUp: addressProved && !sessionId ? proofByCode(kindOf(address), address, now) : evidence.signUp,
   };
 }

@@ -26,6 +26,8 @@ export interface Progress {
   challenge?: Challenge;
   /** The session that this flow adds a step to, in place of making one. */
   sessionId?: string;
+  /** For such a step-up: the session had passed MFA already, and the flow is only for a required action. */
+  passedBefore?: boolean;
   /** For such a step-up: the id of the flow that holds its code. See `step-up.ts`. */
   codesIn?: string;
   /** In that flow: the last code that was entered, and the hash of the id of the step-up where. */

@@ -3,11 +3,12 @@ import type { Account } from '../../directory/users/account.ts';
 import type { Factor } from '../../directory/users/factor.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Words } from '../../services/i18n/words.ts';
-import type { Evidence } from '../../sessions/evidence/evidence.ts';
+import type { Evidence, Proof } from '../../sessions/evidence/evidence.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import type { RegistrationForm } from '../registration/registration-form.ts';
 import type { Registration } from '../registration/registrations.ts';
 import type { ApiEndpoint } from './api-endpoint.ts';
+import type { Enrollee, InSignIn } from './enrollee.ts';
 import type { Flow, Progress } from './flows.ts';
 import type {
   MethodOverview,
@@ -43,7 +44,9 @@ export interface SignInMethod {
   /** It is enrolled as a row of `factors`, so the account then needs it, or another such, on a new device. */
   factor?: FactorKind;
   /** It stands in for the account's factors, so it comes with the first and goes with the last. Gives the page that shows it. */
-  issueWithFirstFactor?(live: LiveSession): Promise<string>;
+  issueWithFirstFactor?(enrollee: Enrollee): Promise<string>;
+  /** What that issued inside a sign-in: `fields` in the JSON API's answer, and the values of views/pages/set-up/{id}.ejs. */
+  issued?: { title: string; fields: z.ZodRawShape; read(at: InSignIn): Promise<object | undefined> };
   accountPages?: MethodPage[];
   overview?(live: LiveSession, words: Words, ownFactors: Factor[]): Promise<MethodOverview> | MethodOverview;
   personalData?(accountId: string): Promise<object>;
@@ -117,9 +120,9 @@ export interface StepRequest extends PageRequest {
 }
 
 export interface FactorKind {
-  /** In the console: what it is called, and the link under /account for an admin who must add a factor. */
+  /** What the console calls it. */
   name: string;
-  add?: { label: string; path: string };
+  setUp?: SetUp;
   onlyOne?: true;
   /** Its fields in an export, where nothing is encrypted. Without this, `data` goes as it is stored. */
   transfer?: {
@@ -129,6 +132,27 @@ export interface FactorKind {
     /** Throws `BadRecord` for what it cannot use. */
     read(written: object): Pick<Factor, 'data' | 'credentialId'>;
   };
+}
+
+/** Adding a factor inside a sign-in, at /sign-in/{uid}/set-up-{id}. */
+export interface SetUp {
+  available(): boolean;
+  /** For views/pages/set-up/{id}.ejs. */
+  values(enrollee: Enrollee, request: PageRequest): Promise<object>;
+  /** Refuses unless the form shows that the factor works. */
+  prove(enrollee: Enrollee, field: PageRequest['field']): Promise<ProvenFactor>;
+  /** At /v1/auth/mfa/{id}/start. `mfa/verify` then gives `prove` the field `code`. */
+  start?: { summary: string; schema: z.ZodType; of(enrollee: Enrollee): Promise<object> };
+}
+
+export type NewFactor = Pick<Factor, 'kind' | 'label' | 'counter' | 'data' | 'credentialId'>;
+
+/** What a method says of its proof. */
+export type Shown = Pick<Proof, 'credential' | 'amr' | 'synced'>;
+
+export interface ProvenFactor {
+  factor: NewFactor;
+  shown: Shown;
 }
 
 /** What a method keeps for an account outside `factors`, at /users/{id}/{path} in the admin API and the console. */

@@ -1,9 +1,10 @@
+import { isDeepStrictEqual } from 'node:util';
 import { FIRST_CREDENTIAL_VERSION } from '../../directory/users/account.ts';
 import { mainIdentifier } from '../../directory/users/contacts.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Events } from '../../services/audit/events.ts';
 import { evidenceOf, standingOf } from '../../sessions/evidence/evidence.ts';
-import { nextStep } from '../../sessions/evidence/next-step.ts';
+import { isAction, nextStep } from '../../sessions/evidence/next-step.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import type { Registrations } from '../registration/registrations.ts';
 import { purposeOf } from './challenge.ts';
@@ -41,14 +42,16 @@ export class SignIn {
     const { session, account } = live;
     const address = mainIdentifier(account);
     const { firstStep, deviceTrusted, challenged } = session.evidence;
+    const passedBefore = isAction(nextStep(session.evidence, flow.requirement));
     const evidence = {
       firstStep,
       deviceTrusted,
       challenged,
-      addressProved: false,
+      ...(passedBefore ? session.evidence : { addressProved: false }),
       ...evidenceOf(account, address),
     };
-    const progress = { evidence, address, deviceId: session.deviceId ?? undefined, sessionId: session.id };
+    const deviceId = session.deviceId ?? undefined;
+    const progress = { evidence, address, deviceId, sessionId: session.id, passedBefore };
     for (const { sender } of this.deps.methods.laterSteps)
       Object.assign(progress, await sender?.forStepUp(flow, live));
     return this.identify(flow, progress, caller);
@@ -92,12 +95,16 @@ export class SignIn {
     return flow;
   }
 
-  /** Reads the account's roles and groups where the flow lacks them, or has been refused for them. `Finisher` reads them again. */
+  /** Reads the account's standing where the flow lacks it, or is held up by it. `Finisher` reads it again. */
   async withStanding(flow: Flow): Promise<Flow> {
     const { flows } = this.deps;
     const { account, standing } = flow.evidence;
-    if (!account || (standing && nextStep(flow.evidence, flow.requirement).kind !== 'denied')) return flow;
+    const step = nextStep(flow.evidence, flow.requirement);
+    const heldUp = step.kind === 'denied' || step.kind === 'await-approval' || isAction(step);
+    if (!account || (standing && !heldUp)) return flow;
     const now = standingOf(await flows.accountOf(flow));
+    // A write would give the flow its lifetime again.
+    if (isDeepStrictEqual(now, standing)) return flow;
     return flows.update(flow.id, (current) =>
       current.evidence.account?.id === account.id
         ? { ...current, evidence: { ...current.evidence, standing: now } }

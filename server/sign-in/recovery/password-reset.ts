@@ -156,6 +156,7 @@ export class PasswordReset {
     refuseProblems({
       newPassword: passwordProblem(password, namesOf(account), this.deps.settings.passwords),
     });
+    await passwords.refuseMarked(account, password);
     const passwordHash = await passwords.hashNew(password, 'newPassword');
     const accountId = account.id;
     // With the store away, the link would be spent and its lockout not lifted. Refusing now keeps it.

@@ -23,6 +23,7 @@ import { demand } from '../../sign-in/flow/demand.ts';
 import type { Finisher } from '../../sign-in/flow/finish.ts';
 import { flowExpired, type Flow } from '../../sign-in/flow/flows.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
+import type { RequiredActions } from '../../sign-in/flow/required-actions.ts';
 import type { SignIn } from '../../sign-in/flow/sign-in.ts';
 import type { Transport } from './transport.ts';
 
@@ -36,6 +37,7 @@ interface Deps extends Uses<'issuer' | 'clock'> {
   apiFlows: ApiFlows;
   signIn: SignIn;
   methods: MethodList;
+  requiredActions: RequiredActions;
   finisher: Finisher;
   directTokens: DirectTokens;
   accessTokens: AccessTokens;
@@ -94,6 +96,9 @@ export class Calls {
       await signIn.recordDenial(flow, call.caller);
       throw new Refusal('ACCESS_DENIED');
     }
+    if (kind === 'await-approval') throw new Refusal('APPROVAL_PENDING');
+    const action = this.deps.requiredActions.dueIn(flow);
+    if (action) throw action.refusal(apiFlows.tokenFor(call, 'mfa', flow.id));
     if (kind !== 'done') {
       const waiting = await signIn.sendFirst(flow, call.caller);
       if (kind === 'verify-address') {

@@ -5,9 +5,11 @@ import { Refusal } from '../../kernel/refusal.ts';
 import { apiEndpoint, required, type ApiEndpoint } from '../../sign-in/flow/api-endpoint.ts';
 import type { ApiFlows } from '../../sign-in/flow/api-flows.ts';
 import { sendsRemaining } from '../../sign-in/flow/challenge.ts';
+import type { FactorSetUp } from '../../sign-in/flow/factor-set-up.ts';
 import type { Flow } from '../../sign-in/flow/flows.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import type { LaterStep } from '../../sign-in/flow/method.ts';
+import type { RequiredActions } from '../../sign-in/flow/required-actions.ts';
 import type { SignIn } from '../../sign-in/flow/sign-in.ts';
 import * as schemas from '../../sign-in/flow/api-schemas.ts';
 
@@ -15,11 +17,15 @@ interface Deps extends Uses<'settings'> {
   apiFlows: ApiFlows;
   signIn: SignIn;
   methods: MethodList;
+  factorSetUp: FactorSetUp;
+  requiredActions: RequiredActions;
 }
 
 const mfaToken = schemas.token;
 
-export function mfaEndpoints({ apiFlows, signIn, methods, settings }: Deps): ApiEndpoint[] {
+export function mfaEndpoints(deps: Deps): ApiEndpoint[] {
+  const { apiFlows, signIn, methods, factorSetUp, requiredActions, settings } = deps;
+
   async function offered(flow: Flow, wanted: (name: string, step: LaterStep) => boolean): Promise<LaterStep> {
     const found = (await methods.offeredTo(flow)).find(({ name, step }) => wanted(name, step));
     if (!found) throw new Refusal('VALIDATION_FAILED', { fields: { method: { id: 'channel' } } });
@@ -45,7 +51,7 @@ export function mfaEndpoints({ apiFlows, signIn, methods, settings }: Deps): Api
   return [
     apiEndpoint({
       path: 'mfa/verify',
-      summary: 'Pass MFA with a second factor',
+      summary: 'Pass MFA with a second factor, or confirm the factor that is being set up',
       body: z.object({
         mfaToken,
         code: schemas.code.optional(),
@@ -54,9 +60,17 @@ export function mfaEndpoints({ apiFlows, signIn, methods, settings }: Deps): Api
         deviceToken: schemas.deviceToken,
         method: z.enum(methods.laterSteps.flatMap(({ names }) => names)).optional(),
       }),
-      answer: schemas.signedIn,
+      answer: schemas.signedIn.extend(factorSetUp.issuedFields),
       async handle(call, { method, code, credential, rememberDevice = false, ...body }) {
-        const flow = await apiFlows.open(call, 'mfa', body.mfaToken);
+        const flow = await apiFlows.open(call, 'mfa', body.mfaToken, 'second-step', factorSetUp.step);
+        if (requiredActions.dueIn(flow)) {
+          const added = await factorSetUp.confirm(call, flow, {
+            method,
+            code: required(code, 'code'),
+            rememberDevice,
+          });
+          return { ...(await call.conclude(added.flow)), ...added.issued };
+        }
         const given = credential ? 'credential' : 'code';
         const step = await offered(flow, (name, { answerIn }) =>
           method ? name === method : answerIn === given,

@@ -20,7 +20,7 @@ type Deps = Parameters<typeof mfaEndpoints>[0] &
 /** The first-party JSON API: a second interface to the flow that the pages use, with no rules of its own. */
 export function authApiRoutes(router: Router, deps: Deps): void {
   const endpoints: ApiEndpoint<Call>[] = [
-    ...deps.methods.all.flatMap(({ apiEndpoints = [] }) => apiEndpoints),
+    ...[...deps.methods.all, ...deps.requiredActions.all].flatMap(({ apiEndpoints = [] }) => apiEndpoints),
     ...[mfaEndpoints, resetEndpoints, signedInEndpoints, signInNameEndpoints].flatMap((group) => group(deps)),
   ];
   for (const endpoint of endpoints) {

@@ -11,7 +11,9 @@ import type { LiveSession } from '../../sessions/session.ts';
 import type { Finisher } from '../../sign-in/flow/finish.ts';
 import { flowExpired, type Flow, type Flows } from '../../sign-in/flow/flows.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
+import type { RequiredActions } from '../../sign-in/flow/required-actions.ts';
 import type { SignIn } from '../../sign-in/flow/sign-in.ts';
+import { awaitingApprovalPage } from './awaiting-approval.ts';
 import { deniedPage } from './denied.ts';
 import type { Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';
@@ -23,6 +25,7 @@ interface Deps extends Uses<'settings' | 'clock'> {
   flows: Flows;
   signIn: SignIn;
   methods: MethodList;
+  requiredActions: RequiredActions;
   finisher: Finisher;
   accounts: AccountTable;
   browser: Browser;
@@ -106,11 +109,19 @@ export class NextPage {
       await authorizations.extend(authorization, flow.expiresAt);
     }
 
-    if (nextStep(flow.evidence, flow.requirement).kind === 'denied') {
+    const { kind } = nextStep(flow.evidence, flow.requirement);
+    if (kind === 'await-approval') {
+      const check = { label: ctx.state.words.t('approval.check'), url: url() };
+      const other = { label: ctx.state.words.t('denied.other'), url: url('other-account') };
+      return pages.show(ctx, awaitingApprovalPage(ctx, flow.address, [check, other]));
+    }
+    if (kind === 'denied') {
       await signIn.recordDenial(flow, caller);
       return pages.show(ctx, deniedPage(visit, flow));
     }
-    if (nextStep(flow.evidence, flow.requirement).kind !== 'identify') {
+    const [actionPage] = this.deps.requiredActions.dueIn(flow)?.pages ?? [];
+    if (actionPage) return seeOther(ctx, url(actionPage.name));
+    if (kind !== 'identify') {
       const [offered] = await this.deps.methods.offeredTo(flow);
       if (!offered) throw new Refusal('FORBIDDEN', { reason: 'noChannel' });
       return seeOther(ctx, url(offered.step.page));

@@ -5,7 +5,7 @@ import { pageRequest } from '../../http/context.ts';
 import type { Page } from '../../http/pages.ts';
 import { readable } from '../../services/addresses/addresses.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
-import type { LaterStep } from '../../sign-in/flow/method.ts';
+import type { LaterStep, StepRequest } from '../../sign-in/flow/method.ts';
 import { confirmsAgain, type Visit } from './visit.ts';
 
 /** What each step of a hosted sign-in shows. */
@@ -46,10 +46,14 @@ export class Screens {
 
   /** Undefined if the flow cannot take this step. */
   async later(visit: Visit, step: LaterStep): Promise<Page | undefined> {
-    const { ctx, flow, url } = visit;
+    const { flow } = visit;
     const pages = new Set((await this.deps.methods.offeredTo(flow)).map((offered) => offered.step.page));
     if (!pages.delete(step.page)) return undefined;
-    return step.show(flow, { ...pageRequest(ctx), url, values: { ...common(visit), others: [...pages] } });
+    return step.show(flow, this.stepRequest(visit, { others: [...pages] }));
+  }
+
+  stepRequest(visit: Visit, more = {}): StepRequest {
+    return { ...pageRequest(visit.ctx), url: visit.url, values: { ...common(visit), ...more } };
   }
 }
 

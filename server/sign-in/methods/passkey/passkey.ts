@@ -10,11 +10,11 @@ import type { Words } from '../../../services/i18n/words.ts';
 import { deviceNames } from '../../../services/notifications/notice.ts';
 import { ADD_CREDENTIAL } from '../../../sessions/evidence/requirements.ts';
 import type { LiveSession } from '../../../sessions/session.ts';
+import { bindingOf, type Enrollee } from '../../flow/enrollee.ts';
 import type { FactorTools } from '../../flow/enrolment.ts';
-import type { Shown } from '../../flow/factor-steps.ts';
 import { whoIsIn, type Flow } from '../../flow/flows.ts';
-import type { FactorKind, LaterStep, SignInMethod } from '../../flow/method.ts';
-import { removableRow, type MethodOverview, type MethodPage } from '../../flow/views.ts';
+import type { FactorKind, LaterStep, ProvenFactor, Shown, SignInMethod } from '../../flow/method.ts';
+import { removableRow, type MethodOverview, type MethodPage, type PageRequest } from '../../flow/views.ts';
 import type { NewPasskey, WebAuthn } from './webauthn.ts';
 
 const requestOptions = z.object({
@@ -64,7 +64,11 @@ export class Passkey implements SignInMethod {
 
   readonly factor: FactorKind = {
     name: 'Passkey',
-    add: { label: 'Add a passkey', path: '/passkey' },
+    setUp: {
+      available: () => this.deps.webAuthn.available,
+      values: (enrollee, request) => this.#toCreate(enrollee, request),
+      prove: (enrollee, field) => this.#created(enrollee, field),
+    },
     transfer: {
       fields: exported.shape,
       write: (factor) => factor,
@@ -91,23 +95,30 @@ export class Passkey implements SignInMethod {
       {
         path: '/passkey',
         requires: ADD_CREDENTIAL,
-        show: async ({ live, words, caller }) => {
-          const { webAuthn } = this.deps;
-          if (!webAuthn.available) return undefined;
-          const options = await webAuthn.creationOptions(live.session.id, live.account);
-          const values = { options, label: words.device(deviceNames(caller.userAgent)) };
-          return { view: 'account/passkey', title: words.t('account.passkey.title'), values };
+        show: async (request) => {
+          if (!this.deps.webAuthn.available) return undefined;
+          const values = await this.#toCreate(request.live, request);
+          return { view: 'account/passkey', title: request.words.t('account.passkey.title'), values };
         },
         submit: async ({ live, field, caller }) => {
-          const { webAuthn, enrolment } = this.deps;
-          const label = tidyText(field('label'));
-          refuseProblems({ label: textProblem(label, false) });
-          const passkey = await webAuthn.readCreation(live.session.id, field('credential'));
-          if (!passkey) throw new Refusal('INVALID_CREDENTIALS', { reason: 'passkey' });
-          return enrolment.add(live, { kind: this.id, label, ...passkey }, shownBy(passkey), caller);
+          const { factor, shown } = await this.#created(live, field);
+          return this.deps.enrolment.add(live, factor, shown, caller);
         },
       },
     ];
+  }
+
+  async #toCreate(enrollee: Enrollee, { words, caller }: PageRequest): Promise<object> {
+    const options = await this.deps.webAuthn.creationOptions(bindingOf(enrollee), enrollee.account);
+    return { options, label: words.device(deviceNames(caller.userAgent)) };
+  }
+
+  async #created(enrollee: Enrollee, field: PageRequest['field']): Promise<ProvenFactor> {
+    const label = tidyText(field('label'));
+    refuseProblems({ label: textProblem(label, false) });
+    const passkey = await this.deps.webAuthn.readCreation(bindingOf(enrollee), field('credential'));
+    if (!passkey) throw new Refusal('INVALID_CREDENTIALS', { reason: 'passkey' });
+    return { factor: { kind: this.id, label, ...passkey }, shown: shownBy(passkey) };
   }
 
   async signInPart(flow: Flow): Promise<{ part: string; values: object }> {

@@ -192,6 +192,7 @@ export class Password implements SignInMethod {
       newPassword: passwordProblem(typed.newPassword, namesOf(account), this.deps.settings.passwords),
     });
     if (!first) await passwordCheck.ofAccount(live, typed.oldPassword, caller);
+    await passwords.refuseMarked(account, typed.newPassword);
     const passwordHash = await passwords.hashNew(typed.newPassword, 'newPassword');
 
     await transactions.run(async () => {

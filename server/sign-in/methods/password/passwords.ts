@@ -2,8 +2,10 @@ import { availableParallelism } from 'node:os';
 import argon2 from 'argon2';
 import pLimit from 'p-limit';
 import type { Uses } from '../../../config/base.ts';
+import type { Account } from '../../../directory/users/account.ts';
 import { unavailable } from '../../../kernel/refusal.ts';
 import { newSecret } from '../../../kernel/secrets.ts';
+import { refuseProblems } from '../../../kernel/validation.ts';
 import { BreachedPasswords, type PasswordField } from './breached-passwords.ts';
 import { SignerKeys } from './firebase-signer-keys.ts';
 import { readHash, type Hash } from './imported-hashes.ts';
@@ -68,6 +70,13 @@ export class Passwords {
   async hashNew(password: string, field: PasswordField): Promise<string> {
     await this.breached.refuse(password, field);
     return this.hash(password);
+  }
+
+  /** A password that must be changed cannot be its own replacement. */
+  async refuseMarked({ passwordChangeRequired, passwordHash }: Account, newPassword: string): Promise<void> {
+    if (!passwordChangeRequired || !passwordHash) return;
+    const { matched } = await this.inTurn(() => this.#cores(() => this.#compare(passwordHash, newPassword)));
+    refuseProblems({ newPassword: matched ? { id: 'passwordSame' } : undefined });
   }
 
   hash(password: string): Promise<string> {

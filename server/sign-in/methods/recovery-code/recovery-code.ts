@@ -5,9 +5,11 @@ import { Refusal } from '../../../kernel/refusal.ts';
 import { hashSecret } from '../../../kernel/secrets.ts';
 import { refuseProblems } from '../../../kernel/validation.ts';
 import type { Words } from '../../../services/i18n/words.ts';
-import { ADD_CREDENTIAL, RECENT } from '../../../sessions/evidence/requirements.ts';
+import { RECENT } from '../../../sessions/evidence/next-step.ts';
+import { ADD_CREDENTIAL } from '../../../sessions/evidence/requirements.ts';
 import type { LiveSession } from '../../../sessions/session.ts';
 import { tidyCode } from '../../flow/challenge.ts';
+import type { Enrollee } from '../../flow/enrollee.ts';
 import type { FactorTools } from '../../flow/enrolment.ts';
 import type { LaterStep, MethodRecords, SignInMethod } from '../../flow/method.ts';
 import { confirmationPage, type MethodOverview, type MethodPage } from '../../flow/views.ts';
@@ -54,6 +56,20 @@ export class RecoveryCodes implements SignInMethod {
     }),
   };
 
+  readonly issued: SignInMethod['issued'] = {
+    title: 'account.recovery.title',
+    fields: {
+      recoveryCodes: z
+        .array(z.string())
+        .optional()
+        .describe('When this call has set up a factor. Show them to the user: they are given only once.'),
+    },
+    read: async (at) => {
+      const recoveryCodes = await this.deps.enrolment.secretOf<string[]>('recovery-codes', at).read();
+      return recoveryCodes && { recoveryCodes };
+    },
+  };
+
   get accountPages(): MethodPage[] {
     return [
       {
@@ -82,14 +98,14 @@ export class RecoveryCodes implements SignInMethod {
   }
 
   /** Voids the earlier ones. */
-  async issueWithFirstFactor(live: LiveSession): Promise<string> {
+  async issueWithFirstFactor(enrollee: Enrollee): Promise<string> {
     const { table, enrolment } = this.deps;
     const codes = Array.from({ length: HOW_MANY }, () =>
       Array.from({ length: LENGTH }, () => ALPHABET[randomInt(ALPHABET.length)]).join(''),
     );
-    await table.replaceAll(live.account.id, codes.map(hashSecret));
+    await table.replaceAll(enrollee.account.id, codes.map(hashSecret));
     const grouped = codes.map((code) => code.replace(/(.{6})(?!$)/g, '$1-'));
-    await enrolment.secretOf('recovery-codes', live).keep(grouped, RECENT);
+    await enrolment.secretOf('recovery-codes', enrollee).keep(grouped, RECENT);
     return '/recovery-codes';
   }
 

@@ -9,13 +9,14 @@ import { Refusal } from '../../../kernel/refusal.ts';
 import { refuseProblems } from '../../../kernel/validation.ts';
 import { readable } from '../../../services/addresses/addresses.ts';
 import type { Words } from '../../../services/i18n/words.ts';
-import { ADD_CREDENTIAL, RECENT } from '../../../sessions/evidence/requirements.ts';
+import { RECENT } from '../../../sessions/evidence/next-step.ts';
+import { ADD_CREDENTIAL } from '../../../sessions/evidence/requirements.ts';
 import type { LiveSession } from '../../../sessions/session.ts';
 import { tidyCode } from '../../flow/challenge.ts';
 import { sixDigits } from '../../flow/code-check.ts';
+import type { Enrollee } from '../../flow/enrollee.ts';
 import type { FactorTools } from '../../flow/enrolment.ts';
-import type { Shown } from '../../flow/factor-steps.ts';
-import type { FactorKind, LaterStep, SignInMethod } from '../../flow/method.ts';
+import type { FactorKind, LaterStep, ProvenFactor, Shown, SignInMethod } from '../../flow/method.ts';
 import { removableRow, type MethodOverview, type MethodPage } from '../../flow/views.ts';
 import { importedSecret, timeStepOf, type TotpRules } from './codes.ts';
 
@@ -48,7 +49,19 @@ export class Totp implements SignInMethod {
 
   readonly factor: FactorKind = {
     name: 'Authenticator app',
-    add: { label: 'Add an authenticator app', path: '/totp' },
+    setUp: {
+      available: () => true,
+      values: (enrollee) => this.#toScan(enrollee),
+      prove: (enrollee, field) => this.#prove(enrollee, field('code')),
+      start: {
+        summary: 'Get the secret for an authenticator app, when a sign-in requires a factor',
+        schema: z.object({
+          secret: z.string().describe('In base 32.'),
+          uri: z.string().describe('An `otpauth:` URI, to show as a QR code.'),
+        }),
+        of: (enrollee) => this.#offer(enrollee),
+      },
+    },
     onlyOne: true,
     transfer: {
       fields: exported.shape,
@@ -70,22 +83,13 @@ export class Totp implements SignInMethod {
         requires: ADD_CREDENTIAL,
         show: async ({ live, words }) => {
           if (live.account.factors.includes(this.id)) return undefined;
-          const secret = await this.#secretToConfirm(live);
-          // A colon parts the two in the URI.
-          const issuer = this.deps.settings.name.replaceAll(':', ' ');
-          const uri = generateURI({ secret, issuer, label: readable(mainIdentifier(live.account)) });
-          const qr = await (await import('qrcode')).default.toString(uri, { type: 'svg', margin: 4 });
-          const values = { qr, uri, key: secret.replace(/(.{4})(?!$)/g, '$1 ') };
+          const values = await this.#toScan(live);
           return { view: 'account/totp', title: words.t('account.totp.title'), values };
         },
         submit: async ({ live, field, caller }) => {
           const { enrolment } = this.deps;
-          const secret = await this.#secretToConfirm(live);
-          const counter = await timeStepOf(this.deps, secret, sixDigits(field('code')));
-          if (counter === undefined)
-            throw new Refusal('INVALID_OTP', { fields: { code: { id: 'totpWrong' } } });
-          const factor = { kind: this.id, label: null, counter, data: this.#encrypt(secret) };
-          const next = await enrolment.add(live, factor, { amr: 'otp' }, caller);
+          const { factor, shown } = await this.#prove(live, field('code'));
+          const next = await enrolment.add(live, factor, shown, caller);
           await enrolment.secretOf(this.id, live).drop();
           return next;
         },
@@ -109,9 +113,34 @@ export class Totp implements SignInMethod {
     }
   }
 
+  async #offer(enrollee: Enrollee): Promise<{ secret: string; uri: string }> {
+    const secret = await this.#secretToConfirm(enrollee);
+    // A colon parts the two in the URI.
+    const issuer = this.deps.settings.name.replaceAll(':', ' ');
+    return {
+      secret,
+      uri: generateURI({ secret, issuer, label: readable(mainIdentifier(enrollee.account)) }),
+    };
+  }
+
+  async #toScan(enrollee: Enrollee): Promise<object> {
+    const { secret, uri } = await this.#offer(enrollee);
+    const qr = await (await import('qrcode')).default.toString(uri, { type: 'svg', margin: 4 });
+    return { qr, uri, key: secret.replace(/(.{4})(?!$)/g, '$1 ') };
+  }
+
+  async #prove(enrollee: Enrollee, code: string): Promise<ProvenFactor> {
+    const secret = await this.#secretToConfirm(enrollee);
+    const counter = await timeStepOf(this.deps, secret, sixDigits(code));
+    if (counter === undefined)
+      throw new Refusal('INVALID_OTP', { reason: 'setUp', fields: { code: { id: 'totpWrong' } } });
+    const factor = { kind: this.id, label: null, counter, data: this.#encrypt(secret) };
+    return { factor, shown: { amr: 'otp' } };
+  }
+
   /** The same for a while, so that a reload does not spoil a code that has been scanned. It counts only once confirmed. */
-  async #secretToConfirm(live: LiveSession): Promise<string> {
-    const kept = this.deps.enrolment.secretOf<string>(this.id, live);
+  async #secretToConfirm(enrollee: Enrollee): Promise<string> {
+    const kept = this.deps.enrolment.secretOf<string>(this.id, enrollee);
     await kept.keep(generateSecret(), 3 * RECENT, 'putOnce');
     return (await kept.read()) ?? '';
   }
