@@ -3,7 +3,7 @@ import { consolePages } from '../../server/admin/console/routes.ts';
 import { Browser } from '../support/browser.js';
 import { clock, DAY, HOUR } from '../support/clock.js';
 import { gatehouse, run } from '../support/command.js';
-import { nextTotp, withTotp } from '../support/factors.js';
+import { nextTotp, setUpTotp, withTotp } from '../support/factors.js';
 import { useServer, withServer } from '../support/gatehouse.js';
 import {
   beginRegistration,
@@ -25,10 +25,10 @@ test('outside local mode an invited admin must add a factor, and the command lin
     const { email } = newPerson();
     const { link } = await json(server, 'admin', 'invite', email);
     const invited = await accept(server, link, { email });
-    expect([invited.page.heading, invited.page.status]).toEqual(['Set up MFA', 403]);
+    expect(invited.page.heading).toBe('Set up two-factor authentication');
     expect((await new Browser(server).open(link)).status).toBe(410);
-    const admin = await withTotp(invited);
-    expect((await admin.browser.open('/admin')).heading).toBe('Overview');
+    const admin = { ...invited, ...(await setUpTotp(invited.page)) };
+    expect(admin.page.heading).toBe('Overview');
 
     const back = await accept(server, (await json(server, 'admin', 'invite', email)).link, { email });
     expect((await admin.browser.open('/admin')).heading).toBe('Sign in');

@@ -23,6 +23,13 @@ export async function withTotp(person) {
   };
 }
 
+/** Sets up an authenticator app on the page that a sign-in shows for it. `page` is where the sign-in then goes. */
+export async function setUpTotp(form) {
+  const totp = form.dom.querySelector('#totp-key').text.replaceAll(' ', '');
+  const codes = await form.submit({ code: await totpCode(totp) });
+  return { totp, recoveryCodes: recoveryCodesOn(codes), page: await codes.follow('I have saved them') };
+}
+
 const sha256 = (data) => createHash('sha256').update(data).digest();
 const encode = (bytes) => Buffer.from(bytes).toString('base64url');
 
