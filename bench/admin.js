@@ -1,4 +1,4 @@
-// How long the admin API takes to answer a search, or a page of a list, with many users and log entries.
+// How long the admin API takes to answer a search, give a page of a list, or change a large group, with many users and log entries.
 //   node bench/admin.js [ROWS]     by default 1000000 of each
 // It has an embedded PostgreSQL of its own, and sends one request at a time, to loopback.
 import { spawn } from 'node:child_process';
@@ -11,6 +11,7 @@ import pg from 'pg';
 import { openEmbeddedPostgres } from '../dist/adapters/postgres/embedded/embedded.js';
 
 const ROWS = Number(process.argv[2] ?? 1_000_000);
+const MEMBERS = Math.min(ROWS, 100_000);
 const TRIES = 20;
 const PAGES_WALKED = 200;
 
@@ -28,7 +29,22 @@ const SEED = `
     md5((1 + n % (${ROWS} / 20))::text)::uuid, 'typed' || n % 50000 || '@mail.example', 'web', '192.0.2.' || n % 250, 'Firefox', '{}',
     now() - interval '300 days' * (1 - n / ${ROWS}.0)
   from generate_series(1, ${ROWS}) as n;
+  insert into groups select 'g' || n, 'team ' || n, 'team ' || n, null, array['role' || n], now(), now() from generate_series(0, 200) as n;
+  -- The first group is the large one. Its members are spread over all users, and each of the others has 20.
+  insert into group_members
+    select md5((n * (${ROWS} / ${MEMBERS}))::text)::uuid, 'g0' from generate_series(1, ${MEMBERS}) as n
+    union all select md5((1 + n % ${ROWS})::text)::uuid, 'g' || 1 + n / 20 from generate_series(0, 3999) as n;
   analyze`;
+
+function summary(answers) {
+  const times = answers.map(({ ms }) => Number(ms.toFixed(1))).sort((a, b) => a - b);
+  return {
+    items: answers[0].items?.length,
+    requests: times.length,
+    'median ms': times[times.length >> 1],
+    'slowest ms': times.at(-1),
+  };
+}
 
 const folder = mkdtempSync(join(tmpdir(), 'gatehouse-bench-'));
 const client = {
@@ -37,9 +53,14 @@ const client = {
   grant_types: ['client_credentials'],
   admin: true,
 };
+const wiki = {
+  client_id: 'wiki',
+  redirect_uris: ['https://wiki.example/back'],
+  access: { roles: ['role0'] },
+};
 writeFileSync(
   join(folder, 'gatehouse.yaml'),
-  JSON.stringify({ clients: [client], tokens: { access: '2h' } }),
+  JSON.stringify({ clients: [client, wiki], tokens: { access: '2h' } }),
 );
 const probe = createServer().listen(0, '127.0.0.1');
 await once(probe, 'listening');
@@ -75,10 +96,11 @@ try {
     await fetch(`${origin}/oauth/token`, { method: 'POST', body: form })
   ).json();
 
-  const get = async (path) => {
+  const get = async (path, more) => {
     const began = performance.now();
     const response = await fetch(`${origin}/v1/admin/${path}`, {
-      headers: { authorization: `Bearer ${access_token}` },
+      headers: { authorization: `Bearer ${access_token}`, 'content-type': 'application/json' },
+      ...more,
     });
     const answer = await response.json();
     if (!response.ok) throw new Error(`${path}: ${JSON.stringify(answer)}`);
@@ -98,6 +120,12 @@ try {
     'users: a rare role': 'users?role=auditor',
     'users: a common role': 'users?role=user',
     'users: disabled': 'users?status=disabled',
+    'groups: all, with their sizes': 'groups?',
+    [`groups: the ${MEMBERS} members of one`]: 'groups/g0/members?',
+    'users: of the large group': 'users?group=team+0',
+    'users: of a small group': 'users?group=team+7',
+    'users: a role of the large group': 'users?role=role0',
+    'users: a role of a small group': 'users?role=role7',
     'search: an address': `users?q=${user.email}`,
     'search: an id': `users?q=${user.id}`,
     'search: one letter': 'users?q=a',
@@ -129,14 +157,15 @@ try {
     while (answers.length < TRIES) answers.push(await get(path));
     while (answers.at(-1).nextCursor && answers.length < TRIES + PAGES_WALKED)
       answers.push(await get(`${path}&cursor=${answers.at(-1).nextCursor}`));
-    const times = answers.map(({ ms }) => Number(ms.toFixed(1))).sort((a, b) => a - b);
-    results[name] = {
-      items: answers[0].items?.length,
-      requests: times.length,
-      'median ms': times[times.length >> 1],
-      'slowest ms': times.at(-1),
-    };
+    results[name] = summary(answers);
   }
+  // Every other change takes away the role that the client `wiki` requires, so its users' access is reviewed.
+  const changes = [];
+  while (changes.length < TRIES) {
+    const body = JSON.stringify({ roles: changes.length % 2 ? ['role0'] : ['other'] });
+    changes.push(await get('groups/g0', { method: 'PATCH', body }));
+  }
+  results['groups: changing the large one’s roles'] = summary(changes);
   console.table(results);
   const sizes = `select relname as table, pg_total_relation_size(oid) / ${ROWS} as "bytes a row, with indexes" from pg_class`;
   console.table((await sql.query(`${sizes} where relname in ('accounts', 'audit_log')`)).rows);

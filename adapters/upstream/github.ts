@@ -12,7 +12,12 @@ import {
   TIMEOUT_SECONDS,
 } from './relying-party.ts';
 
-const user = z.object({ id: z.int(), login: z.string(), name: z.string().nullish() });
+const user = z.object({
+  id: z.int(),
+  login: z.string(),
+  name: z.string().nullish(),
+  avatar_url: z.unknown().optional(),
+});
 const emails = z.array(z.object({ email: z.string(), primary: z.boolean(), verified: z.boolean() }));
 
 /** GitHub's own clouds have a host for the API. Enterprise Server has a path. */
@@ -76,6 +81,7 @@ export function gitHubProvider(upstream: UpstreamSettings, redirectUri: string):
         email: primary?.email,
         emailVerified: primary?.verified ?? false,
         givenName: textIn(found.name) ?? found.login,
+        picture: textIn(found.avatar_url),
       };
     },
   };

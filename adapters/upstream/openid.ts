@@ -37,6 +37,7 @@ export function personOf(token: oidc.IDToken, claims: Claims = token): ExternalU
     emailVerified: claims.email_verified === true || claims.email_verified === 'true',
     givenName: givenName ?? name,
     familyName: givenName && textIn(claims.family_name),
+    picture: textIn(claims.picture),
     authenticatedAt: token.auth_time === undefined ? undefined : token.auth_time * SECOND,
   };
 }

@@ -61,10 +61,13 @@ export class Groups {
   }
 
   /** By name, or else by id. */
-  async idOf(nameOrId: string): Promise<string> {
+  async find(nameOrId: string): Promise<Group | undefined> {
     const { groupTable } = this.deps;
-    const [named] = await groupTable.findByNames([nameOrId.trim()]);
-    return foundGroup(named ?? (await groupTable.find(nameOrId))).id;
+    return (await groupTable.findByNames([nameOrId.trim()]))[0] ?? groupTable.find(nameOrId);
+  }
+
+  async idOf(nameOrId: string): Promise<string> {
+    return foundGroup(await this.find(nameOrId)).id;
   }
 
   create({ name = '', ...form }: GroupForm, caller: Caller): Promise<GroupView> {

@@ -95,7 +95,7 @@ function whatStays({
   lostAddress,
 }: NonNullable<Restored['credentials']>): (string | false)[] {
   return [
-    'Later changes to profiles and roles are undone, and so are deleting and disabling accounts.',
+    'Later changes to profiles and roles are undone, and so are deleting and disabling accounts, and deleting groups.',
     'Sessions, tokens, consents, links, invitations, devices, clients, their secrets and keys that the replaced data knew to be revoked stay revoked.',
     kept > 0 &&
       `Users who keep the credentials that were changed since: ${kept}. If an attacker may have made those changes, run this again with --revert-credentials.`,

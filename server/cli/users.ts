@@ -1,8 +1,11 @@
 import { text } from 'node:stream/consumers';
-import { InvalidArgumentError, Option, type Command } from 'commander';
+import { Option, type Command } from 'commander';
+import type { List } from '../admin/lists.ts';
+import { readMetadata } from '../admin/metadata-editor.ts';
 import type { User } from '../admin/shapes.ts';
 import type { Admin } from '../wiring/admin.ts';
-import { administer, operator, printFacts, printTable, repeated, say, type Output } from './operate.ts';
+import { administer, operator, printFacts, repeated, say, type Output } from './operate.ts';
+import { printList, withPaging } from './paging.ts';
 
 interface Details extends Output {
   username?: string;
@@ -10,6 +13,10 @@ interface Details extends Output {
   firstName?: string;
   lastName?: string;
   role?: string[];
+  group?: string[];
+  picture?: string;
+  appMetadata?: string;
+  userMetadata?: string;
   verified?: true;
 }
 
@@ -26,34 +33,22 @@ export function userCommands(program: Command): Command {
       .option('--first-name <name>', 'the given name')
       .option('--last-name <name>', 'the family name')
       .option('--role <role>', 'a role; can be repeated, and replaces all existing roles', repeated)
+      .option('--group <name>', 'a group; can be repeated, and replaces all existing groups', repeated)
+      .option('--picture <url>', 'the URL of a picture')
+      .option('--app-metadata <json>', 'a JSON merge patch for what only admins can write')
+      .option('--user-metadata <json>', 'a JSON merge patch for what the user can write too')
       .option('--verified', 'mark the email address as verified');
 
-  command('list', 'list users, newest first, or search them')
+  withPaging(command('list', 'list users, newest first, or search them'))
     .argument(
       '[search]',
       'a user ID, or the start of an email address, phone number, username, name or domain',
     )
-    .option('--role <role>', 'only users with this role')
+    .option('--role <role>', 'only users with this role, their own or a group’s')
+    .option('--group <group>', 'only members of the group with this name or ID')
     .addOption(new Option('--status <status>', 'only users with this status').choices(['active', 'disabled']))
-    .option('--limit <count>', 'how many, up to 500 (default: 50)', pageSize)
-    .option('--cursor <cursor>', 'continue from the previous page')
     .action((q: string | undefined, { json, ...filter }: Output) =>
-      administer(async ({ userSearch }) => {
-        const list = await userSearch.list({ q, ...filter });
-        if (json) return console.log(JSON.stringify(list));
-        if (list.items.length === 0) return console.log('No users match.');
-        printTable(
-          ['ID', 'EMAIL OR PHONE', 'NAME', 'ROLES', 'STATUS'],
-          list.items.map((user) => [
-            user.id,
-            addressOf(user),
-            nameOf(user),
-            user.roles.join(', '),
-            statusOf(user),
-          ]),
-        );
-        if (list.nextCursor) console.log(`\nThere are more. Add: --cursor ${list.nextCursor}`);
-      }),
+      administer(async ({ userSearch }) => printUsers({ json }, await userSearch.list({ q, ...filter }))),
     );
 
   command('show', 'show a user, with sessions, trusted devices and sign-in methods')
@@ -80,7 +75,12 @@ export function userCommands(program: Command): Command {
       },
     );
 
-  withDetails(command('update', 'change username, email, phone, name or roles; an empty value removes one'))
+  withDetails(
+    command(
+      'update',
+      'change username, email, phone, name, roles, groups or metadata; an empty value removes one',
+    ),
+  )
     .argument(...WHO)
     .option('--email <address>', 'the new email address; unverified unless you add --verified')
     .action((who: string, options: Details & { email?: string }) =>
@@ -148,7 +148,7 @@ export function userCommands(program: Command): Command {
 }
 
 async function show(
-  { userSearch, userAccess }: Admin,
+  { userSearch, userAccess, accessReports }: Admin,
   who: string,
   json: boolean | undefined,
 ): Promise<void> {
@@ -158,6 +158,8 @@ async function show(
   for (const list of userAccess.lists) items[list.path] = await userAccess.itemsOf(list, id);
   if (json) return console.log(JSON.stringify({ ...user, sessions, ...items }));
   const { devices = [], identities = [] } = items;
+  const inherited = (await accessReports.ofUser(id)).roles.filter(({ groups }) => groups.length > 0);
+  const asJson = (metadata: object): string => JSON.stringify(metadata).replace(/^{}$/, '');
   printFacts({
     Id: id,
     Username: user.username,
@@ -168,7 +170,12 @@ async function show(
       .filter(Boolean)
       .join(', '),
     Name: nameOf(user),
+    Picture: user.picture,
     Roles: user.roles.join(', '),
+    Groups: user.groups.join(', '),
+    'Roles through groups': inherited.map(({ role, groups }) => `${role} (${groups.join(', ')})`).join(', '),
+    'App metadata': asJson(user.appMetadata),
+    'User metadata': asJson(user.userMetadata),
     Status: user.status,
     'Locked until': user.lockedUntil,
     'Sign-in methods': [
@@ -183,14 +190,29 @@ async function show(
   });
 }
 
-function formOf({ username, phone, firstName, lastName, role, verified }: Details): object {
-  return { username, phone, firstName, lastName, roles: role, emailVerified: verified };
+function formOf({ username, phone, firstName, lastName, role, verified, ...more }: Details): object {
+  const patchOf = (kind: 'appMetadata' | 'userMetadata'): object | null | undefined =>
+    more[kind] === '' ? null : more[kind] === undefined ? undefined : readMetadata(more[kind], kind);
+  return {
+    username,
+    phone,
+    firstName,
+    lastName,
+    roles: role,
+    emailVerified: verified,
+    groups: more.group,
+    picture: more.picture,
+    appMetadata: patchOf('appMetadata'),
+    userMetadata: patchOf('userMetadata'),
+  };
 }
 
-function pageSize(typed: string): number {
-  if (!/^[1-9]\d*$/.test(typed) || Number(typed) > 500)
-    throw new InvalidArgumentError('Give a number from 1 to 500.');
-  return Number(typed);
+export function printUsers(output: Output, list: List<User>): void {
+  printList(output, list, {
+    empty: 'No users match.',
+    heading: ['ID', 'EMAIL OR PHONE', 'NAME', 'ROLES', 'STATUS'],
+    row: (user) => [user.id, addressOf(user), nameOf(user), user.effectiveRoles.join(', '), statusOf(user)],
+  });
 }
 
 const addressOf = ({ email, phone, username, id }: User): string => email ?? phone ?? username ?? id;

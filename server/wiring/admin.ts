@@ -3,10 +3,12 @@ import { userTable } from '../../adapters/postgres/admin-user-table.ts';
 import { clientTable } from '../../adapters/postgres/client-tables.ts';
 import { groupLists } from '../../adapters/postgres/group-tables.ts';
 import { deliveryLog } from '../../adapters/postgres/webhook-tables.ts';
+import { AccessReports } from '../admin/access-reports.ts';
 import { Apps } from '../admin/apps.ts';
 import { GroupMembers } from '../admin/group-members.ts';
 import { Groups } from '../admin/groups.ts';
 import { Invitations } from '../admin/invitations.ts';
+import { MetadataEditor } from '../admin/metadata-editor.ts';
 import { PasswordLinks } from '../admin/password-links.ts';
 import { PendingRegistrations } from '../admin/pending-registrations.ts';
 import { Reports } from '../admin/reports.ts';
@@ -44,6 +46,8 @@ export function createAdmin({
     userSearch,
     userAccess,
     users: new Users({ ...changing, ...grouping }),
+    metadataEditor: new MetadataEditor(below),
+    accessReports: new AccessReports({ ...below, clients }),
     groups: new Groups({ ...below, ...grouping }),
     groupMembers: new GroupMembers({ ...below, ...grouping }),
     invitations: new Invitations({ ...changing, userAccess, unverified, handOver, consents }),

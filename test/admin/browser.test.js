@@ -9,6 +9,8 @@ const [crm, gone] = [await useReceiver(() => 500), await useReceiver(() => 410)]
 const secret = `whsec_${btoa('the secret that signs the webhooks')}`;
 const server = useServer({
   settings: {
+    roles: { editor: { description: 'Edits orders', permissions: ['orders:read'] } },
+    clients: [{ client_id: 'wiki', client_name: 'Wiki', access: { groups: ['staff'], roles: ['editor'] } }],
     webhooks: [
       { name: 'CRM <b>', url: crm.url, secret, events: ['user.created', 'account.locked'] },
       { url: gone.url, secret, events: ['user.*'] },
@@ -44,9 +46,32 @@ test('every page of the console is accessible, fits a phone and keeps to its CSP
   );
   await see('admin-overview', 'Overview');
 
+  await follow(page, 'Groups');
+  await follow(page, 'New group');
+  await page.getByLabel('Name', { exact: true }).fill('staff');
+  await page.getByLabel(/^Description/).fill('Everyone who works here');
+  await page.getByLabel(/^Roles/).fill('editor, support');
+  await press(page, 'Create group');
+  await page.getByLabel('Add a member').fill(person.email);
+  await press(page, 'Add');
+  await see('admin-group', 'staff');
+  await follow(page, 'Edit');
+  await see('admin-group-form', 'Edit group');
+  await page.getByRole('navigation').getByRole('link', { name: 'Groups' }).click();
+  await see('admin-groups', 'Groups');
+
   await follow(page, 'Users');
   await see('admin-users', 'Users');
   await follow(page, person.email);
+  await follow(page, 'Add to a group');
+  await see('admin-add-to-group', 'Add to a group');
+  await follow(page, 'Cancel');
+  await follow(page, 'Add: App metadata');
+  await page.getByLabel('JSON').fill('{"plan": "pro", "tenant": "acme"}');
+  await server.sql(`update accounts set app_metadata = '{"plan": "free"}' where id = $1`, [person.id]);
+  await press(page, 'Save');
+  await see('admin-metadata', 'App metadata');
+  await press(page, 'Replace it with mine');
   await see('admin-user', person.email);
   await follow(page, 'Edit');
   await page.getByLabel(/^Email address/).fill('nobody');

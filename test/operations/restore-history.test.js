@@ -63,6 +63,26 @@ describe.each([
         expect((await api(`GET registrations?address=${person.email}`)).items).toHaveLength(1);
       },
 
+      async *'a member and a role that only the newer gave a group are there, and what was removed is not'() {
+        const { id } = await api('POST groups', { name: 'staff', roles: ['early', 'dropped'] });
+        const [early, late] = [await registered(server), await registered(server)];
+        await api(`PUT groups/${id}/members/${early.id}`);
+        yield;
+        await api(`PUT groups/${id}/members/${late.id}`);
+        await api(`PATCH groups/${id}`, { roles: ['early', 'dropped', 'late'] });
+        yield;
+        await api(`DELETE groups/${id}/members/${early.id}`);
+        await api(`PATCH groups/${id}`, { roles: ['early', 'late'] });
+        yield;
+        const members = (await api(`GET groups/${id}/members`)).items.map((one) => one.id);
+        expect(members.sort()).toEqual((intoEmpty ? [early.id, late.id] : [late.id]).sort());
+        expect((await api(`GET groups/${id}`)).roles).toEqual([
+          'early',
+          ...(intoEmpty ? ['dropped'] : []),
+          'late',
+        ]);
+      },
+
       async *'the latest password that the data knew works, and no earlier one'() {
         const first = await registered(server);
         yield;

@@ -68,6 +68,33 @@ describe('after restore --force', () => {
   }
 
   acrossRestore(server, {
+    async *'a removed member and a removed role stay out of a group, also of one that was deleted and comes back'() {
+      const [ana, bo, cy] = await Promise.all(
+        [1, 2, 3].map(() => api('POST users', { email: newPerson().email })),
+      );
+      const groups = [];
+      for (const name of ['kept', 'deleted']) {
+        const group = `groups/${(await api('POST groups', { name, roles: ['stays', 'goes'] })).id}`;
+        for (const { id } of [ana, bo, cy]) await api(`PUT ${group}/members/${id}`);
+        groups.push(group);
+      }
+      yield;
+      for (const group of groups) {
+        await api(`PATCH ${group}`, { roles: ['stays', 'new'] });
+        for (const { id } of [ana, bo]) await api(`DELETE ${group}/members/${id}`);
+        await api(`PUT ${group}/members/${bo.id}`);
+      }
+      await api(`DELETE ${groups[1]}`);
+      await api(`DELETE users/${cy.id}`);
+      yield;
+      const member = { groups: ['deleted', 'kept'], effectiveRoles: ['user', 'stays'] };
+      expect([await user(ana.id), await user(bo.id), await user(cy.id)]).toMatchObject([
+        { groups: [] },
+        member,
+        member,
+      ]);
+    },
+
     async *'a consent that was narrowed stays narrow'() {
       const [ana, partner] = [await registered(server), await server.app('partner')];
       await allow(partner, ana, 'openid email');

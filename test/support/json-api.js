@@ -35,6 +35,7 @@ export function jsonApi(server, clientId = 'mobile') {
     as: ({ accessToken }) => ({
       get: (path) => call('GET', path, undefined, { accessToken }),
       post: (path, body) => call('POST', path, body, { accessToken }),
+      patch: (path, body) => call('PATCH', path, body, { accessToken }),
       delete: (path) => call('DELETE', path, undefined, { accessToken }),
     }),
     login: (person, more) => api.post('login', { ...credentials(person), ...more }),

@@ -46,6 +46,7 @@ export const doneTexts = {
   approved: 'Approved. A link to set a password is on its way.',
   signedOut: 'Signed out everywhere.',
   ended: 'The session has ended.',
+  added: 'Added.',
   removed: 'Removed.',
   secret: 'New secret created.',
   rotated: 'The next key starts signing at the time shown.',
@@ -54,7 +55,7 @@ export const doneTexts = {
 
 export type Done = keyof typeof doneTexts;
 
-export function pathOf(section: 'users' | 'apps' | 'apis', id: string): string {
+export function pathOf(section: 'users' | 'groups' | 'apps' | 'apis', id: string): string {
   return `/${section}/${encodeURIComponent(id)}`;
 }
 

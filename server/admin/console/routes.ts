@@ -1,7 +1,9 @@
 import type { Router } from '../../http/context.ts';
 import { apiPages, appPages } from './apps.ts';
+import { groupPages, membershipPages } from './groups.ts';
 import { ConsoleGuard } from './guard.ts';
 import { inviteRoutes } from './invite.ts';
+import { metadataPages } from './metadata.ts';
 import type { ConsolePage } from './page.ts';
 import { reportPages } from './reports.ts';
 import { registrationPages, userPages } from './users.ts';
@@ -11,14 +13,24 @@ type Deps = ConstructorParameters<typeof ConsoleGuard>[0] &
   Parameters<typeof inviteRoutes>[1] &
   Parameters<typeof reportPages>[0] &
   Parameters<typeof userPages>[0] &
+  Parameters<typeof metadataPages>[0] &
+  Parameters<typeof groupPages>[0] &
   Parameters<typeof registrationPages>[0] &
   Parameters<typeof webhookPages>[0] &
   Parameters<typeof appPages>[0];
 
 export function consolePages(deps: Deps): ConsolePage[] {
-  return [reportPages, userPages, registrationPages, appPages, apiPages, webhookPages].flatMap((group) =>
-    group(deps),
-  );
+  return [
+    reportPages,
+    userPages,
+    metadataPages,
+    groupPages,
+    membershipPages,
+    registrationPages,
+    appPages,
+    apiPages,
+    webhookPages,
+  ].flatMap((group) => group(deps));
 }
 
 export function consoleRoutes(router: Router, deps: Deps): void {

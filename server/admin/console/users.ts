@@ -2,6 +2,7 @@ import type { Uses } from '../../config/base.ts';
 import { ADMIN_ROLE, VIEWER_ROLE } from '../../directory/users/administrators.ts';
 import { field, type Context } from '../../http/context.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
+import type { AccessReports } from '../access-reports.ts';
 import type { PendingRegistrations } from '../pending-registrations.ts';
 import type { Reports } from '../reports.ts';
 import type { User } from '../shapes.ts';
@@ -26,6 +27,7 @@ interface Deps extends Uses<'settings'> {
   users: Users;
   userSearch: UserSearch;
   userAccess: UserAccess;
+  accessReports: AccessReports;
   reports: Reports;
   methods: MethodList;
 }
@@ -50,7 +52,7 @@ export function userPages(deps: Deps): ConsolePage[] {
     {
       path: '/users',
       async show({ ctx }) {
-        const { status, ...filter } = filtersIn(ctx, 'q', 'role', 'status');
+        const { status, ...filter } = filtersIn(ctx, 'q', 'role', 'group', 'status');
         const list = await userSearch.list({
           ...filter,
           status: (['active', 'disabled'] as const).find((one) => one === status),
@@ -86,6 +88,7 @@ export function userPages(deps: Deps): ConsolePage[] {
           factors: factors.map((one) => ({ ...one, name: methods.find(one.kind)?.factor?.name ?? one.kind })),
           ...items,
           lists: userAccess.lists.map(({ path, valueName }) => ({ path, items: items[valueName] })),
+          access: await deps.accessReports.ofUser(id),
           sessionId,
           entries: log.items,
           names: await reports.namesIn(log.items),
@@ -177,7 +180,7 @@ export function registrationPages({ pending }: { pending: PendingRegistrations }
   ];
 }
 
-function titleOf({ email, phone, username, id }: User): string {
+export function titleOf({ email, phone, username, id }: User): string {
   return email ?? phone ?? username ?? id;
 }
 
@@ -190,6 +193,7 @@ function userForm(ctx: Context): UserForm {
     phone: ctx.state.form.get('phone') ?? undefined,
     firstName: field(ctx, 'firstName'),
     lastName: field(ctx, 'lastName'),
+    picture: ctx.state.form.get('picture') ?? undefined,
     roles: [...field(ctx, 'roles').split(','), ...access],
   };
 }

@@ -36,6 +36,7 @@ export interface ExternalUser extends IdentityRef {
   emailVerified: boolean;
   givenName?: string;
   familyName?: string;
+  picture?: string;
   /** When they last signed in there, if the provider says. */
   authenticatedAt?: number;
 }

@@ -25,7 +25,7 @@ export interface ApiCall {
 }
 
 export interface ApiEndpoint<Call = ApiCall, Body = z.ZodObject, Answer = z.ZodType> {
-  method?: 'get' | 'delete';
+  method?: 'get' | 'patch' | 'delete';
   /** Under /v1/auth. */
   path: string;
   /** By default the path in camel case. */

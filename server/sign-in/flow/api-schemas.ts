@@ -32,6 +32,8 @@ export const ownUser = z.object({
   roles: z.array(z.string()),
   firstName: z.string().nullable(),
   lastName: z.string().nullable(),
+  picture: z.string().optional().describe('A URL.'),
+  userMetadata: z.record(z.string(), z.unknown()).optional().describe('Left out while it is empty.'),
   unprovedAddress: z
     .string()
     .optional()

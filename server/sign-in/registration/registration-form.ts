@@ -15,12 +15,14 @@ export interface RegistrationForm {
   fields?: Record<string, string>;
   /** In its normal form. */
   unprovedAddress?: string;
+  /** From a social login, and checked there. No form asks for it. */
+  picture?: string;
 }
 
 export interface CheckedRegistration {
   address: string;
   /** The username is only wished for, until the account is made. */
-  profile: Profile & { username?: string };
+  profile: Profile & { username?: string; picture?: string };
   role: string;
 }
 
@@ -69,6 +71,7 @@ export function checkRegistration(
       type: typeName ?? null,
       fields: values,
       unprovedAddress: form.unprovedAddress ?? null,
+      ...(form.picture && { picture: form.picture }),
     },
     role: type?.role ?? registration.default_role,
   };

@@ -94,10 +94,14 @@ export class OwnAccess {
         'roles',
         'type',
         'fields',
+        'picture',
+        'userMetadata',
+        'appMetadata',
         'createdAt',
         'updatedAt',
         'lastSignInAt',
       ]),
+      groups: live.account.groups.map((group) => pick(group, ['name', 'roles'])),
       previous:
         live.account.provisionalEndsAt === null
           ? undefined

@@ -1,5 +1,6 @@
 import type { Uses } from '../../config/base.ts';
-import type { AccountTable } from '../../directory/users/account.ts';
+import type { Account, AccountTable } from '../../directory/users/account.ts';
+import { applyMetadataPatch, type MetadataPatch } from '../../directory/users/metadata-patch.ts';
 import type { Notifier } from '../../directory/users/notifier.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { refuseProblems, textProblem, tidyText } from '../../kernel/validation.ts';
@@ -17,7 +18,7 @@ interface Deps extends Uses<'clock' | 'transactions'> {
   events: Events;
 }
 
-/** A person's changes to their own name, and the end of their account. */
+/** A person's changes to their own name, picture and metadata, and the end of their account. */
 export class OwnProfile {
   constructor(private readonly deps: Deps) {}
 
@@ -33,6 +34,27 @@ export class OwnProfile {
       if (!(await accounts.update(account, { givenName, familyName, updatedAt: clock.now() })))
         throw accountChanged();
       await events.record('user.updated', { accountId: account.id, caller, details: { change: 'name' } });
+    });
+  }
+
+  patch(
+    live: LiveSession,
+    { picture, userMetadata }: Omit<MetadataPatch, 'appMetadata'>,
+    caller: Caller,
+  ): Promise<Account> {
+    const { accounts, events, transactions, clock } = this.deps;
+    return transactions.run(async () => {
+      // Read under the lock, so that of two patches at once neither is lost.
+      const before = await accounts.lock(live.account.id);
+      if (!before) throw accountChanged();
+      const { changes, problems } = applyMetadataPatch({ picture, userMetadata }, before);
+      refuseProblems(problems);
+      if (Object.keys(changes).length === 0) return before;
+      const after = await accounts.update(live.account, { ...changes, updatedAt: clock.now() });
+      if (!after) throw accountChanged();
+      for (const change of Object.keys(changes))
+        await events.record('user.updated', { accountId: after.id, caller, details: { change } });
+      return after;
     });
   }
 

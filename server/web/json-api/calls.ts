@@ -153,6 +153,8 @@ export function userOf(account: Account): z.input<typeof schemas.ownUser> {
     roles,
     firstName: givenName,
     lastName: familyName,
+    picture: account.picture ?? undefined,
+    userMetadata: Object.keys(account.userMetadata).length > 0 ? account.userMetadata : undefined,
     unprovedAddress: unverifiedAddressesOf(asShown(account))[0],
     provisionalUntil: provisionalEndsAt === null ? undefined : new Date(provisionalEndsAt).toISOString(),
   };

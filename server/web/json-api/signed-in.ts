@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { metadataSchema } from '../../directory/users/metadata-patch.ts';
 import { bearerToken } from '../../http/authorization-header.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { DirectTokens } from '../../protocols/oidc/direct-tokens.ts';
@@ -7,6 +8,7 @@ import { apiEndpoint, listPlaces, type ApiEndpoint } from '../../sign-in/flow/ap
 import type { ApiFlows } from '../../sign-in/flow/api-flows.ts';
 import type { AddressChange } from '../../sign-in/self-service/address-change.ts';
 import type { OwnAccess } from '../../sign-in/self-service/own-access.ts';
+import type { OwnProfile } from '../../sign-in/self-service/own-profile.ts';
 import { userOf, type Call, type Calls } from './calls.ts';
 import type { Transport } from './transport.ts';
 import * as schemas from '../../sign-in/flow/api-schemas.ts';
@@ -18,6 +20,7 @@ interface Deps {
   directTokens: DirectTokens;
   sessions: Sessions;
   ownAccess: OwnAccess;
+  ownProfile: OwnProfile;
   addressChange: AddressChange;
 }
 
@@ -67,6 +70,20 @@ export function signedInEndpoints(deps: Deps): ApiEndpoint<Call>[] {
       bearer: 'required',
       answer: schemas.ownUser,
       handle: async (call) => userOf((await calls.bearer(call)).account),
+    }),
+    apiEndpoint({
+      method: 'patch',
+      path: 'me',
+      operationId: 'updateMe',
+      summary: 'Change the user’s picture or metadata',
+      bearer: 'required',
+      body: z.strictObject({
+        picture: z.string().nullable().optional().describe('A URL. Null removes it.'),
+        userMetadata: metadataSchema.nullable().optional().describe('A merge patch (RFC 7396).'),
+      }),
+      answer: schemas.ownUser,
+      handle: async (call, body) =>
+        userOf(await deps.ownProfile.patch(await call.ownSession(), body, call.caller)),
     }),
     apiEndpoint({
       path: 'logout-all',

@@ -31,7 +31,7 @@ export class Transport {
       }
       if (ctx.method !== 'OPTIONS') return void (await next());
       ctx.set({
-        'Access-Control-Allow-Methods': 'GET, POST, DELETE',
+        'Access-Control-Allow-Methods': 'GET, POST, PATCH, DELETE',
         'Access-Control-Allow-Headers': 'Authorization, Content-Type, X-Client-Id',
         'Access-Control-Max-Age': '3600',
       });

@@ -32,6 +32,7 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
     const [, kind, part] = /(\w+)\/:id(?:\/(\w+)\/:)?/.exec(pattern) ?? [];
     if (!part) return records[kind] && [await records[kind]()];
     if (kind === 'groups') return [await records.groups(), await records.users()];
+    if (part === 'groups') return [await records.users(), await records.groups()];
     const { id } = await (method === 'GET'
       ? one(equipped)
       : ['factors', 'identities'].includes(part)
@@ -41,7 +42,12 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
   }
   async function consoleAdmin() {
     const page = await (await inConsole(server, api)).browser.open('/admin/keys');
-    const values = { redirect_uris: standIns.url };
+    const values = {
+      redirect_uris: standIns.url,
+      name: randomUUID,
+      member: records.users,
+      group: records.groups,
+    };
     return { ...at(page), ids: recordIds, values, query: '?kind=web', hasFilters: true };
   }
   const adminClient = async () => ({

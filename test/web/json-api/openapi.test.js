@@ -81,6 +81,7 @@ test('each operation answers as the document says', async () => {
   const { email, password } = person;
   const as = await signUp(person);
   await call('resendVerification', 200, { body: { email: newPerson().email } });
+  await call('updateMe', 200, { as, body: { picture: 'https://a.example/a.png', userMetadata: { a: 1 } } });
   await call('me', 200, { as });
 
   const { mfaToken } = await call('login', 403, { body: { email, password } });

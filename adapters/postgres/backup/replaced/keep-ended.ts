@@ -4,6 +4,7 @@ import type { Database } from '../../database.ts';
 import { keepConsents } from './consents.ts';
 import { findChangedAccounts, keepCredentials, revertCredentials } from './credentials.ts';
 import { keepGrants } from './grants.ts';
+import { keepRemovedFromGroups } from './groups.ts';
 import { compareHistories } from './history.ts';
 import { cancelProvisionalChanges, keepChangesUndone } from './provisional-changes.ts';
 import { endSessions, keepSessionsAsTheyWere } from './sessions.ts';
@@ -30,6 +31,7 @@ export async function keepEnded(db: Database, terms: Terms): Promise<CredentialO
   await keepChangesUndone(db);
   const outcome = await settleCredentials(db, terms);
   await keepUsedUp(db);
+  await keepRemovedFromGroups(db);
   await keepSessionsAsTheyWere(db);
   await keepGrants(db);
   await keepConsents(db);

@@ -10,6 +10,8 @@ const WHOLE = [
   'consents',
   'factors',
   'grants',
+  'group_members',
+  'groups',
   'identities',
   'links',
   'recovery_codes',
@@ -33,7 +35,8 @@ export async function setAsideReplaced(db: Database): Promise<void> {
       db,
       'replaced_events',
       `select * from audit_log
-       where type in ('backup.restored', 'consent.withdrawn', 'password.changed', 'user.deleted', 'user.updated')`,
+       where type in ('backup.restored', 'consent.withdrawn', 'password.changed', 'user.deleted', 'user.updated')
+         or type like 'group.%'`,
     );
   } catch (error) {
     if (codeOf(error) !== UNDEFINED_TABLE) throw error;

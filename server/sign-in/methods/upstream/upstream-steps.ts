@@ -60,10 +60,10 @@ export class UpstreamSteps {
     if (!newcomer) throw redirectExpired();
     if (!newcomer.mayRegister || !upstreams.registers(newcomer.upstreamId))
       throw new Refusal('FORBIDDEN', { reason: 'registrationClosed' });
-    const { issuer, subject, label = null, email = '', emailVerified } = newcomer.person;
+    const { issuer, subject, label = null, email = '', emailVerified, picture } = newcomer.person;
     const { registration, challenged } = await registrations.attemptWith(
       { issuer, subject, label },
-      emailVerified ? { ...form, address: email } : form,
+      { ...form, picture, ...(emailVerified && { address: email }) },
       caller,
       flow.origin.clientId,
     );

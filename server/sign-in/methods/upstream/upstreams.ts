@@ -1,6 +1,7 @@
 import type { Uses } from '../../../config/base.ts';
 import type { UpstreamSettings } from '../../../config/upstream-schema.ts';
 import type { ExternalUser } from '../../../directory/users/identity.ts';
+import { pictureProblem } from '../../../directory/users/metadata.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
 import { normalEmail } from '../../../services/addresses/email.ts';
 import { labelOf, speaksFor } from './presets.ts';
@@ -67,6 +68,7 @@ export class Upstreams {
         label: oneLine(said.label),
         givenName: oneLine(said.givenName),
         familyName: oneLine(said.familyName),
+        picture: said.picture && !pictureProblem(said.picture) ? said.picture : undefined,
       };
     });
   }
