@@ -17,17 +17,20 @@ export interface SmtpReport {
 }
 
 export class SmtpMailer implements Mailer {
-  readonly #relay: Relay;
   readonly #transport: Transporter;
 
   constructor(private readonly settings: SmtpSettings) {
     try {
-      this.#relay = readRelay(settings);
       this.#transport = createTransport({ ...this.#relay.options } as SMTPTransportOptions);
     } catch {
       // The library's error holds the whole URL.
       throw new StartError(`SMTP_URL: its host is not a host name or an IP address. ${UNENCODED}`);
     }
+  }
+
+  /** Read anew each time, since the sender may change. */
+  get #relay(): Relay {
+    return readRelay(this.settings);
   }
 
   get place(): string {

@@ -20,7 +20,7 @@ export interface InteractionRecords extends Records {
 export function interactionRecords(deps: {
   store: Store;
   keyring: Keyring;
-  lifetime: number;
+  lifetime: () => number;
   clock: Clock;
 }): InteractionRecords {
   const { store, keyring, lifetime, clock } = deps;
@@ -38,7 +38,7 @@ export function interactionRecords(deps: {
 
     async upsert(uid, payload) {
       const sealed = keyring.encrypt('interaction', withoutSession(payload));
-      const until = clock.now() + lifetime;
+      const until = clock.now() + lifetime();
       // A result is only ever added, so a slow request cannot bring back one that has been answered.
       await (payload.result ? edit(uid, until, sealed) : store.put(keyOf(uid), { sealed, until }, until));
     },

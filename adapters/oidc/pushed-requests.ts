@@ -14,7 +14,7 @@ export function pushedRequestRecords(deps: {
   store: Store;
   keyring: Keyring;
   /** The longest that a sign-in can take. */
-  usedFor: number;
+  usedFor: () => number;
   clock: Clock;
 }): Records {
   const { store, keyring, usedFor, clock } = deps;
@@ -37,7 +37,7 @@ export function pushedRequestRecords(deps: {
     },
 
     async consume(id) {
-      if (!(await store.putOnce(markOf(id), true, clock.now() + usedFor)))
+      if (!(await store.putOnce(markOf(id), true, clock.now() + usedFor())))
         throw new errors.InvalidRequestUri('request_uri was already used');
     },
   };

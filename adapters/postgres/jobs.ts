@@ -93,6 +93,10 @@ export class PostgresJobs implements Jobs {
     }
   }
 
+  async stopWork({ name }: QueueSpec): Promise<void> {
+    await this.#boss.offWork(name, { wait: false });
+  }
+
   /** Joins the current transaction. A job that is still waiting here is not doubled. */
   async putBack(jobs: SavedJob[]): Promise<void> {
     await this.database.sql.raw(

@@ -1,6 +1,6 @@
 import type { Settings } from '../../server/config/settings-schema.ts';
 import { DAY } from '../../server/kernel/clock.ts';
-import { DELIVERY_RETRY, endpointsIn } from '../../server/services/webhooks/delivery.ts';
+import { DELIVERY_RETRY, ENDPOINT_REMOVED, endpointsIn } from '../../server/services/webhooks/delivery.ts';
 import type { Database } from './database.ts';
 
 const BATCH = 5000;
@@ -40,7 +40,7 @@ export async function sweep(db: Database, settings: Settings, now: number): Prom
     )
     .update({
       status: 'failed',
-      lastError: 'The endpoint was removed from the settings',
+      lastError: ENDPOINT_REMOVED,
       nextAttemptAt: null,
     });
   for (const [table, column, keptFor, unless = 'false'] of rules) {

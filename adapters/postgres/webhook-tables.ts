@@ -7,6 +7,7 @@ import type {
   EndpointState,
 } from '../../server/services/webhooks/delivery.ts';
 import { newestFirst } from './admin-paging.ts';
+import { ENDPOINT_REMOVED } from '../../server/services/webhooks/delivery.ts';
 import type { Database } from './database.ts';
 import { fromJsonRow, toRow } from './rows.ts';
 
@@ -91,6 +92,18 @@ export function deliveryTable(db: Database): DeliveryTable {
         .onConflict('id')
         .merge({ resumesAt: db.sql.raw('greatest(webhook_endpoints.resumes_at, excluded.resumes_at)') });
     },
+
+    abandon: (endpointIds) =>
+      db
+        .sql('webhookDeliveries')
+        .whereRaw("status = 'queued'")
+        .whereIn('endpointId', endpointIds)
+        .update({
+          status: 'failed',
+          lastError: ENDPOINT_REMOVED,
+          nextAttemptAt: null,
+          turn: db.sql.raw('turn + 1'),
+        }),
 
     endPause: (id) => endpoints().where({ id }).update({ resumesAt: null }),
 

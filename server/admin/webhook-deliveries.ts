@@ -41,7 +41,7 @@ export interface DeliveryFilter extends Paging {
 const BATCH = 1000;
 
 interface Deps {
-  endpoints: WebhookEndpoint[];
+  endpoints: () => WebhookEndpoint[];
   table: DeliveryTable;
   deliveryLog: DeliveryLog;
   jobs: Jobs;
@@ -55,7 +55,7 @@ export class WebhookDeliveries {
   constructor(private readonly deps: Deps) {}
 
   endpoints(): Promise<EndpointView[]> {
-    return Promise.all(this.deps.endpoints.map((endpoint) => this.#endpointView(endpoint)));
+    return Promise.all(this.deps.endpoints().map((endpoint) => this.#endpointView(endpoint)));
   }
 
   endpoint(idOrName: string): Promise<EndpointView> {
@@ -137,7 +137,7 @@ export class WebhookDeliveries {
 
   /** A name that two endpoints have finds neither. */
   #find(idOrName: string): WebhookEndpoint | undefined {
-    const found = this.deps.endpoints.filter(({ id, name }) => idOrName === id || idOrName === name);
+    const found = this.deps.endpoints().filter(({ id, name }) => idOrName === id || idOrName === name);
     return found.length === 1 ? found[0] : undefined;
   }
 

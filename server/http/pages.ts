@@ -49,7 +49,7 @@ interface Deps extends Uses<'settings' | 'issuer'> {
   templates: Templates;
   branding: LiveBranding;
   browser: Browser;
-  hasInbox: boolean;
+  hasInbox: () => boolean;
 }
 
 export class Pages {
@@ -115,7 +115,7 @@ export class Pages {
       typed: (name: string) => ctx.state.form.get(name),
       words,
       branding,
-      hasInbox,
+      hasInbox: hasInbox(),
       phonesOn: this.deps.settings.phone !== undefined,
       title,
       alert: refusal && words.refusal(refusal),

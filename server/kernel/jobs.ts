@@ -17,4 +17,6 @@ export interface Jobs {
   queue(spec: QueueSpec, data: object, retry: RetryPlan, wait?: number): Promise<void>;
   queueAll(spec: QueueSpec, data: object[], retry: RetryPlan): Promise<void>;
   work<T>(spec: QueueSpec, handler: (data: T) => Promise<void>): Promise<void>;
+  /** In this process. Jobs that have begun are finished. */
+  stopWork(spec: QueueSpec): Promise<void>;
 }

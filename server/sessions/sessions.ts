@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import type { Uses } from '../config/base.ts';
-import type { TokenSettings } from '../config/client-schema.ts';
 import type { Clients } from '../directory/clients/clients.ts';
 import { refTo, type AccountRef } from '../directory/users/account.ts';
 import type { Caller } from '../kernel/caller.ts';
@@ -42,7 +41,7 @@ export interface Ending {
 /** "Last used" is this exact, which spares most refreshes a write. */
 const USE_RECORDED_EVERY = 5 * MINUTE;
 
-interface Deps extends Uses<'clock' | 'transactions'> {
+interface Deps extends Uses<'settings' | 'clock' | 'transactions'> {
   table: SessionTable;
   grantTable: GrantTable;
   revocations: Revocations;
@@ -50,7 +49,6 @@ interface Deps extends Uses<'clock' | 'transactions'> {
   clients: Clients;
   events: Events;
   noteDeviceUse: (deviceId: string) => Promise<unknown>;
-  tokens: TokenSettings;
 }
 
 export class Sessions {
@@ -126,13 +124,13 @@ export class Sessions {
   }
 
   #isDue({ lastUsedAt }: SessionState, { offline }: SessionUse): boolean {
-    const { tokens, clock } = this.deps;
-    return !offline && clock.now() - lastUsedAt >= Math.min(USE_RECORDED_EVERY, tokens.refresh / 10);
+    const { settings, clock } = this.deps;
+    return !offline && clock.now() - lastUsedAt >= Math.min(USE_RECORDED_EVERY, settings.tokens.refresh / 10);
   }
 
   /** None of its apps has had a token for as long as a refresh token lasts. */
   isIdle({ lastUsedAt }: Session): boolean {
-    return this.deps.clock.now() - lastUsedAt >= this.deps.tokens.refresh;
+    return this.deps.clock.now() - lastUsedAt >= this.deps.settings.tokens.refresh;
   }
 
   /** Ends every token of the session but those of offline grants. */
@@ -187,7 +185,10 @@ export class Sessions {
     // Each client's own `session_max` is checked where it gets tokens. The row must outlast the longest.
     const longest = clients
       .all()
-      .reduce((most, { tokens }) => Math.max(most, tokens.session_max), this.deps.tokens.session_max);
+      .reduce(
+        (most, { tokens }) => Math.max(most, tokens.session_max),
+        this.deps.settings.tokens.session_max,
+      );
     return {
       evidence: { ...toStore(evidence), deviceId },
       deviceId: deviceId ?? null,

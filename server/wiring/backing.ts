@@ -2,6 +2,7 @@ import type { SmtpMailer } from '../../adapters/mail/smtp.ts';
 import { phoneSenders } from '../../adapters/phone/senders.ts';
 import { settingsTable } from '../../adapters/postgres/settings-table.ts';
 import type { Base } from '../config/base.ts';
+import { derived } from '../config/live-settings.ts';
 import { Keyring } from '../kernel/keyring.ts';
 import type { Lifecycle } from '../kernel/lifecycle.ts';
 import { keptSecret } from '../kernel/secret-file.ts';
@@ -29,9 +30,10 @@ export interface Backing extends Postgres {
   lifecycle: Lifecycle;
   mailer: Mailer;
   smtp?: SmtpMailer;
-  phones: PhoneSenders;
-  /** There when it stands in for SMTP or a phone provider. */
-  inbox?: Inbox;
+  phones: () => PhoneSenders;
+  inbox: Inbox;
+  /** Whether the inbox stands in for SMTP or a phone provider. */
+  hasInbox: () => boolean;
 }
 
 /** Connects to what the environment names, and migrates. Drivers that are not needed are not loaded. */
@@ -54,8 +56,10 @@ export async function openBacking(setup: Setup): Promise<Backing> {
   const inbox = new Inbox({ store, keyring, clock });
   const smtp = environment.SMTP_URL ? lifecycle.own(await openSmtp(environment.SMTP_URL, config)) : undefined;
 
-  const phones = phoneSenders(settings.phone, inbox.phone, clock);
-  const inboxUsed = !smtp || Object.values(phones).includes(inbox.phone);
+  const phones = derived(
+    () => [settings.phone],
+    (phone) => phoneSenders(phone, inbox.phone, clock),
+  );
   return {
     base,
     storedSettings,
@@ -68,6 +72,7 @@ export async function openBacking(setup: Setup): Promise<Backing> {
     phones,
     smtp,
     mailer: smtp ?? inbox,
-    inbox: inboxUsed ? inbox : undefined,
+    inbox,
+    hasInbox: () => config.local && (!smtp || Object.values(phones()).includes(inbox.phone)),
   };
 }

@@ -29,7 +29,7 @@ export function createDirectory(
   { addresses, events, limits, outbox }: Services,
 ) {
   const { config, settings, issuer, keyring } = base;
-  const clients = new Clients({ ...base, broadcast, table: clientTable(db) }, [
+  const clients = new Clients({ ...base, broadcast, table: clientTable(db) }, () => [
     ...(config.local ? [demoClient(issuer, keyring), localApiClient()] : []),
     ownClient(issuer, ACCOUNT_CLIENT, settings.name),
     // In local mode an emailed code will do for MFA.

@@ -23,7 +23,7 @@ export type Http = ReturnType<typeof createHttp>;
 
 // eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the type is the list itself
 export function createHttp(
-  { base, metrics, inbox }: Backing,
+  { base, metrics, hasInbox }: Backing,
   { branding, languages, templates }: Services,
   { clients }: Directory,
   { sessions, browserSessions, accessTokens }: SessionsPart,
@@ -31,7 +31,7 @@ export function createHttp(
   const { issuer, log } = base;
   const cookies = new Cookies(issuer);
   const browser = new Browser({ ...base, cookies, sessions, browserSessions });
-  const pages = new Pages({ ...base, branding, templates, browser, hasInbox: inbox !== undefined });
+  const pages = new Pages({ ...base, branding, templates, browser, hasInbox });
   const linkToMainApp = (ctx: Context): Action | undefined => linkToApp(ctx, clients.main());
   const failures = new Failures({ pages, linkToMainApp, isOutage, log });
   const transport = new Transport({ ...base, clients });

@@ -12,7 +12,9 @@ export async function openSmtp(url: string, { issuer, settings, environment }: C
   const domain = /[a-z]$/.test(hostname) ? hostname : 'localhost';
   return new SmtpMailer({
     url,
-    from: settings.mail.from ?? { name: settings.name, address: `no-reply@${domain}` },
+    get from() {
+      return settings.mail.from ?? { name: settings.name, address: `no-reply@${domain}` };
+    },
     domain,
     // RFC 5321 §4.1.3.
     ownName: isIPv4(hostname) ? `[${hostname}]` : hostname.replace('[', '[IPv6:'),

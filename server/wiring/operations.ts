@@ -11,7 +11,7 @@ import { watchSmtp } from './mail.ts';
 
 /** `/healthz`, `/readyz`, `/metrics` and the watch for faults; and in local mode, the demo app and the inbox. */
 export async function mountOperations(
-  { base, db, metrics, faultBoard, channelFaults, smtp, inbox, lifecycle }: Backing,
+  { base, db, metrics, faultBoard, channelFaults, smtp, inbox, hasInbox, lifecycle }: Backing,
   { router, cookies, browser, pages }: Http,
   listener: Listener,
 ): Promise<void> {
@@ -31,5 +31,5 @@ export async function mountOperations(
   ]);
   const app = new DemoApp(issuer, demoClient(issuer, keyring), listener.origin);
   new DemoPages({ ...base, app, cookies, browser, pages }).routes(router);
-  if (inbox) inboxRoutes(router, inbox, pages);
+  inboxRoutes(router, inbox, pages, hasInbox);
 }

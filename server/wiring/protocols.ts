@@ -43,12 +43,12 @@ export async function createProtocols(
   const { accessTokens, refreshTokens, revocations, tokenRevocation, tokenClaims } = sessionsPart;
   const tokens = { keys, accessTokens, refreshTokens, revocations, tokenRevocation, tokenClaims };
   const uses = { ...base, ...tokens, accounts, clients, sessions, grants, consents, browser, pages, limits };
-  const interactions = interactionRecords({ ...base, lifetime: settings.codes.flow });
+  const interactions = interactionRecords({ ...base, lifetime: () => settings.codes.flow });
   const records = {
     Interaction: interactions,
     AuthorizationCode: oneTimeRecords('code', uses),
     DeviceCode: deviceCodeRecords(base),
-    PushedAuthorizationRequest: pushedRequestRecords({ ...base, usedFor: longestSignIn(settings) }),
+    PushedAuthorizationRequest: pushedRequestRecords({ ...base, usedFor: () => longestSignIn(settings) }),
     Grant: grantRecords(uses),
     RefreshToken: refreshTokenRecords(refreshTokens),
     AccessToken: accessTokenRecords('AccessToken', uses),
@@ -71,7 +71,7 @@ export async function createProtocols(
   const feed = new RevocationFeed({ ...base, revocations, keys, broadcast });
 
   protocolRoutes(protocolRouter, { ...uses, protocol, findGrant: records.Grant.find });
-  if (settings.dynamic_registration.enabled) dynamicRegistrationRoutes(protocolRouter, dynamicClients);
+  dynamicRegistrationRoutes(protocolRouter, dynamicClients, settings);
   deviceRoutes(protocolRouter, { ...uses, protocol });
   signOut.routes(protocolRouter);
   gatewayRoutes(router, { ...uses, feed });

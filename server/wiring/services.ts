@@ -2,6 +2,7 @@ import { auditTable } from '../../adapters/postgres/audit-table.ts';
 import { imageTable } from '../../adapters/postgres/image-table.ts';
 import { messageTable } from '../../adapters/postgres/message-table.ts';
 import { deliveryTable } from '../../adapters/postgres/webhook-tables.ts';
+import { derived } from '../config/live-settings.ts';
 import { Addresses } from '../services/addresses/addresses.ts';
 import { Events } from '../services/audit/events.ts';
 import type { BrandFiles } from '../services/branding/brand-files.ts';
@@ -28,7 +29,11 @@ export function createServices(
 ) {
   const { settings } = base;
   const audit = auditTable(db);
-  const deliveries = { endpoints: endpointsIn(settings), table: deliveryTable(db), jobs };
+  const endpoints = derived(
+    () => [settings.webhooks],
+    (webhooks) => endpointsIn({ webhooks }),
+  );
+  const deliveries = { endpoints, table: deliveryTable(db), jobs };
   const events = new Events({ ...base, audit, webhooks: new Announcer(deliveries), metrics });
   const branding = new LiveBranding({ ...base, files });
   const images = new UploadedImages({ ...base, table: imageTable(db) });
@@ -37,13 +42,17 @@ export function createServices(
   const sending = { jobs, mailer, phones, channelFaults, events, metrics };
   const outbox = new Outbox({ ...base, ...wording, ...sending, table: messageTable(db) });
 
-  for (const channel of outbox.channels)
-    metrics.faults.watch(
-      channel === 'email' ? 'mail' : channel,
-      () => channelFaults.describe(channel),
-      'shared',
-    );
-  metrics.faults.watch('webhooks', () => webhookFault(deliveries.endpoints, deliveries.table), 'shared');
+  const watchChannels = (): void => {
+    for (const channel of outbox.channels)
+      metrics.faults.watch(
+        channel === 'email' ? 'mail' : channel,
+        () => (outbox.channels.includes(channel) ? channelFaults.describe(channel) : undefined),
+        'shared',
+      );
+  };
+  watchChannels();
+  base.config.live.onChange(['phone'], watchChannels);
+  metrics.faults.watch('webhooks', () => webhookFault(endpoints(), deliveries.table), 'shared');
   return {
     ...wording,
     images,
@@ -51,8 +60,8 @@ export function createServices(
     events,
     deliveries,
     webhooks: new Webhooks({ ...base, ...deliveries, events, metrics }),
-    addresses: new Addresses(settings.phone),
-    limits: new Limits({ ...base, limits: settings.limits, phone: settings.phone }),
+    addresses: new Addresses(settings),
+    limits: new Limits(base),
     outbox,
   };
 }

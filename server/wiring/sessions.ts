@@ -36,8 +36,8 @@ export function createSessions(
   { events }: Services,
   { accounts, clients, notifier }: Directory,
 ) {
-  const { settings, clock } = base;
-  const keys = new SigningKeys({ ...base, table: keyTable(db), algorithm: settings.keys.algorithm });
+  const { clock } = base;
+  const keys = new SigningKeys({ ...base, table: keyTable(db) });
   const revocations = new Revocations({ ...base, keys, broadcast, table: revocationTable(db) });
   const backChannel = new BackChannel({ ...base, clients, keys, jobs });
   const tables = { sessionTable: sessionTable(db), grantTable: grantTable(db) };
@@ -47,7 +47,6 @@ export function createSessions(
   const sessions = new Sessions({
     ...uses,
     table: tables.sessionTable,
-    tokens: settings.tokens,
     noteDeviceUse: (id) => deviceTable(db).touch(id, undefined, clock.now()),
   });
   const tokenRevocation = new TokenRevocation(uses);

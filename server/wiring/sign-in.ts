@@ -45,7 +45,6 @@ export function createSignIn(
   { sessions, grants, consents, removal }: SessionsPart,
   more?: MoreMethods,
 ) {
-  const { settings } = base;
   const { administrators, clients, factorTable, identities, links, notifier, unverified } = directory;
   const users = { accounts: directory.accounts, factorTable, identities, links, notifier, unverified };
   const stored = { ...base, ...users, addresses, clients, events, limits, outbox, sessions, removal };
@@ -58,9 +57,9 @@ export function createSignIn(
 
   const methods = new MethodList(factorTable);
   const passwords = new Passwords({ ...base, table: passwordHashTable(db) });
-  const flows = new Flows({ ...below, lifetime: settings.codes.flow });
-  const risk = new Risk({ ...base, events, hook: settings.hooks.risk });
-  const lockout = new Lockout({ ...base, rule: settings.limits.lockout });
+  const flows = new Flows(below);
+  const risk = new Risk({ ...base, events });
+  const lockout = new Lockout(base);
   const registrations = new Registrations({ ...below, passwords, risk, table: registrationTable(db) });
   const signIn = new SignIn({ events, flows, registrations, methods });
   const apiFlows = new ApiFlows({ ...below, flows, signIn });

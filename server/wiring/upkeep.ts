@@ -6,6 +6,7 @@ import { SECOND } from '../kernel/clock.ts';
 import type { Lifecycle } from '../kernel/lifecycle.ts';
 import type { RevocationFeed } from '../protocols/gateway/feed.ts';
 import type { Parts } from './parts.ts';
+import { workBySettings } from './settings.ts';
 
 export async function prepareStores(parts: Parts): Promise<void> {
   const { keyRotation, keys, fileClients } = parts.sessions;
@@ -59,15 +60,12 @@ export async function followOtherProcesses(parts: Parts, feed: RevocationFeed): 
   metrics.faults.watch('revocations', () => broadcast.fault());
 }
 
-export async function startWorkers(
-  { services, sessions, signIn }: Parts,
-  lifecycle: Lifecycle,
-): Promise<void> {
+export async function startWorkers(parts: Parts, lifecycle: Lifecycle): Promise<void> {
+  const { sessions, signIn } = parts;
   void lifecycle.own(signIn.passwords.delay).survey();
-  await services.outbox.startWorker();
+  await workBySettings(parts);
   await signIn.passwordReset.startWorker();
   await sessions.backChannel.startWorkers();
-  await services.webhooks.startWorkers();
 }
 
 /** So that a store's outage is noticed at once, and leaves no harm. */

@@ -46,7 +46,7 @@ export function mountWeb(
   deniedRoutes(hosted);
   new VerifyEmailPages(hosted).routes(router);
   new ResetPasswordPages(hosted).routes(router);
-  if (settings.phone) phoneResetRoutes(router, uses);
+  phoneResetRoutes(router, uses);
   accountRoutes(router, { ...uses, factorTable, audit });
 
   const api = { ...uses, grants, accessTokens, directTokens, transport, operations };

@@ -24,7 +24,7 @@ import { readStored, type ClientTable, type StoredClient } from './stored-client
 const GROUPS_TAKEN =
   'An API has a scope named groups, so that scope gives no groups claim. Rename it, or add the mapping groups: { from: groups } under claims';
 
-interface Deps extends Uses<'settings' | 'issuer' | 'clock' | 'log'> {
+interface Deps extends Uses<'config' | 'settings' | 'issuer' | 'clock' | 'log'> {
   table: ClientTable;
   broadcast: Broadcast;
 }
@@ -34,9 +34,9 @@ interface Deps extends Uses<'settings' | 'issuer' | 'clock' | 'log'> {
  * file hide stored ones of the same name. Stored ones are kept in memory, and follow their table by broadcast.
  */
 export class Clients {
-  readonly #fixed: Map<string, Client>;
-  readonly #builtIn: Client[];
-  #stored = new Map<string, { client: Client; row: StoredClient }>();
+  #fixed = new Map<string, Client>();
+  #builtIn: Client[] = [];
+  #stored = new Map<string, { client: Client; row: StoredClient; read: ClientSettings }>();
   #operators: Client[] = [];
   #apis: Map<string, Api>;
   #apiScopes = new Set<string>();
@@ -45,16 +45,13 @@ export class Clients {
 
   constructor(
     private readonly deps: Deps,
-    builtIn: ClientSettings[],
+    builtIn: () => ClientSettings[],
   ) {
-    const { clients, apis, tokens } = deps.settings;
-    const read = (settings: ClientSettings): Client => clientFrom(settings, tokens);
-    this.#builtIn = builtIn.map(read);
-    this.#fixed = new Map(
-      [...clients.map(read), ...this.#builtIn].map((client) => [client.client_id, client]),
+    this.#apis = new Map(deps.settings.apis.map((api) => [api.audience, api]));
+    this.#applySettings(builtIn());
+    deps.config.live.onChange(['name', 'tokens', 'dynamic_registration'], () =>
+      this.#applySettings(builtIn()),
     );
-    this.#apis = new Map(apis.map((api) => [api.audience, api]));
-    this.#order();
   }
 
   find(id: string | undefined): Client | undefined {
@@ -168,13 +165,25 @@ export class Clients {
     else if (rows[0]?.state !== this.#stored.get(id)?.row.state) this.#stored.delete(id);
     for (const row of rows.filter(({ state }) => state !== 'deleted')) {
       const { data, error } = readStored(row);
-      if (data) this.#stored.set(row.id, { row, client: this.#clientOf(row, data) });
+      if (data) this.#stored.set(row.id, { row, read: data, client: this.#clientOf(row, data) });
       else log.error({ clientId: row.id, cause: error.message }, 'A stored client cannot be read');
     }
     const own = apis.filter(({ audience }) => !settings.apis.some((api) => api.audience === audience));
     this.#apis = new Map([...settings.apis, ...own].map((api) => [api.audience, api]));
     this.#order();
     for (const listener of this.#listeners) listener();
+  }
+
+  /** Each client holds the server's settings that it does not override. */
+  #applySettings(builtIn: ClientSettings[]): void {
+    const { clients, tokens } = this.deps.settings;
+    const read = (settings: ClientSettings): Client => clientFrom(settings, tokens);
+    this.#builtIn = builtIn.map(read);
+    this.#fixed = new Map(
+      [...clients.map(read), ...this.#builtIn].map((client) => [client.client_id, client]),
+    );
+    for (const stored of this.#stored.values()) stored.client = this.#clientOf(stored.row, stored.read);
+    this.#order();
   }
 
   #clientOf({ state, secretHash }: StoredClient, read: ClientSettings): Client {

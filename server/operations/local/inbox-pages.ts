@@ -1,4 +1,5 @@
 import { queryValue, type Context, type Router } from '../../http/context.ts';
+import { onlyWhile } from '../../http/only-while.ts';
 import type { Pages } from '../../http/pages.ts';
 import { isLoopback } from '../../kernel/loopback.ts';
 import { Refusal } from '../../kernel/refusal.ts';
@@ -7,8 +8,8 @@ import type { Inbox } from './inbox.ts';
 const FORWARDING_HEADER =
   /^(forwarded|via|x-forwarded-.*|x-real-ip|x-client-ip|true-client-ip|cf-connecting-ip)$/;
 
-export function inboxRoutes(router: Router, inbox: Inbox, pages: Pages): void {
-  router.get('/dev/inbox', async (ctx) => {
+export function inboxRoutes(router: Router, inbox: Inbox, pages: Pages, isUsed: () => boolean): void {
+  router.get('/dev/inbox', onlyWhile(isUsed), async (ctx) => {
     if (!isFromThisMachine(ctx)) throw new Refusal('FORBIDDEN', { reason: 'inbox' });
     const to = queryValue(ctx, 'to').toLowerCase().replaceAll(' ', '+');
     const items = (await inbox.all())

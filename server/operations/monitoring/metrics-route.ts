@@ -21,11 +21,12 @@ interface Deps extends Uses<'config'> {
 }
 
 export function metricsRoute(router: Router, deps: Deps): void {
-  const { token } = deps.config.settings.metrics;
-  if (!token && !deps.config.local) return;
+  const { settings, local } = deps.config;
   const snapshots = snapshotsOfNode(deps.metrics);
 
   router.get('/metrics', async (ctx) => {
+    const { token } = settings.metrics;
+    if (!token && !local) throw new Refusal('NOT_FOUND');
     if (token && !sameSecret(bearerToken(ctx) ?? '', token)) {
       ctx.set('WWW-Authenticate', 'Bearer');
       throw new Refusal('INVALID_TOKEN');

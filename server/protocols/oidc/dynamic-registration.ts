@@ -1,7 +1,9 @@
 import { z } from 'zod';
+import type { Settings } from '../../config/settings-schema.ts';
 import type { DynamicClients } from '../../directory/clients/dynamic-clients.ts';
 import type { Context, Router } from '../../http/context.ts';
 import { readJson } from '../../http/json-body.ts';
+import { onlyWhile } from '../../http/only-while.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 
 export const REGISTRATION_PATH = '/oauth/register';
@@ -9,13 +11,18 @@ export const REGISTRATION_PATH = '/oauth/register';
 /** Any origin may call it: it takes no cookie, and a client in a browser has no other way to become known. */
 const CORS = { 'Access-Control-Allow-Origin': '*', 'Access-Control-Expose-Headers': 'Retry-After' };
 
-export function dynamicRegistrationRoutes(router: Router, dynamicClients: DynamicClients): void {
-  router.options(REGISTRATION_PATH, (ctx) => {
+export function dynamicRegistrationRoutes(
+  router: Router,
+  dynamicClients: DynamicClients,
+  settings: Settings,
+): void {
+  const enabled = onlyWhile(() => settings.dynamic_registration.enabled);
+  router.options(REGISTRATION_PATH, enabled, (ctx) => {
     ctx.set({ ...CORS, 'Access-Control-Allow-Methods': 'POST', 'Access-Control-Allow-Headers': '*' });
     ctx.status = 204;
   });
 
-  router.post(REGISTRATION_PATH, async (ctx) => {
+  router.post(REGISTRATION_PATH, enabled, async (ctx) => {
     ctx.set(CORS);
     try {
       ctx.body = await dynamicClients.register(readJson(ctx, z.looseObject({})), ctx.state.caller);

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Next } from 'koa';
 import type { ErrorOut, KoaContextWithOIDC, Provider } from 'oidc-provider';
 import type { Uses } from '../../config/base.ts';
+import { sectionNames } from '../../config/live-settings.ts';
 import type { Context } from '../../http/context.ts';
 import type { Failures } from '../../http/failures.ts';
 import { inSeconds } from '../../kernel/clock.ts';
@@ -31,7 +32,7 @@ const MOST_BODY_BYTES = 56 * 1024;
 
 const BROWSER_ROUTES = ['authorization', 'resume', 'end_session', 'code_verification', 'device_resume'];
 
-interface Deps extends ConfigurationDeps, Uses<'store'> {
+interface Deps extends ConfigurationDeps, Uses<'config' | 'store'> {
   keys: SigningKeys;
   languages: Languages;
   signOut: SignOut;
@@ -47,6 +48,7 @@ export class Protocol {
 
   constructor(private readonly deps: Deps) {
     this.#issuer = new URL(deps.issuer);
+    deps.config.live.onChange(sectionNames, () => (this.#built = undefined));
   }
 
   get provider(): Provider {
@@ -75,7 +77,7 @@ export class Protocol {
     for (const { client_id } of this.deps.settings.clients) await provider.Client.find(client_id);
   }
 
-  /** A provider's keys are fixed when it is made, and it holds no other state. So new keys get a new provider. */
+  /** A provider's keys and settings are fixed when it is made, and it holds no other state. So a change gets a new one. */
   #current(): { provider: Provider; handle: ReturnType<Provider['callback']> } {
     const keys = this.deps.keys.current;
     if (this.#built?.keys !== keys) {

@@ -29,13 +29,13 @@ export type ParsedAddress = { address: string; problem?: undefined } | { address
 
 /** Reads addresses as people type them, and knows where the operator lets messages go. */
 export class Addresses {
-  constructor(private readonly phone: Settings['phone']) {}
+  constructor(private readonly settings: Pick<Settings, 'phone'>) {}
 
   /** For finding an account. With no `kind`, whichever it looks like. */
   read(typed: string, kind?: AddressKind): ParsedAddress {
     const text = typed.trim();
     const refused = (id: string, limit?: number): ParsedAddress => ({ address: '', problem: { id, limit } });
-    const wanted = this.phone ? (kind ?? 'address') : 'email';
+    const wanted = this.settings.phone ? (kind ?? 'address') : 'email';
     if (!text) return refused(`${wanted}Missing`);
     if (text.length > LONGEST_EMAIL) return refused('tooLong', LONGEST_EMAIL);
     const address =
@@ -57,9 +57,9 @@ export class Addresses {
     return addresses.flatMap((to): Route[] => {
       if (kindOf(to) === 'email') return [{ channel: 'email', to }];
       const country = parsePhoneNumberFromString(to)?.country;
-      if (!country || !this.phone?.countries.includes(country)) return [];
+      if (!country || !this.settings.phone?.countries.includes(country)) return [];
       return (['sms', 'whatsapp'] as const)
-        .filter((channel) => this.phone?.[channel])
+        .filter((channel) => this.settings.phone?.[channel])
         .map((channel) => ({ channel, to }));
     });
   }
@@ -72,7 +72,7 @@ export class Addresses {
       .replace(/\p{Cf}/gu, '')
       .replace(/\p{Pd}/gu, '-');
     const number = parsePhoneNumberFromString(digits, {
-      defaultCountry: this.phone?.default_region as CountryCode | undefined,
+      defaultCountry: this.settings.phone?.default_region as CountryCode | undefined,
       extract: false,
     });
     return number?.isValid() && !number.ext ? number.number : undefined;

@@ -59,7 +59,7 @@ interface Deps extends Uses<'clock' | 'log' | 'keyring' | 'transactions'> {
   table: MessageTable;
   jobs: Jobs;
   mailer: Mailer;
-  phones: PhoneSenders;
+  phones: () => PhoneSenders;
   channelFaults: ChannelFaults;
   languages: Languages;
   branding: LiveBranding;
@@ -71,20 +71,25 @@ interface Deps extends Uses<'clock' | 'log' | 'keyring' | 'transactions'> {
 
 /** A message is queued in the transaction of its cause. No request waits for SMTP, and a crash loses nothing. */
 export class Outbox {
+  readonly #working = new Set<Channel>();
+
   constructor(private readonly deps: Deps) {}
 
   /** Those that are set up. */
   get channels(): Channel[] {
-    return CHANNELS.filter((name) => name === 'email' || this.deps.phones[name]);
+    return CHANNELS.filter((name) => name === 'email' || this.deps.phones()[name]);
   }
 
+  /** Call it again when there may be new channels, one call at a time. */
   async startWorker(): Promise<void> {
-    for (const channel of this.channels)
+    for (const channel of this.channels.filter((name) => !this.#working.has(name))) {
       await this.deps.jobs.work<{ id: string }>(queueOf(channel), ({ id }) => this.#deliver(id));
+      this.#working.add(channel);
+    }
   }
 
   sendsNotices(channel: Channel): boolean {
-    return channel === 'email' || this.deps.phones[channel]?.sendsNotices === true;
+    return channel === 'email' || this.deps.phones()[channel]?.sendsNotices === true;
   }
 
   async send({ channel, to: recipient }: Route, notice: Notice, options: SendOptions): Promise<void> {
@@ -159,7 +164,10 @@ export class Outbox {
     if (channel === 'email')
       return mailer.send({ id, to, ...composeMail(notice, words, await mailLogo.branding(), templates) });
     const code = 'code' in notice ? notice.code : undefined;
-    await phones[channel]?.send({
+    const sender = phones()[channel];
+    // Not final, since this process may be the last to hear of a new provider.
+    if (!sender) throw new SendFailure(`The settings have no phone.${channel}`, { of: 'setup' });
+    await sender.send({
       id,
       channel,
       to,

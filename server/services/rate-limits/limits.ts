@@ -1,8 +1,7 @@
 import ipaddr from 'ipaddr.js';
 import type { Uses } from '../../config/base.ts';
-import type { Settings } from '../../config/settings-schema.ts';
 import type { Rate } from '../../config/values.ts';
-import { DAY, secondsUntil } from '../../kernel/clock.ts';
+import { DAY, MINUTE, secondsUntil } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { kindOf } from '../addresses/addresses.ts';
 
@@ -18,26 +17,23 @@ export type Budget = 'registration' | 'reset' | 'sign-in' | 'step-up' | 'notice'
 /** How many times `messages_per_address` one number may have in a day, of sign-in codes and of notices. */
 const DAILY_SHARE = 2;
 
-interface Deps extends Uses<'clock' | 'log' | 'store' | 'keyring'> {
-  limits: Settings['limits'];
-  phone: Settings['phone'];
-}
+type Deps = Uses<'settings' | 'clock' | 'log' | 'store' | 'keyring'>;
 
 /** Each method counts first, then refuses if that was one too many, so parallel requests get no extra tries. */
 export class Limits {
   constructor(private readonly deps: Deps) {}
 
   registration(ip: string): Promise<Refund> {
-    return this.#spend('registrations', networkOf(ip), this.deps.limits.register_per_ip);
+    return this.#spend('registrations', networkOf(ip), this.deps.settings.limits.register_per_ip);
   }
 
   password(ip: string): Promise<Refund> {
-    return this.#spend('passwords', networkOf(ip), this.deps.limits.failed_sign_ins_per_ip);
+    return this.#spend('passwords', networkOf(ip), this.deps.settings.limits.failed_sign_ins_per_ip);
   }
 
   /** A guess at the code that a device shows (RFC 8628 §5.1). */
   userCode(ip: string): Promise<Refund> {
-    return this.#spend('userCodes', networkOf(ip), this.deps.limits.device_codes_per_ip);
+    return this.#spend('userCodes', networkOf(ip), this.deps.settings.limits.device_codes_per_ip);
   }
 
   clientRegistration(ip: string, rate: Rate | 'off'): Promise<Refund> {
@@ -49,12 +45,12 @@ export class Limits {
   }
 
   phoneReset(ip: string): Promise<Refund> {
-    return this.#spend('resets', networkOf(ip), this.deps.limits.register_per_ip);
+    return this.#spend('resets', networkOf(ip), this.deps.settings.limits.register_per_ip);
   }
 
   /** A code to an address that has only been named. Verifying it gives the count back, as many people may share one IP address. */
   unverifiedAddress(ip: string): Promise<Refund> {
-    return this.#spend('unproved', networkOf(ip), this.deps.limits.register_per_ip);
+    return this.#spend('unproved', networkOf(ip), this.deps.settings.limits.register_per_ip);
   }
 
   addressVerified(ip: string): Promise<void> {
@@ -62,16 +58,16 @@ export class Limits {
   }
 
   addressChange(accountId: string): Promise<Refund> {
-    return this.#spend('changes', accountId, this.deps.limits.messages_per_address);
+    return this.#spend('changes', accountId, this.deps.settings.limits.messages_per_address);
   }
 
   /** Each try tells whether a username is taken. */
   usernameChoice(accountId: string): Promise<Refund> {
-    return this.#spend('usernames', accountId, this.deps.limits.messages_per_address);
+    return this.#spend('usernames', accountId, this.deps.settings.limits.messages_per_address);
   }
 
   async message(budget: Budget, address: string): Promise<Refund> {
-    const { limits, phone, log } = this.deps;
+    const [{ limits, phone }, { log }] = [this.deps.settings, this.deps];
     const [subject, perAddress] = [`${budget} ${address}`, limits.messages_per_address];
     const refunds = [await this.#spend('messages', subject, perAddress)];
     const refund = async (): Promise<void> => {
@@ -96,7 +92,7 @@ export class Limits {
   }
 
   code(budget: Budget, addressOrAccountId: string): Promise<Refund> {
-    return this.#spend('codes', `${budget} ${addressOrAccountId}`, this.deps.limits.failed_codes);
+    return this.#spend('codes', `${budget} ${addressOrAccountId}`, this.deps.settings.limits.failed_codes);
   }
 
   /** For an operator's unlock: forgets the wrong codes of these addresses and accounts, and the messages sent to them. */
@@ -117,6 +113,11 @@ export class Limits {
     const key = this.#keyOf(name, subject);
     const { value, expiresAt } = await store.count(key, clock.now() + rate.window);
     if (value <= rate.count) return () => store.uncount(key);
+    // A count that began under a longer window must not outlast the setting that made it.
+    if (expiresAt > clock.now() + rate.window + MINUTE) {
+      await store.takeOnce(key);
+      return this.#spend(name, subject, rate);
+    }
     await store.uncount(key);
     throw new Refusal('RATE_LIMIT_EXCEEDED', {
       reason: name,

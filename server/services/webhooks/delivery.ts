@@ -58,6 +58,8 @@ export interface DeliveryTable {
   queueAgain(ids: string[], now: number): Promise<DeliveryJob[]>;
   /** Locks and gives some of those that failed or were skipped, and were last queued before `before`. */
   undelivered(endpointId: string, times: { since: number; before: number }, most: number): Promise<string[]>;
+  /** Fails what is queued for endpoints that have been removed. It can be sent again if they come back. */
+  abandon(endpointIds: string[]): Promise<unknown>;
   stateOf(endpointId: string): Promise<EndpointState>;
   healthOf(endpointId: string): Promise<EndpointHealth>;
   /** Never shortens a pause. */
@@ -70,13 +72,15 @@ export interface DeliveryTable {
 export type WebhookEndpoint = Settings['webhooks'][number] & { id: string; name: string };
 
 /** The URL may hold a secret, so an endpoint is known by a hash of it and shown by its host. */
-export function endpointsIn({ webhooks }: Settings): WebhookEndpoint[] {
+export function endpointsIn({ webhooks }: Pick<Settings, 'webhooks'>): WebhookEndpoint[] {
   return webhooks.map((webhook) => ({
     ...webhook,
     id: hash('sha256', webhook.url).slice(0, 12),
     name: webhook.name ?? new URL(webhook.url).host,
   }));
 }
+
+export const ENDPOINT_REMOVED = 'The endpoint was removed from the settings';
 
 export const DELIVERY_RETRY = { longestWait: 10 * MINUTE, keepTrying: 3 * DAY };
 

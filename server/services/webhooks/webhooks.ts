@@ -1,5 +1,5 @@
 import { SECOND, type Clock } from '../../kernel/clock.ts';
-import type { Jobs } from '../../kernel/jobs.ts';
+import type { Jobs, QueueSpec } from '../../kernel/jobs.ts';
 import type { Log } from '../../kernel/log.ts';
 import { retryAfterIn } from '../../kernel/post.ts';
 import { hashSecret } from '../../kernel/secrets.ts';
@@ -10,6 +10,7 @@ import type { Metrics } from '../metrics/metrics.ts';
 import {
   DELIVERY_RETRY,
   deliveryQueue,
+  ENDPOINT_REMOVED,
   webhookBody,
   type Delivery,
   type DeliveryJob,
@@ -33,7 +34,7 @@ interface Answer {
 }
 
 interface Deps {
-  endpoints: WebhookEndpoint[];
+  endpoints: () => WebhookEndpoint[];
   table: DeliveryTable;
   jobs: Jobs;
   events: Events;
@@ -45,19 +46,36 @@ interface Deps {
 
 /** Delivers events, and heeds each answer as Standard Webhooks says under "Delivery success and failure". */
 export class Webhooks {
+  /** The queues that this process works on, by endpoint. */
+  readonly #working = new Map<string, QueueSpec[]>();
+
   constructor(private readonly deps: Deps) {}
 
+  /** Call it again when the endpoints may have changed, one call at a time. */
   async startWorkers(): Promise<void> {
     const { endpoints, jobs } = this.deps;
-    for (const endpoint of endpoints) {
-      await jobs.work<DeliveryJob>(deliveryQueue(endpoint.id), (job) => this.#deliver(endpoint, job));
+    for (const [id, queues] of this.#working) {
+      if (endpoints().some((endpoint) => endpoint.id === id)) continue;
+      for (const queue of queues) await jobs.stopWork(queue);
+      this.#working.delete(id);
+    }
+    for (const { id, url } of endpoints().filter((endpoint) => !this.#working.has(endpoint.id))) {
+      await jobs.work<DeliveryJob>(deliveryQueue(id), (job) => this.#deliver(this.#current(id), job));
       // Nodes and backups from before schema 007 put the whole event in a job, on this queue.
-      const earlier = { name: `webhook-${hashSecret(endpoint.url).slice(0, 16)}`, concurrency: 1 };
-      await jobs.work<{ id: string; body: WebhookBody }>(earlier, async ({ id, body }) => {
-        const { status, error } = await this.#post(endpoint, id, body);
+      const earlier = { name: `webhook-${hashSecret(url).slice(0, 16)}`, concurrency: 1 };
+      await jobs.work<{ id: string; body: WebhookBody }>(earlier, async (job) => {
+        const { status, error } = await this.#post(this.#current(id), job.id, job.body);
         if (error && status !== GONE) throw new Error(error);
       });
+      this.#working.set(id, [deliveryQueue(id), earlier]);
     }
+  }
+
+  /** With the secret that it has now. */
+  #current(id: string): WebhookEndpoint {
+    const endpoint = this.deps.endpoints().find((one) => one.id === id);
+    if (!endpoint) throw new Error(ENDPOINT_REMOVED);
+    return endpoint;
   }
 
   async #deliver(endpoint: WebhookEndpoint, job: DeliveryJob): Promise<void> {

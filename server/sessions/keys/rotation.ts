@@ -1,5 +1,6 @@
 import { calculateJwkThumbprint, exportJWK, generateKeyPair } from 'jose';
 import type { Uses } from '../../config/base.ts';
+import type { Settings } from '../../config/settings-schema.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import type { Broadcast } from '../../kernel/broadcast.ts';
 import type { Caller } from '../../kernel/caller.ts';
@@ -65,6 +66,16 @@ export class KeyRotation {
       );
       await this.#fill(this.#algorithms(all));
     });
+  }
+
+  /**
+   * Call it in the transaction that changes the settings. The keys then know of longer tokens before any is issued, so
+   * no key or revocation ends too early, and a new algorithm's key is published.
+   */
+  prepareFor({ tokens, keys }: Settings): Promise<void> {
+    return this.#change((all) =>
+      this.#fill([...new Set([...this.#algorithms(all), keys.algorithm])], tokens.access),
+    );
   }
 
   /** The next key takes over: at once, unless it was published too recently for caches to have it. */

@@ -1,4 +1,5 @@
 import { createLocalJWKSet, type JWK, type JWTVerifyGetKey } from 'jose';
+import type { Settings } from '../../config/settings-schema.ts';
 import type { Clock } from '../../kernel/clock.ts';
 import type { Keyring } from '../../kernel/keyring.ts';
 import { StartError } from '../../kernel/start-error.ts';
@@ -32,19 +33,27 @@ export function openKey(keyring: Keyring, key: StoredKey): JWK {
   );
 }
 
+interface View {
+  set: KeySet;
+  until: number;
+  /** The setting that it was made for. */
+  algorithm: Algorithm;
+}
+
 /** This process's view of the keys. */
 export class SigningKeys {
   #stored: StoredKey[] = [];
-  #view?: { set: KeySet; until: number };
+  #view?: View;
   #reading: Promise<unknown> = Promise.resolve();
 
   constructor(
-    private readonly deps: { table: KeyTable; keyring: Keyring; algorithm: Algorithm; clock: Clock },
+    private readonly deps: { table: KeyTable; keyring: Keyring; settings: Settings; clock: Clock },
   ) {}
 
   get current(): KeySet {
     const now = this.deps.clock.now();
-    if (!this.#view || this.#view.until <= now) this.#view = this.#viewOf(this.#stored, now);
+    if (this.#view?.algorithm !== this.deps.settings.keys.algorithm || this.#view.until <= now)
+      this.#view = this.#viewOf(this.#stored, now);
     return this.#view.set;
   }
 
@@ -65,8 +74,9 @@ export class SigningKeys {
     return reading;
   }
 
-  #viewOf(all: StoredKey[], now: number): { set: KeySet; until: number } {
-    const { keyring, algorithm } = this.deps;
+  #viewOf(all: StoredKey[], now: number): View {
+    const { keyring, settings } = this.deps;
+    const { algorithm } = settings.keys;
     const having = (state: string): StoredKey[] => all.filter((key) => stateOf(key, all, now) === state);
     const signing = having('signing');
     const published = [...signing, ...having('next'), ...having('retired')];
@@ -78,6 +88,6 @@ export class SigningKeys {
       verifier: createLocalJWKSet({ keys: published.map(({ publicJwk }) => publicJwk) }),
       longestTokenLife: longestTokenLife(all, now),
     };
-    return { set, until: nextChange(all, now) };
+    return { set, until: nextChange(all, now), algorithm };
   }
 }

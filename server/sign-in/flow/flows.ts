@@ -1,3 +1,4 @@
+import type { Settings } from '../../config/settings-schema.ts';
 import { stillHolds, type Account, type AccountTable } from '../../directory/users/account.ts';
 import type { ProviderAnswer } from '../../directory/users/identity.ts';
 import type { LinkOrigin } from '../../directory/users/links.ts';
@@ -80,12 +81,12 @@ export function newcomerOf({ newcomer }: Flow, now: number): Newcomer | undefine
 
 export class Flows {
   constructor(
-    private readonly deps: { store: Store; accounts: AccountTable; lifetime: number; clock: Clock },
+    private readonly deps: { store: Store; accounts: AccountTable; settings: Settings; clock: Clock },
   ) {}
 
   /** Gives the flow that already has this id, if there is one. */
   begin(start: Omit<Flow, 'expiresAt'>): Promise<Flow> {
-    const expiresAt = this.deps.clock.now() + this.deps.lifetime;
+    const expiresAt = this.deps.clock.now() + this.deps.settings.codes.flow;
     const flow = { ...start, expiresAt };
     return change<StoredFlow, Flow>(this.deps.store, keyOf(start.id), (stored) =>
       stored
@@ -101,11 +102,11 @@ export class Flows {
 
   /** One atomic step, after which the flow has its lifetime again. `edit` may run more than once. */
   update(id: string, edit: (flow: Flow) => Flow): Promise<Flow> {
-    const { store, lifetime, clock } = this.deps;
+    const { store, settings, clock } = this.deps;
     return change<StoredFlow, Flow>(store, keyOf(id), (stored) => {
       if (!stored) throw flowExpired();
       const edited = edit(fromStored(stored, id));
-      const expiresAt = Math.max(edited.expiresAt, clock.now() + lifetime);
+      const expiresAt = Math.max(edited.expiresAt, clock.now() + settings.codes.flow);
       return {
         next: { value: toStored({ ...edited, expiresAt }), expiresAt },
         result: { ...edited, expiresAt },

@@ -1,5 +1,4 @@
 import type { Uses } from '../../config/base.ts';
-import type { Settings } from '../../config/settings-schema.ts';
 import type { Account } from '../../directory/users/account.ts';
 import { addressesOf } from '../../directory/users/contacts.ts';
 import { DAY, secondsUntil } from '../../kernel/clock.ts';
@@ -41,9 +40,7 @@ export interface Guess {
 
 const FORGOTTEN_AFTER = DAY;
 
-interface Deps extends Uses<'clock' | 'store' | 'keyring'> {
-  rule: Settings['limits']['lockout'];
-}
+type Deps = Uses<'settings' | 'clock' | 'store' | 'keyring'>;
 
 export class Lockout {
   readonly #lastInLine = new Map<Lock, Promise<unknown>>();
@@ -63,7 +60,8 @@ export class Lockout {
 
   /** Counts a guess as wrong before it is compared, or refuses it. */
   async countGuess(lock: Lock): Promise<Guess> {
-    const { store, rule, clock } = this.deps;
+    const { store, settings, clock } = this.deps;
+    const rule = settings.limits.lockout;
     await this.#carryOver(lock);
     const now = clock.now();
     const { failures, lockedUntil } = await change<Tally, Tally>(store, this.#key(lock), (tally) => {

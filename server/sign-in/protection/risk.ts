@@ -24,11 +24,12 @@ interface Question {
 
 /** The operator's risk hook. It is asked before a password is compared, so a refusal says nothing about the password. */
 export class Risk {
-  constructor(private readonly deps: { hook: Hook | undefined; events: Events; clock: Clock; log: Log }) {}
+  constructor(private readonly deps: { settings: Settings; events: Events; clock: Clock; log: Log }) {}
 
   /** Refuses, or says whether MFA is required. */
   async ask(action: Action, question: Question, caller: Caller): Promise<boolean> {
-    const { hook, events } = this.deps;
+    const { settings, events } = this.deps;
+    const hook = settings.hooks.risk;
     const decision = hook ? await this.#decide(hook, action, question, caller) : 'allow';
     if (decision !== 'deny') return decision === 'challenge';
     const { identifier, clientId, logAs = { identifier } } = question;

@@ -47,7 +47,6 @@ interface Deps extends Uses<'settings'> {
 
 export function overviewPages(deps: Deps): AccountPage[] {
   const { ownAccess, browser, pages, settings } = deps;
-  const requires = toEndSessions(settings);
   const signedOut = async (ctx: Context): Promise<undefined> => {
     await browser.signOut(ctx);
     seeOther(ctx, pages.url(`/oauth/logout/success?client_id=${ACCOUNT_CLIENT}`));
@@ -57,7 +56,7 @@ export function overviewPages(deps: Deps): AccountPage[] {
     { path: '', show: (request) => overview(request, deps) },
     {
       path: '/sessions/:id/end',
-      requires: ({ live, id }) => (id === live.session.id ? MANAGE_ACCOUNT : requires),
+      requires: ({ live, id }) => (id === live.session.id ? MANAGE_ACCOUNT : toEndSessions(settings)),
       async submit({ ctx, live, id, caller }) {
         await ownAccess.endSession(live, id, caller);
         return id === live.session.id ? signedOut(ctx) : '?done=session';
@@ -65,7 +64,7 @@ export function overviewPages(deps: Deps): AccountPage[] {
     },
     {
       path: '/sign-out-everywhere',
-      requires,
+      requires: () => toEndSessions(settings),
       submit: ({ ctx, live, caller }) => ownAccess.signOutEverywhere(live, caller).then(() => signedOut(ctx)),
     },
     {

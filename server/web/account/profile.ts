@@ -4,6 +4,7 @@ import { unverifiedAddressesOf } from '../../directory/users/contacts.ts';
 import type { Browser } from '../../http/browser.ts';
 import { seeOther } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
+import { Refusal } from '../../kernel/refusal.ts';
 import { kindOf, readable, type AddressKind } from '../../services/addresses/addresses.ts';
 import { ADD_CREDENTIAL, SENSITIVE_CHANGE } from '../../sessions/evidence/requirements.ts';
 import { codePage } from '../../sign-in/flow/code-page.ts';
@@ -22,7 +23,7 @@ interface Deps extends Uses<'settings' | 'clock'> {
 }
 
 export function profilePages(deps: Deps): AccountPage[] {
-  const { ownProfile, ownAccess, browser, pages, settings } = deps;
+  const { ownProfile, ownAccess, browser, pages } = deps;
   return [
     {
       path: '/name',
@@ -36,7 +37,7 @@ export function profilePages(deps: Deps): AccountPage[] {
         return '?done=name';
       },
     },
-    ...addressPages(settings.phone ? ['email', 'phone'] : ['email'], deps),
+    ...addressPages(deps),
     {
       path: '/export',
       requires: SENSITIVE_CHANGE,
@@ -59,7 +60,10 @@ export function profilePages(deps: Deps): AccountPage[] {
   ];
 }
 
-function addressPages(kinds: AddressKind[], { addressChange, pages, settings, clock }: Deps): AccountPage[] {
+function addressPages({ addressChange, pages, settings, clock }: Deps): AccountPage[] {
+  const refuseUnlessOn = (kind: AddressKind): void => {
+    if (kind === 'phone' && !settings.phone) throw new Refusal('NOT_FOUND');
+  };
   const show = async (request: AccountRequest): Promise<Page | undefined> => {
     const flow = await addressChange.pending(request.live);
     if (!flow?.address) return undefined;
@@ -74,15 +78,19 @@ function addressPages(kinds: AddressKind[], { addressChange, pages, settings, cl
   };
 
   return [
-    ...kinds.map((kind): AccountPage => ({
+    ...(['email', 'phone'] as const).map((kind): AccountPage => ({
       path: `/${kind}`,
       requires: ADD_CREDENTIAL,
       show({ live, words }) {
+        refuseUnlessOn(kind);
         const value = readable(unverifiedAddressesOf(live.account).find((one) => kindOf(one) === kind) ?? '');
         return { view: 'account/address', title: words.t(`account.${kind}.title`), values: { kind, value } };
       },
-      submit: ({ live, field, caller }) =>
-        addressChange.begin(live, kind, field(kind), caller).then(() => '/code'),
+      async submit({ live, field, caller }) {
+        refuseUnlessOn(kind);
+        await addressChange.begin(live, kind, field(kind), caller);
+        return '/code';
+      },
     })),
     {
       path: '/code',

@@ -1,6 +1,7 @@
 import type { Uses } from '../../config/base.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, pageRequest, seeOther, speak, type Context, type Router } from '../../http/context.ts';
+import { onlyWhile } from '../../http/only-while.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import type { Refusal } from '../../kernel/refusal.ts';
 import { codePage } from '../../sign-in/flow/code-page.ts';
@@ -25,6 +26,7 @@ export function phoneResetRoutes(
   router: Router,
   { phoneReset, flows, browser, pages, settings, clock }: Deps,
 ): void {
+  const phonesOn = onlyWhile(() => settings.phone);
   const urls = {
     submit: pages.url(PHONE_RESET_PATH),
     send: pages.url('/reset-password/send'),
@@ -50,7 +52,7 @@ export function phoneResetRoutes(
     });
   };
   const post = (path: string, act: (ctx: Context, flow: Flow) => Promise<string>): unknown =>
-    router.post(path, (ctx) => {
+    router.post(path, phonesOn, (ctx) => {
       const work = async (): Promise<void> => {
         const flow = await find(ctx);
         if (!flow) throw flowExpired('changeOver');
@@ -59,7 +61,7 @@ export function phoneResetRoutes(
       return pages.submit(ctx, work, (refusal) => screen(ctx, refusal));
     });
 
-  router.get([PHONE_RESET_PATH, '/reset-password/send'], async (ctx) =>
+  router.get([PHONE_RESET_PATH, '/reset-password/send'], phonesOn, async (ctx) =>
     pages.show(ctx, await screen(ctx, flowExpired('changeOver'))),
   );
   post(PHONE_RESET_PATH, (ctx, flow) => phoneReset.confirm(flow, field(ctx, 'code'), ctx.state.caller));

@@ -20,7 +20,7 @@ export interface ProviderRedirect {
   signedInAfter?: number;
 }
 
-type Kept = ProviderRedirect & { checks: Checks };
+type Kept = ProviderRedirect & { checks: Checks; registration?: string };
 
 interface Deps extends Uses<'settings' | 'clock' | 'store' | 'keyring'> {
   upstreams: Upstreams;
@@ -39,8 +39,9 @@ export class ProviderRedirects {
     const { upstreams, store, keyring, settings, clock } = this.deps;
     const checks = { state: newSecret(), nonce: newSecret(), verifier: newSecret() };
     const maxAge = redirect.signedInAfter && Math.max(0, inSeconds(clock.now() - redirect.signedInAfter));
+    const registration = upstreams.registrationAt(redirect.upstreamId);
     const url = await upstreams.authorizationUrl(redirect.upstreamId, checks, maxAge);
-    const sealed = keyring.encrypt('upstream', { ...redirect, checks } satisfies Kept);
+    const sealed = keyring.encrypt('upstream', { ...redirect, checks, registration } satisfies Kept);
     await store.put(keyOf(checks.state), sealed, clock.now() + settings.codes.flow);
     return url;
   }
@@ -49,7 +50,10 @@ export class ProviderRedirects {
   async find(state: string, browserHash: string): Promise<Kept | undefined> {
     const sealed = await this.deps.store.get<string>(keyOf(state));
     const redirect = sealed ? this.deps.keyring.decrypt<Kept>('upstream', sealed) : undefined;
-    return redirect?.browserHash === browserHash ? redirect : undefined;
+    if (redirect?.browserHash !== browserHash) return undefined;
+    // One provider's code must not go to another that has since been given its id. Earlier releases noted none.
+    const now = this.deps.upstreams.registrationAt(redirect.upstreamId);
+    return now && (redirect.registration ?? now) === now ? redirect : undefined;
   }
 
   /** Takes the provider's answer, as a query string. `failed` is told of a refusal before it is thrown. */

@@ -4,7 +4,7 @@ import type { ExternalUser } from '../../../directory/users/identity.ts';
 import { pictureProblem } from '../../../directory/users/metadata.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
 import { normalEmail } from '../../../services/addresses/email.ts';
-import { labelOf, speaksFor } from './presets.ts';
+import { baseOf, labelOf, speaksFor, tenantOf } from './presets.ts';
 import { ProviderError, type Checks, type Provider } from './provider.ts';
 
 const LONGEST_TEXT = 200;
@@ -20,7 +20,8 @@ interface Deps extends Uses<'settings' | 'issuer' | 'log'> {
 
 /** The providers in the settings. None is reached until someone chooses it, so none can stop the start. */
 export class Upstreams {
-  readonly #providers = new Map<string, Promise<Provider>>();
+  /** Changed settings are other objects, so nothing that was discovered under the old ones is used again. */
+  readonly #providers = new WeakMap<UpstreamSettings, Promise<Provider>>();
 
   constructor(private readonly deps: Deps) {}
 
@@ -50,6 +51,12 @@ export class Upstreams {
     return this.#settingsOf(id).registration ?? this.deps.settings.registration.enabled;
   }
 
+  /** Who this id stands for at the moment. Undefined once the settings no longer have it. */
+  registrationAt(id: string): string | undefined {
+    const found = this.deps.settings.upstreams.find((upstream) => upstream.id === id);
+    return found && [baseOf(found), tenantOf(found), found.client_id].join(' ');
+  }
+
   authorizationUrl(id: string, checks: Checks, maxAge?: number): Promise<string> {
     return this.#ask(id, (provider) => provider.authorizationUrl(checks, maxAge));
   }
@@ -75,9 +82,9 @@ export class Upstreams {
 
   async #ask<T>(id: string, work: (provider: Provider) => Promise<T>): Promise<T> {
     const { connect, issuer, log } = this.deps;
-    const provider =
-      this.#providers.get(id) ?? connect(this.#settingsOf(id), `${issuer}/upstreams/${id}/callback`);
-    this.#providers.set(id, provider);
+    const settings = this.#settingsOf(id);
+    const provider = this.#providers.get(settings) ?? connect(settings, `${issuer}/upstreams/${id}/callback`);
+    this.#providers.set(settings, provider);
     try {
       return await work(await provider);
     } catch (error) {
