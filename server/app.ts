@@ -47,7 +47,7 @@ export async function startGatehouse(
     await prepareStores(parts);
 
     const http = createHttp(backing, services, directory, sessions);
-    const protocols = await createProtocols(setup, backing, services, directory, sessions, http);
+    const protocols = await createProtocols(setup, backing, services, directory, sessions, signIn, http);
     mountWeb(backing, services, directory, sessions, signIn, http, protocols);
     const admin = createAdmin(parts);
     mountAdmin(admin, parts, http);

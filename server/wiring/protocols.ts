@@ -26,6 +26,7 @@ import type { Directory } from './directory.ts';
 import type { Http } from './http.ts';
 import type { Services } from './services.ts';
 import type { SessionsPart } from './sessions.ts';
+import type { SignInPart } from './sign-in.ts';
 
 export type Protocols = Awaited<ReturnType<typeof createProtocols>>;
 
@@ -37,6 +38,7 @@ export async function createProtocols(
   { events, languages, limits }: Services,
   { accounts, clients }: Directory,
   { keys, sessions, grants, consents, storedClients, ...sessionsPart }: SessionsPart,
+  { risk }: SignInPart,
   { protocolRouter, router, browser, pages, failures }: Http,
 ) {
   const { config, settings } = base;
@@ -59,6 +61,7 @@ export async function createProtocols(
   const protocol = new Protocol({
     ...uses,
     events,
+    risk,
     languages,
     failures,
     signOut,

@@ -88,6 +88,7 @@ export function createSignIn(
     ...flow,
     accounts,
     signInNames,
+    risk,
     requiredActions,
     factorSetUp,
     finisher: new Finisher(tools),

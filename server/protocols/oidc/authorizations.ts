@@ -7,6 +7,7 @@ import { MINUTE, SECOND } from '../../kernel/clock.ts';
 import type { Access } from '../../sessions/consents.ts';
 import type { Requirement } from '../../sessions/evidence/next-step.ts';
 import { requirementOf } from '../../sessions/evidence/requirements.ts';
+import { CHALLENGED } from './new-client-risk.ts';
 import { FRESH_PROMPTS } from './policy.ts';
 import type { Protocol } from './protocol.ts';
 import { clientOf } from './provider-context.ts';
@@ -73,7 +74,10 @@ export class Authorizations {
       redirectUri: params.redirect_uri ?? '',
       userCode: details.userCode as string | undefined,
       needs: name === 'consent' ? 'consent' : 'sign-in',
-      requirement: requirementOf(client, clients, params.acr_values),
+      requirement: {
+        ...requirementOf(client, clients, params.acr_values),
+        challenged: reasons.includes(CHALLENGED) || undefined,
+      },
       signedInAfter: fresh ? Number(details.startedAt) : clock.now() - oldest,
       opensRegistration: prompts.includes('create'),
       endsAt: interaction.exp * SECOND,

@@ -16,6 +16,7 @@ import type { Signer } from '../../sessions/keys/signer.ts';
 import type { KeySet } from '../../sessions/keys/signing-keys.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
 import type { RefreshTokens } from '../../sessions/tokens/refresh-tokens.ts';
+import type { Risk } from '../../sign-in/protection/risk.ts';
 import { accountSettings } from './account-lookup.ts';
 import type { Advice } from './advice.ts';
 import { clientKeySettings } from './client-keys.ts';
@@ -54,6 +55,7 @@ export interface ConfigurationDeps extends Uses<'settings' | 'issuer' | 'clock' 
   grants: Grants;
   refreshTokens: RefreshTokens<AdapterPayload>;
   tokenClaims: TokenClaims;
+  risk: Risk;
   events: Events;
   advice: Advice;
   browser: Browser;

@@ -1,7 +1,5 @@
 import { decodeJwt } from 'jose';
 import { errors, interactionPolicy, type KoaContextWithOIDC } from 'oidc-provider';
-import type { Clients } from '../../directory/clients/clients.ts';
-import type { Browser } from '../../http/browser.ts';
 import { SECOND, type Clock } from '../../kernel/clock.ts';
 import type { Events } from '../../services/audit/events.ts';
 import type { Consents } from '../../sessions/consents.ts';
@@ -9,6 +7,7 @@ import { meets, nextStep, type Requirement } from '../../sessions/evidence/next-
 import { requirementOf } from '../../sessions/evidence/requirements.ts';
 import type { Session } from '../../sessions/session.ts';
 import { isForDevice, userCodeOf } from './device-flow.ts';
+import { newClientRisk, type NewClientRiskDeps } from './new-client-risk.ts';
 import { outer } from './outer-context.ts';
 import { clientOf, param } from './provider-context.ts';
 import { accessAskedFor } from './scopes.ts';
@@ -21,13 +20,13 @@ export const FRESH_PROMPTS: string[] = ['login', 'create', 'select_account'];
 export const NOT_ADMITTED = 'this user does not have access to this app';
 
 /** When an authorization request has to stop at one of our pages. It runs again on the way back from them. */
-export function authorizationPolicy(deps: {
-  clients: Clients;
-  consents: Consents;
-  browser: Browser;
-  events: Events;
-  clock: Clock;
-}): interactionPolicy.Prompt[] {
+export function authorizationPolicy(
+  deps: NewClientRiskDeps & {
+    consents: Consents;
+    events: Events;
+    clock: Clock;
+  },
+): interactionPolicy.Prompt[] {
   const { clients, consents, browser, events, clock } = deps;
 
   const sessionCheck = (
@@ -67,6 +66,7 @@ export function authorizationPolicy(deps: {
     sessionCheck('steps_owed', 'this request requires a further sign-in step, such as MFA', (ctx, session) =>
       misses(session, clientRequires(ctx)),
     ),
+    newClientRisk(deps),
     sessionCheck('login_prompt', 'a new sign-in was requested', (ctx, session) => {
       return FRESH_PROMPTS.some((name) => ctx.oidc.prompts.has(name)) && !justSignedIn(ctx, session);
     }),

@@ -51,6 +51,8 @@ export interface Evidence {
   deviceId?: string;
   /** The risk hook, or the app, has demanded a second factor. */
   challenged?: boolean;
+  /** The client that the sign-in was for, which the risk hook was told of. */
+  signedInTo?: string;
   secondStep?: Proof;
   /** Read from the account for each decision, and never stored with a session. */
   standing?: {

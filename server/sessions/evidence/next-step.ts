@@ -31,6 +31,8 @@ export interface Requirement {
   typedNow?: boolean;
   /** The account must have one of these roles, or be in one of these groups. */
   access?: AccessRule;
+  /** The risk hook has demanded a second factor of a session that reached this client. */
+  challenged?: boolean;
   /** Since the sign-in at Gatehouse. */
   sessionMax?: number;
   /** Since the user last gave their first factor, which for social login may have been long before the sign-in. */
@@ -173,7 +175,8 @@ function needsSecondFactor(evidence: Evidence, required: Requirement): boolean {
   if (secondProof(evidence)) return false;
   if (required.mfa === 'always') return true;
   // With one contact and no factor, a challenge has nothing to ask for but the code that was just entered.
-  if (evidence.challenged && (hasFactor(evidence) || !evidence.onlyContact)) return true;
+  if ((evidence.challenged || required.challenged) && (hasFactor(evidence) || !evidence.onlyContact))
+    return true;
   if (demandsMfa(evidence, required)) return !presentSecondFactor(evidence, required);
   if (evidence.deviceTrusted || evidence.addressProved) return false;
   if (hasFactor(evidence)) return true;

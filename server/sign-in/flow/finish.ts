@@ -131,12 +131,13 @@ export class Finisher {
 }
 
 /** These can be named only once there is an account. A first factor with no id of its own goes by the account's version. */
-function named({ evidence, address = '', sessionId }: Flow, account: Account, now: number): Evidence {
+function named({ evidence, address = '', sessionId, origin }: Flow, account: Account, now: number): Evidence {
   const { firstStep, addressProved } = evidence;
   const unnamed = firstStep && !firstStep.credential && !sessionId;
   return {
     ...evidence,
     firstStep: unnamed ? { ...firstStep, credential: String(account.credentialVersion) } : firstStep,
+    signedInTo: sessionId ? undefined : origin.clientId,
     signUp: addressProved && !sessionId ? proofByCode(kindOf(address), address, now) : evidence.signUp,
   };
 }

@@ -11,7 +11,7 @@ import { signedPost } from '../../services/webhooks/signed-post.ts';
 type Hook = NonNullable<Settings['hooks']['risk']>;
 type Decision = Hook['on_error'];
 
-type Action = 'identify' | 'register' | 'login' | 'send_code';
+type Action = 'identify' | 'register' | 'login' | 'send_code' | 'new_client';
 
 interface Question {
   identifier: string;

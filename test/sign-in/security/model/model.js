@@ -55,7 +55,7 @@ export class Model {
   }
 
   suffices({ askedMfa, client, proofs, hasFactor }) {
-    return opens(askedMfa ? 'always' : client.mfa, proofs, hasFactor);
+    return !client.refusesUser && opens(askedMfa ? 'always' : client.mfa, proofs, hasFactor);
   }
 
   endGrants(which, why) {

@@ -7,6 +7,7 @@
 //   atStart      the chance that it also follows the sign-up, so that runs begin with accounts of many kinds
 //   mayRevive    afterwards, try every token that has ended
 //   mayLockOut   afterwards, the owner tries to sign in, whoever acted
+import * as access from './access.js';
 import * as addresses from './addresses.js';
 import * as admin from './admin.js';
 import * as credentials from './credentials.js';
@@ -16,6 +17,6 @@ import * as signOut from './sign-out.js';
 import * as strangers from './strangers.js';
 import * as thirdParties from './third-parties.js';
 
-const topics = [signIn, thirdParties, credentials, addresses, passwords, signOut, strangers, admin];
+const topics = [signIn, thirdParties, credentials, addresses, passwords, signOut, strangers, admin, access];
 
 export const actions = topics.flatMap((topic) => topic.actions);
