@@ -26,9 +26,11 @@ import { ProvisionalChanges } from '../sign-in/recovery/provisional-changes.ts';
 import { Registrations } from '../sign-in/registration/registrations.ts';
 import { AddressChange } from '../sign-in/self-service/address-change.ts';
 import { AddressRemoval } from '../sign-in/self-service/address-removal.ts';
+import { FirstAddressStep } from '../sign-in/self-service/first-address-step.ts';
 import { OwnAccess } from '../sign-in/self-service/own-access.ts';
 import { OwnProfile } from '../sign-in/self-service/own-profile.ts';
 import { OwnUsername } from '../sign-in/self-service/own-username.ts';
+import { UsernameStep } from '../sign-in/self-service/username-step.ts';
 import type { Backing } from './backing.ts';
 import type { Directory } from './directory.ts';
 import { listMethods, type MoreMethods } from './methods.ts';
@@ -80,7 +82,14 @@ export function createSignIn(
   };
   methods.all.push(...listMethods(tools, db), ...(more?.create(tools) ?? []));
   const factorSetUp = new FactorSetUp(tools);
-  requiredActions.all.push(new ForcedPasswordChange(tools), factorSetUp);
+  const addressChange = new AddressChange({ ...tools, provisionalChanges });
+  const ownUsername = new OwnUsername(tools);
+  requiredActions.all.push(
+    new ForcedPasswordChange(tools),
+    new UsernameStep({ requiredActions, ownUsername }),
+    new FirstAddressStep({ ...tools, addressChange }),
+    factorSetUp,
+  );
 
   const handOver = new HandOver({ ...tools, consents });
   const passwordReset = new PasswordReset({ ...tools, handOver, provisionalChanges, jobs });
@@ -96,9 +105,9 @@ export function createSignIn(
     provisionalChanges,
     passwordReset,
     phoneReset: new PhoneReset({ ...tools, passwordReset }),
-    addressChange: new AddressChange({ ...tools, provisionalChanges }),
+    addressChange,
     addressRemoval: new AddressRemoval(tools),
-    ownUsername: new OwnUsername(tools),
+    ownUsername,
     ownProfile: new OwnProfile({ ...tools, administrators }),
     ownAccess: new OwnAccess({ ...tools, grants, consents, clients, audit }),
   };

@@ -88,6 +88,10 @@ export class Clients {
     return this.all().find((client) => client.first_party && isWebUri(homeOf(client) ?? ''));
   }
 
+  get requireUsername(): boolean {
+    return this.deps.settings.registration.username === 'required';
+  }
+
   /** /account and the console serve the users of every client, so they take every client's methods. */
   signInPolicy(client: Client): SignInSettings {
     const policy = signInPolicyOf(this.deps.settings, client);

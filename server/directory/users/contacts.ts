@@ -55,6 +55,12 @@ export function lostItsAddress({ email, phone, unprovedAddress }: Account): bool
   return email === null && phone === null && unprovedAddress !== null && kindOf(unprovedAddress) === 'email';
 }
 
+/** It has nothing that a new device could be asked for. */
+export function hasOnlyUsername(account: Account): boolean {
+  const { username, email, phone, factors } = account;
+  return username !== null && !email && !phone && factors.length === 0 && !lostItsAddress(account);
+}
+
 /** What its password must not be. */
 export function namesOf(account: Account): string[] {
   return [mainAddress(account), account.username ?? ''];

@@ -1,5 +1,5 @@
 import { refTo, type Account, type AccountRef } from '../../directory/users/account.ts';
-import { isUnverified } from '../../directory/users/contacts.ts';
+import { hasOnlyUsername, isUnverified } from '../../directory/users/contacts.ts';
 import type { IdentityRef } from '../../directory/users/identity.ts';
 import { effectiveRoles, groupNamesOf } from '../../directory/users/roles.ts';
 import type { AddressKind, Channel } from '../../services/addresses/addresses.ts';
@@ -46,6 +46,10 @@ export interface Evidence {
   codeEntered?: boolean;
   /** The first factor is a code, and the account has no other email address or phone that a second one could go to. */
   onlyContact?: boolean;
+  /** At the sign-in, the account had a username and no email address, phone or factor to check. The user is asked to add one. */
+  usernameOnly?: 'asked' | 'skipped';
+  /** This sign-in is the sign-up, and someone else has got its username first. */
+  usernameTaken?: boolean;
   deviceTrusted?: boolean;
   /** Which device that is, once there is a session. */
   deviceId?: string;
@@ -63,6 +67,7 @@ export interface Evidence {
     current: boolean;
     /** It has no email address or phone, so no code could be sent. */
     unreachable: boolean;
+    noUsername: boolean;
     approvalPending: boolean;
     passwordChangeRequired: boolean;
   };
@@ -75,6 +80,7 @@ export function evidenceOf(account: Account, address: string): Evidence {
     factors: account.factors,
     standing: standingOf(account),
     unverifiedEmail: isUnverified(account, address) ? 'owed' : undefined,
+    usernameOnly: hasOnlyUsername(account) ? 'asked' : undefined,
   };
 }
 
@@ -90,6 +96,7 @@ export function standingOf(account: Account, evidence: Evidence = { account }): 
     groups: groupNamesOf(account),
     current: evidence.account?.credentialVersion === account.credentialVersion,
     unreachable: account.email === null && account.phone === null,
+    noUsername: account.username === null,
     approvalPending: account.approvalPending,
     passwordChangeRequired: account.passwordChangeRequired,
   };

@@ -25,6 +25,8 @@ export interface Requirement {
   linksProvider?: boolean;
   /** The account must have TOTP or a passkey: any account, or one with any of these roles or groups. */
   enrolled?: boolean | RolesOrGroups;
+  /** The account must have a username. */
+  username?: boolean;
   /** For what a session or grant already has open: a password that must be changed is no obstacle. */
   passwordCanWait?: boolean;
   /** The password must have been typed in this very sign-in. */
@@ -44,7 +46,7 @@ export interface Requirement {
 }
 
 /** What a user must do to their account before a sign-in finishes. Each has a `RequiredAction`. */
-export type ActionStep = 'change-password' | 'enroll-factor';
+export type ActionStep = 'change-password' | 'choose-username' | 'add-address' | 'enroll-factor';
 
 export interface Step {
   kind: 'identify' | 'verify-address' | 'await-approval' | 'denied' | 'second-step' | ActionStep | 'done';
@@ -86,6 +88,9 @@ const ACTIONS: Action[] = [
     isDue: mustChangePassword,
     needs: { typedNow: true, strongestFactorWithin: 3 * RECENT },
   },
+  { kind: 'choose-username', isDue: mustChooseUsername },
+  // The code that verifies the address will meet any `mfa`.
+  { kind: 'add-address', isDue: isAskedForAddress, needs: { mfa: 'off', sessionMax: 3 * RECENT } },
   {
     kind: 'enroll-factor',
     isDue: mustEnroll,
@@ -141,6 +146,18 @@ function mustChangePassword({ firstStep, standing }: Evidence, required: Require
   return firstStep?.method === 'password' && !!standing?.passwordChangeRequired && !required.passwordCanWait;
 }
 
+function mustChooseUsername({ standing, usernameTaken }: Evidence, { username }: Requirement): boolean {
+  return !!standing?.noUsername && (!!username || !!usernameTaken);
+}
+
+/** In place of the second factor that it cannot give. */
+function isAskedForAddress(evidence: Evidence, required: Requirement): boolean {
+  const asked = evidence.usernameOnly === 'asked' && !canPassMfa(evidence);
+  return (
+    asked && (required.mfa === 'always' || (required.mfa === 'new_device' && !checkedElsewhere(evidence)))
+  );
+}
+
 function mustEnroll(evidence: Evidence, required: Requirement): boolean {
   const needsMfa = required.mfa === 'always' && !secondProof(evidence);
   return lacksFactor(evidence, required) || (needsMfa && !canPassMfa(evidence));
@@ -180,6 +197,8 @@ function needsSecondFactor(evidence: Evidence, required: Requirement): boolean {
   if (demandsMfa(evidence, required)) return !presentSecondFactor(evidence, required);
   if (evidence.deviceTrusted || evidence.addressProved) return false;
   if (hasFactor(evidence)) return true;
+  // There is nothing to check. A sign-in that was let in so stays good when its user adds an address.
+  if (evidence.usernameOnly === 'skipped' || (evidence.usernameOnly && !canPassMfa(evidence))) return false;
   // The code is what a new device would be asked for.
   if (contactOf(evidence.firstStep)) return false;
   return required.linksProvider || (required.mfa === 'new_device' && !checkedElsewhere(evidence));

@@ -30,7 +30,13 @@ export function toChangePassword(evidence: Evidence, hasPassword: boolean): Requ
 
 export function requirementOf(client: Client, clients: Clients, acrValues = ''): Requirement {
   const { methods, require_factor: enrolled } = clients.signInPolicy(client);
-  const required = { mfa: client.mfa, access: client.access, methods, enrolled };
+  const required = {
+    mfa: client.mfa,
+    access: client.access,
+    methods,
+    enrolled,
+    username: clients.requireUsername,
+  };
   if (!acrValues.split(' ').includes(ACR_MFA)) return required;
   // /account asks so for the account's present second factor, which may be the very code that signs its user in.
   return client.client_id === ACCOUNT_CLIENT

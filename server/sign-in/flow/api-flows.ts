@@ -52,7 +52,13 @@ export class ApiFlows {
     // Apps know an account's id, so a random one stands in for it.
     const userId = known.evidence.unverifiedEmail === 'owed' ? randomUUID() : known.evidence.registrationId;
     const flow = await this.begin(call, userId ? this.idOfRegistration(call, userId) : begun?.id);
-    return this.deps.signIn.identify(flow, known, call.caller);
+    // An app asks for the address on a screen of its own, once the user is signed in.
+    const usernameOnly = known.evidence.usernameOnly && 'skipped';
+    return this.deps.signIn.identify(
+      flow,
+      { ...known, evidence: { ...known.evidence, usernameOnly } },
+      call.caller,
+    );
   }
 
   tokenFor({ client }: ApiCall, use: TokenUse, flowId: string): string {

@@ -38,6 +38,12 @@ export const ownUser = z.object({
     .string()
     .optional()
     .describe('Given at registration. It counts for nothing until it is verified.'),
+  addressNeeded: z
+    .literal(true)
+    .optional()
+    .describe(
+      'The user has only a username. Ask for an email address or phone number, and call `address/send`.',
+    ),
   provisionalUntil: z
     .string()
     .optional()

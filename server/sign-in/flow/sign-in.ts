@@ -79,12 +79,17 @@ export class SignIn {
     const { registrationId: id, addressProved } = flow.evidence;
     if (id && addressProved) {
       if (!(await flows.claimOnce(flow, id))) throw flowExpired('registrationGone');
+      const wished = (await registrations.find(id))?.profile.username;
       if (!(await registrations.complete(id, caller, flow.origin.clientId)))
         throw flowExpired('registrationGone');
       const account = { id, credentialVersion: FIRST_CREDENTIAL_VERSION };
+      const usernameTaken = wished ? await registrations.isOthers(wished, id) : undefined;
       flow = await flows.update(flow.id, (current) =>
         current.evidence.registrationId === id && current.evidence.addressProved
-          ? { ...current, evidence: { ...current.evidence, registrationId: undefined, account } }
+          ? {
+              ...current,
+              evidence: { ...current.evidence, registrationId: undefined, account, usernameTaken },
+            }
           : current,
       );
     }

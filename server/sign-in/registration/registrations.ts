@@ -192,6 +192,10 @@ export class Registrations {
     return this.deps.links.create(link, this.deps.settings.codes.verify_link);
   }
 
+  async isOthers(username: string, id: string): Promise<boolean> {
+    return (await this.deps.accounts.ownerOfUsername(username)) !== id;
+  }
+
   /** Call it in the transaction that makes the account. If the name was taken meanwhile, the account has none. */
   async giveUsername(account: Account, { profile: { username } }: Registration): Promise<Account> {
     const { accounts } = this.deps;

@@ -23,8 +23,10 @@ import { meets } from '../../sessions/evidence/next-step.ts';
 import { ADD_CREDENTIAL, SENSITIVE_CHANGE } from '../../sessions/evidence/requirements.ts';
 import type { LiveSession } from '../../sessions/session.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
+import type { SentCode } from '../flow/challenge.ts';
 import type { CodeCheck } from '../flow/code-check.ts';
 import { accountChanged, demand } from '../flow/demand.ts';
+import { bindingOf, type Enrollee, type InSignIn } from '../flow/enrollee.ts';
 import { flowExpired, type Flow, type Flows } from '../flow/flows.ts';
 import { pickRoute, type CodeSender } from '../methods/one-time-code/code-sender.ts';
 import type { PasswordCheck } from '../methods/password/password-check.ts';
@@ -54,7 +56,7 @@ interface TokenRequest {
   password?: string;
 }
 
-/** The new address is verified by a code, in a flow that belongs to one session, and then the old one is told. */
+/** The new address is verified by a code, in a flow that belongs to one session or sign-in, and then the old one is told. */
 export class AddressChange {
   constructor(private readonly deps: Deps) {}
 
@@ -63,6 +65,12 @@ export class AddressChange {
     demand(live, ADD_CREDENTIAL, this.deps.clock.now());
     const flow = await this.#turnTo(live, kind, typed, true);
     if (!flow.challenge && this.routes(flow).length === 1) await this.#send(live, flow, undefined, caller);
+  }
+
+  /** For an account that has no address, from the one box that takes either kind. */
+  async beginInSignIn(at: InSignIn, typed: string, caller: Caller): Promise<void> {
+    const flow = await this.#turnTo(at, undefined, typed, true);
+    if (!flow.challenge && this.routes(flow).length === 1) await this.#send(at, flow, undefined, caller);
   }
 
   /** From the JSON API. Unless the request shows that it is the owner's, the change will be provisional. */
@@ -79,7 +87,7 @@ export class AddressChange {
     await this.#send(live, await this.#turnTo(live, kindOf(address), address, byOwner), channel, caller);
   }
 
-  async pending(live: LiveSession): Promise<Flow | undefined> {
+  async pending(live: Enrollee): Promise<Flow | undefined> {
     const flow = await this.deps.flows.find(flowIdOf(live));
     return flow?.address ? flow : undefined;
   }
@@ -88,29 +96,19 @@ export class AddressChange {
     return this.deps.addresses.routesTo(address);
   }
 
-  async send(live: LiveSession, channel: string | undefined, caller: Caller): Promise<void> {
+  async send(live: Enrollee, channel: string | undefined, caller: Caller): Promise<void> {
     await this.#send(live, await this.#open(live), channel, caller);
   }
 
   async confirm(live: LiveSession, code: string, caller: Caller): Promise<AddressKind> {
-    const { accounts, registrations, unverified, provisionalChanges, codeCheck, transactions } = this.deps;
-    const { flow, sent } = await codeCheck.useOnce(
-      await this.#open(live),
-      code,
-      caller,
-      (current, { to }) => {
-        if (current.address !== to) throw flowExpired('changeOver');
-        return { ...current, address: undefined };
-      },
-    );
+    const { accounts, provisionalChanges, transactions } = this.deps;
+    const { flow, sent } = await this.useCode(live, code, caller);
     const address = sent.to;
 
     await transactions.run(async () => {
       const account = await accounts.update(live.account, { updatedAt: this.deps.clock.now() });
       if (!account) throw accountChanged();
-      if (await this.#isTaken(address, account)) throw new Refusal('EMAIL_ALREADY_EXISTS');
-      await unverified.release(address, account.id, caller);
-      await registrations.dropAllFor(address);
+      await this.#clearFor(account, address, caller);
       await (flow.byOwner || isNoChange(account, address)
         ? this.#replace({ ...live, account }, address, caller)
         : provisionalChanges.begin({ ...live, account }, address, caller));
@@ -118,25 +116,53 @@ export class AddressChange {
     return kindOf(address);
   }
 
-  async #turnTo(live: LiveSession, kind: AddressKind, typed: string, byOwner: boolean): Promise<Flow> {
+  async useCode(live: Enrollee, code: string, caller: Caller): Promise<{ flow: Flow; sent: SentCode }> {
+    return this.deps.codeCheck.useOnce(await this.#open(live), code, caller, (current, { to }) => {
+      if (current.address !== to) throw flowExpired('changeOver');
+      return { ...current, address: undefined };
+    });
+  }
+
+  /** Call it with the account's row locked, once `useCode` has passed. */
+  async giveFirst(account: Account, address: string, caller: Caller): Promise<Account | undefined> {
+    await this.#clearFor(account, address, caller);
+    return this.#store(account, address, caller);
+  }
+
+  async #clearFor(account: Account, address: string, caller: Caller): Promise<void> {
+    if (await this.#isTaken(address, account)) throw new Refusal('EMAIL_ALREADY_EXISTS');
+    await this.deps.unverified.release(address, account.id, caller);
+    await this.deps.registrations.dropAllFor(address);
+  }
+
+  async #store(account: Account, address: string, caller: Caller): Promise<Account | undefined> {
+    const { accounts, events, clock } = this.deps;
+    const kind = kindOf(address);
+    const details = { change: kind };
+    await events.record('user.updated', { accountId: account.id, identifier: address, caller, details });
+    const changes = { ...verified(address), ...dropProvisional(account, kind), unprovedAddress: null };
+    return accounts.changeCredentialsOnce(account, changes, clock.now());
+  }
+
+  async #turnTo(
+    live: Enrollee,
+    kind: AddressKind | undefined,
+    typed: string,
+    byOwner: boolean,
+  ): Promise<Flow> {
     const { addresses, flows, limits } = this.deps;
     const { address, problem } = addresses.readReachable(typed, kind);
     // The owner may go through it again to make a provisional address final.
     const same = [asShown(live.account), ...(byOwner ? [live.account] : [])].every((account) =>
       verifiedAddressesOf(account).includes(address),
     );
-    refuseProblems({ [kind]: problem ?? (same ? { id: 'addressSame' } : undefined) });
+    refuseProblems({ [kind ?? 'email']: problem ?? (same ? { id: 'addressSame' } : undefined) });
     await limits.addressChange(live.account.id);
     return flows.turnTo(flowIdOf(live), address, {}, byOwner);
   }
 
   /** For an address that another account has verified, everything happens but the sending. */
-  async #send(
-    { account }: LiveSession,
-    flow: Flow,
-    channel: string | undefined,
-    caller: Caller,
-  ): Promise<void> {
+  async #send({ account }: Enrollee, flow: Flow, channel: string | undefined, caller: Caller): Promise<void> {
     const route = pickRoute(this.routes(flow), channel, flow.challenge);
     const about = {
       accountId: account.id,
@@ -152,15 +178,12 @@ export class AddressChange {
   }
 
   async #replace({ account, session }: LiveSession, address: string, caller: Caller): Promise<void> {
-    const { accounts, sessions, removal, notifier, events, clock } = this.deps;
+    const { sessions, removal, notifier } = this.deps;
     const kind = kindOf(address);
-    const changes = { ...verified(address), ...dropProvisional(account, kind), unprovedAddress: null };
-    const changed = await accounts.changeCredentialsOnce(account, changes, clock.now());
+    const changed = await this.#store(account, address, caller);
     if (!changed || !(await sessions.carryOver(session, changed))) throw accountChanged();
     const replaced = verifiedAddressesOf(account).filter((one) => kindOf(one) === kind && one !== address);
     await removal.withdraw({ account, removed: replaced.map(addressCredential), caller }, session.id);
-    const details = { change: kind };
-    await events.record('user.updated', { accountId: account.id, identifier: address, caller, details });
     for (const to of toldOfChange(account, kind)) await notifier.changed(account, kind, caller, [to]);
   }
 
@@ -169,7 +192,7 @@ export class AddressChange {
     return holdsAddress(holder, address) && holder.id !== id;
   }
 
-  async #open(live: LiveSession): Promise<Flow> {
+  async #open(live: Enrollee): Promise<Flow> {
     const flow = await this.pending(live);
     if (!flow) throw flowExpired('changeOver');
     return flow;
@@ -183,6 +206,6 @@ function isNoChange(account: Account, address: string): boolean {
 }
 
 /** A change that was begun before the password, an address or the factors changed is no longer found. */
-function flowIdOf({ session, account }: LiveSession): string {
-  return `change ${session.id} ${account.credentialVersion}`;
+function flowIdOf(live: Enrollee): string {
+  return `change ${bindingOf(live)} ${live.account.credentialVersion}`;
 }

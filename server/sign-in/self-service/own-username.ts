@@ -31,15 +31,21 @@ export class OwnUsername {
     const { settings, clock } = this.deps;
     if (settings.registration.username === 'off') throw new Refusal('FORBIDDEN', { reason: 'usernamesOff' });
     demand(live, SENSITIVE_CHANGE, clock.now());
-    if (!(await this.give(live.account, typed, caller))) throw accountChanged();
+    const username = await this.check(live.account, typed);
+    if (!(await this.give(live.account, username, caller))) throw accountChanged();
+  }
+
+  /** Gives it tidied. The try is counted outside any transaction, so that a refusal does not take it back. */
+  async check({ id }: AccountRef, typed: string): Promise<string> {
+    const username = tidyUsername(typed);
+    refuseProblems({ username: chosenUsernameProblem(username, this.deps.settings.name) });
+    await this.deps.limits.usernameChoice(id);
+    return username;
   }
 
   /** For someone who has shown that the account is theirs. Undefined if its credentials have changed since. */
-  async give(ref: AccountRef, typed: string, caller: Caller): Promise<Account | undefined> {
-    const { accounts, limits, notifier, events, settings, transactions, clock } = this.deps;
-    const username = tidyUsername(typed);
-    refuseProblems({ username: chosenUsernameProblem(username, settings.name) });
-    await limits.usernameChoice(ref.id);
+  give(ref: AccountRef, username: string, caller: Caller): Promise<Account | undefined> {
+    const { accounts, notifier, events, transactions, clock } = this.deps;
     return transactions.run(async () => {
       const account = await accounts.update(ref, { updatedAt: clock.now() });
       // A second click finds the name given by the first.

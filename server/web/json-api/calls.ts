@@ -3,7 +3,7 @@ import type * as schemas from '../../sign-in/flow/api-schemas.ts';
 import type { Uses } from '../../config/base.ts';
 import type { Client } from '../../config/client.ts';
 import type { Account } from '../../directory/users/account.ts';
-import { unverifiedAddressesOf } from '../../directory/users/contacts.ts';
+import { hasOnlyUsername, unverifiedAddressesOf } from '../../directory/users/contacts.ts';
 import { asShown } from '../../directory/users/provisional.ts';
 import { effectiveRoles } from '../../directory/users/roles.ts';
 import { bearerToken } from '../../http/authorization-header.ts';
@@ -156,6 +156,7 @@ export function userOf(account: Account): z.input<typeof schemas.ownUser> {
     picture: account.picture ?? undefined,
     userMetadata: Object.keys(account.userMetadata).length > 0 ? account.userMetadata : undefined,
     unprovedAddress: unverifiedAddressesOf(asShown(account))[0],
+    addressNeeded: hasOnlyUsername(account) || undefined,
     provisionalUntil: provisionalEndsAt === null ? undefined : new Date(provisionalEndsAt).toISOString(),
   };
 }

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Uses } from '../../../config/base.ts';
 import type { AccountTable } from '../../../directory/users/account.ts';
-import { mainAddress } from '../../../directory/users/contacts.ts';
+import { namesOf } from '../../../directory/users/contacts.ts';
 import type { Notifier } from '../../../directory/users/notifier.ts';
 import { passwordProblem, SHORTEST_PASSWORD } from '../../../directory/users/password-rules.ts';
 import type { Caller } from '../../../kernel/caller.ts';
@@ -69,7 +69,7 @@ export class ForcedPasswordChange implements RequiredAction {
   async #replace(at: InSignIn, password: string, caller: Caller): Promise<Flow> {
     const { requiredActions, accounts, passwords, sessions, devices, notifier, events, settings, clock } =
       this.deps;
-    refuseProblems({ newPassword: passwordProblem(password, mainAddress(at.account), settings.passwords) });
+    refuseProblems({ newPassword: passwordProblem(password, namesOf(at.account), settings.passwords) });
     await passwords.refuseMarked(at.account, password);
     const passwordHash = await passwords.hashNew(password, 'newPassword');
 
