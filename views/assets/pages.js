@@ -12,6 +12,21 @@ for (const button of document.querySelectorAll('.reveal')) {
   input.form.addEventListener('submit', () => show(false));
 }
 
+for (const button of document.querySelectorAll('[data-copy]')) {
+  const [source, label] = [document.getElementById(button.dataset.copy), button.textContent];
+  button.hidden = false;
+  button.addEventListener('click', async () => {
+    try {
+      await navigator.clipboard.writeText(source.value ?? source.innerText.trim());
+      button.textContent = button.dataset.done;
+      setTimeout(() => (button.textContent = label), 2000);
+    } catch {
+      // The browser has refused, so the text is left ready for the keyboard.
+      getSelection().selectAllChildren(source);
+    }
+  });
+}
+
 for (const wait of document.querySelectorAll('[data-wait]')) {
   const endsAt = Date.now() + wait.dataset.wait * 1000;
   const timer = setInterval(() => {

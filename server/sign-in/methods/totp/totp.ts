@@ -18,7 +18,7 @@ import type { Enrollee } from '../../flow/enrollee.ts';
 import type { FactorTools } from '../../flow/enrolment.ts';
 import type { FactorKind, LaterStep, ProvenFactor, Shown, SignInMethod } from '../../flow/method.ts';
 import { removableRow, type MethodOverview, type MethodPage } from '../../flow/views.ts';
-import { importedSecret, timeStepOf, type TotpRules } from './codes.ts';
+import { importedSecret, timeStepOf, USUAL_RULES, type TotpRules } from './codes.ts';
 
 /** Only an imported one has rules of its own. */
 type Data = { sealedSecret: string; rules?: TotpRules };
@@ -37,11 +37,21 @@ export class Totp implements SignInMethod {
 
   constructor(private readonly deps: FactorTools & { keyring: Keyring; settings: Settings; clock: Clock }) {
     this.laterStep = deps.factorSteps.of(this.id, {
-      values: (_, words) => ({ field: { label: words.t('code.label'), inputmode: 'numeric', look: 'code' } }),
-      prove: ({ account, text, tryOnce }) => {
+      values: async ({ evidence }, words) => {
+        const digits = await this.#digitsOf(evidence.account?.id ?? '');
+        const label = words.t(digits === USUAL_RULES.digits ? 'code.label' : 'factor.totp.longCode', {
+          digits,
+        });
+        return { field: { label, inputmode: 'numeric', look: 'code' } };
+      },
+      prove: async ({ account, text, tryOnce }) => {
         const code = tidyCode(text);
-        // An imported authenticator app may show eight digits.
-        refuseProblems({ code: /^(\d{6}|\d{8})$/.test(code) ? undefined : { id: 'codeShape' } });
+        if (!/^(\d{6}|\d{8})$/.test(code)) {
+          const limit = await this.#digitsOf(account.id);
+          refuseProblems({
+            code: { id: limit === USUAL_RULES.digits ? 'codeShape' : 'longCodeShape', limit },
+          });
+        }
         return tryOnce(() => this.#useOnce(account.id, code));
       },
     });
@@ -111,6 +121,12 @@ export class Totp implements SignInMethod {
       const { secret, rules } = this.#decrypt(factor);
       if (secret) await factorTable.replaceData(factor.id, this.#encrypt(secret, rules));
     }
+  }
+
+  /** An imported authenticator app may show eight. */
+  async #digitsOf(accountId: string): Promise<number> {
+    const totp = (await this.deps.factorTable.allOf(accountId)).find(({ kind }) => kind === this.id);
+    return ((totp && this.#decrypt(totp).rules) ?? USUAL_RULES).digits;
   }
 
   async #offer(enrollee: Enrollee): Promise<{ secret: string; uri: string }> {
