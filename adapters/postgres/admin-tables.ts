@@ -1,8 +1,10 @@
 import type { Invitation, InvitationTable } from '../../server/admin/invitations.ts';
 import type { PendingTable } from '../../server/admin/pending-registrations.ts';
 import type { RecordTable } from '../../server/admin/reports.ts';
+import type { Account } from '../../server/directory/users/account.ts';
 import type { AdministratorTable } from '../../server/directory/users/administrators.ts';
 import type { Registration } from '../../server/sign-in/registration/registrations.ts';
+import { wholeAccount } from './account-columns.ts';
 import { newestFirst } from './admin-paging.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
@@ -15,9 +17,17 @@ export function administratorTable(db: Database): AdministratorTable {
         const rows = await db
           .sql('accounts')
           .whereRaw("roles @> ? and status = 'active' and (email_verified or phone is not null)", [[role]])
+          .whereRaw('not approval_pending')
           .select<{ id: string }[]>('id');
         return rows.slice(0, 2).map(({ id }) => id);
       }),
+    withEmail: (role, most) =>
+      db
+        .sql('accounts')
+        .whereRaw("roles @> ? and status = 'active' and email_verified and not approval_pending", [[role]])
+        .orderByRaw('last_sign_in_at desc nulls last')
+        .limit(most)
+        .select<Account[]>(wholeAccount(db)),
   };
 }
 

@@ -166,7 +166,11 @@ export class Invitations {
     const { userTable, accounts, handOver, provisionalChanges, consents, userAccess, notifier, events } =
       this.deps;
     const { id } = before;
-    const active = await userTable.change(id, { status: 'active' });
+    const active = await userTable.change(id, {
+      status: 'active',
+      approvalPending: false,
+      approvalClientId: null,
+    });
     await provisionalChanges.cancel(active, caller);
     // Whoever set up an unverified account may not be who was invited.
     const { roles } = before.emailVerified
@@ -187,6 +191,7 @@ export class Invitations {
     await userAccess.removeFirstFactorItems(id, caller);
     await userAccess.unlock(id, caller);
     await userAccess.signOut(id, caller);
+    if (before.approvalPending) await events.record('approval.granted', { accountId: id, caller });
     if (before.status !== 'active') await events.record('user.enabled', { accountId: id, caller });
     await events.record('password.changed', { accountId: id, caller, details: { by: 'invitation' } });
     await notifier.tell(before, { kind: 'changed-by-admin', change: 'password' });

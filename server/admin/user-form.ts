@@ -15,6 +15,7 @@ export interface UserForm extends MetadataPatch {
   phone?: string | null;
   firstName?: string | null;
   lastName?: string | null;
+  passwordChangeRequired?: boolean;
   roles?: string[];
   /** By name. They are no column of the account, so `changesIn` leaves them out. */
   groups?: string[];
@@ -58,6 +59,7 @@ export function changesIn(form: UserForm, before: Account, addresses: Addresses)
     phone,
     givenName: name('firstName', before.givenName),
     familyName: name('lastName', before.familyName),
+    passwordChangeRequired: form.passwordChangeRequired ?? before.passwordChangeRequired,
     roles,
     fields: form.fields ?? before.fields,
   };

@@ -40,6 +40,8 @@ export interface NewUser extends UserForm {
   invite?: boolean;
 }
 
+const NO_PASSWORD = { id: 'noPasswordToChange' };
+
 interface Deps extends Uses<'settings' | 'clock'> {
   userTable: UserTable;
   groupTable: GroupTable;
@@ -72,6 +74,7 @@ export class Users {
       refuseProblems({ [password ? 'invite' : 'password']: { id: 'nowhereToInvite' } });
     refuseProblems({
       email: identifier ? undefined : { id: 'addressNeeded' },
+      passwordChangeRequired: account.passwordChangeRequired && !password ? NO_PASSWORD : undefined,
       password:
         password === undefined ? undefined : passwordProblem(password, namesOf(account), settings.passwords),
     });
@@ -97,6 +100,8 @@ export class Users {
       if ((seen ?? before.updatedAt) !== before.updatedAt)
         throw new Refusal('CONFLICT', { reason: 'changed' });
       const changes = changesTo(before, form, addresses);
+      if (changes.passwordChangeRequired && !before.passwordHash)
+        refuseProblems({ passwordChangeRequired: NO_PASSWORD });
       const regrouped =
         form.groups && (await memberships.set(before, await memberships.named(form.groups), caller));
       if (Object.keys(changes).length === 0 && !regrouped) return before;

@@ -4,6 +4,7 @@ import type { List } from '../admin/lists.ts';
 import { readMetadata } from '../admin/metadata-editor.ts';
 import type { User } from '../admin/shapes.ts';
 import type { Admin } from '../wiring/admin.ts';
+import { approvalCommands } from './approvals.ts';
 import { administer, operator, printFacts, repeated, say, type Output } from './operate.ts';
 import { printList, withPaging } from './paging.ts';
 
@@ -18,6 +19,7 @@ interface Details extends Output {
   appMetadata?: string;
   userMetadata?: string;
   verified?: true;
+  requirePasswordChange?: boolean;
 }
 
 const WHO = ['<user>', 'a user ID, email address, phone number or username'] as const;
@@ -37,6 +39,8 @@ export function userCommands(program: Command): Command {
       .option('--picture <url>', 'the URL of a picture')
       .option('--app-metadata <json>', 'a JSON merge patch for what only admins can write')
       .option('--user-metadata <json>', 'a JSON merge patch for what the user can write too')
+      .option('--require-password-change', 'make the user choose another password at their next sign-in')
+      .option('--no-require-password-change', 'withdraw that requirement')
       .option('--verified', 'mark the email address as verified');
 
   withPaging(command('list', 'list users, newest first, or search them'))
@@ -144,6 +148,7 @@ export function userCommands(program: Command): Command {
       });
     });
   act('delete', 'delete a user permanently', 'is deleted', ({ users }, id) => users.delete(id, operator()));
+  approvalCommands(users);
   return users;
 }
 
@@ -177,6 +182,8 @@ async function show(
     'App metadata': asJson(user.appMetadata),
     'User metadata': asJson(user.userMetadata),
     Status: user.status,
+    Approval: user.approvalPending ? 'pending' : null,
+    'Password change': user.passwordChangeRequired ? 'required' : null,
     'Locked until': user.lockedUntil,
     'Sign-in methods': [
       ...(user.hasPassword ? ['password'] : []),
@@ -200,6 +207,7 @@ function formOf({ username, phone, firstName, lastName, role, verified, ...more 
     lastName,
     roles: role,
     emailVerified: verified,
+    passwordChangeRequired: more.requirePasswordChange,
     groups: more.group,
     picture: more.picture,
     appMetadata: patchOf('appMetadata'),
@@ -217,5 +225,8 @@ export function printUsers(output: Output, list: List<User>): void {
 
 const addressOf = ({ email, phone, username, id }: User): string => email ?? phone ?? username ?? id;
 const nameOf = ({ firstName, lastName }: User): string => [firstName, lastName].filter(Boolean).join(' ');
-const statusOf = ({ status, email, emailVerified }: User): string =>
-  status === 'active' && email && !emailVerified ? 'unverified' : status;
+const statusOf = ({ status, approvalPending, email, emailVerified }: User): string => {
+  if (status !== 'active') return status;
+  if (approvalPending) return 'awaiting approval';
+  return email && !emailVerified ? 'unverified' : status;
+};

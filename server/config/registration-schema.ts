@@ -1,3 +1,4 @@
+import { domainsSchema } from './domains-schema.ts';
 import { duration, flag, matching, named, oneOf, section, text } from './values.ts';
 
 const role = matching(
@@ -28,6 +29,10 @@ export const registrationSchema = section({
     .describe(
       'Whether users choose a username at sign-up. With `required`, existing users choose one at their next sign-in. A user who has one can always sign in with it.',
     ),
+  domains: domainsSchema.prefault({}),
+  approval: flag
+    .prefault('false')
+    .describe('Whether an admin must approve each verified sign-up before the user can sign in.'),
   pending: duration.prefault('7d').describe('How long an unverified registration is kept.'),
   default_role: role.prefault('user').describe('The role of a new account.'),
   types: named(registrationType).prefault({}),

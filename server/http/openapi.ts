@@ -26,6 +26,7 @@ const errorSchema = z.object({
   retryAfter: z.int().optional().describe('Seconds. Also sent as Retry-After.'),
   requestId: z.string().optional(),
   userId: z.string().optional().describe('With EMAIL_NOT_VERIFIED.'),
+  reason: z.string().optional().describe('With FORBIDDEN: `registration_closed`, if that is the cause.'),
   flowToken: z
     .string()
     .optional()

@@ -1,9 +1,11 @@
 import { invitationTable, pendingTable, recordTable } from '../../adapters/postgres/admin-tables.ts';
 import { userTable } from '../../adapters/postgres/admin-user-table.ts';
+import { approvalTable } from '../../adapters/postgres/approval-table.ts';
 import { clientTable } from '../../adapters/postgres/client-tables.ts';
 import { groupLists } from '../../adapters/postgres/group-tables.ts';
 import { deliveryLog } from '../../adapters/postgres/webhook-tables.ts';
 import { AccessReports } from '../admin/access-reports.ts';
+import { Approvals } from '../admin/approvals.ts';
 import { Apps } from '../admin/apps.ts';
 import { GroupMembers } from '../admin/group-members.ts';
 import { Groups } from '../admin/groups.ts';
@@ -42,10 +44,12 @@ export function createAdmin({
   const grouping = { groupTable, groupLists: groupLists(db), memberships, accessReview };
   const userSearch = new UserSearch(uses);
   const userAccess = new UserAccess({ ...uses, factorTable, methods, devices, lockout, limits });
+  const users = new Users({ ...changing, ...grouping });
   return {
     userSearch,
     userAccess,
-    users: new Users({ ...changing, ...grouping }),
+    users,
+    approvals: new Approvals({ ...below, users, groupTable, clients, outbox, table: approvalTable(db) }),
     metadataEditor: new MetadataEditor(below),
     accessReports: new AccessReports({ ...below, clients }),
     groups: new Groups({ ...below, ...grouping }),

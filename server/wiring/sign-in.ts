@@ -23,6 +23,7 @@ import { HandOver } from '../sign-in/recovery/hand-over.ts';
 import { PasswordReset } from '../sign-in/recovery/password-reset.ts';
 import { PhoneReset } from '../sign-in/recovery/phone-reset.ts';
 import { ProvisionalChanges } from '../sign-in/recovery/provisional-changes.ts';
+import { ApprovalRequests } from '../sign-in/registration/approval-requests.ts';
 import { Registrations } from '../sign-in/registration/registrations.ts';
 import { AddressChange } from '../sign-in/self-service/address-change.ts';
 import { AddressRemoval } from '../sign-in/self-service/address-removal.ts';
@@ -62,7 +63,14 @@ export function createSignIn(
   const flows = new Flows(below);
   const risk = new Risk({ ...base, events });
   const lockout = new Lockout(base);
-  const registrations = new Registrations({ ...below, passwords, risk, table: registrationTable(db) });
+  const approvalRequests = new ApprovalRequests({ ...below, administrators });
+  const registrations = new Registrations({
+    ...below,
+    approvalRequests,
+    passwords,
+    risk,
+    table: registrationTable(db),
+  });
   const signIn = new SignIn({ events, flows, registrations, methods });
   const apiFlows = new ApiFlows({ ...below, flows, signIn });
   const requiredActions = new RequiredActions({ ...below, flows, apiFlows });

@@ -6,6 +6,7 @@ import type { Operation } from '../../http/openapi.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { AccessTokens } from '../../sessions/tokens/access-tokens.ts';
+import { approvalEndpoints } from './approvals.ts';
 import { appEndpoints } from './apps.ts';
 import { groupEndpoints } from './groups.ts';
 import { reportEndpoints } from './reports.ts';
@@ -14,6 +15,7 @@ import { webhookEndpoints } from './webhooks.ts';
 
 type Deps = Parameters<typeof userEndpoints>[0] &
   Parameters<typeof groupEndpoints>[0] &
+  Parameters<typeof approvalEndpoints>[0] &
   Parameters<typeof appEndpoints>[0] &
   Parameters<typeof webhookEndpoints>[0] &
   Parameters<typeof reportEndpoints>[0] & {
@@ -29,6 +31,7 @@ export function adminApiRoutes(router: Router, deps: Deps): void {
     userEndpoints,
     groupEndpoints,
     pendingRegistrationEndpoints,
+    approvalEndpoints,
     appEndpoints,
     reportEndpoints,
     webhookEndpoints,

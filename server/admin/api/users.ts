@@ -28,6 +28,10 @@ const changes = z.strictObject({
   phone: text.describe('Counts as verified.'),
   firstName: text,
   lastName: text,
+  passwordChangeRequired: z
+    .boolean()
+    .optional()
+    .describe('The user must choose another password when they next sign in with this one.'),
   roles: z.array(z.string()).optional(),
   groups: z.array(z.string()).optional().describe('The names of all of the user’s groups, which must exist.'),
   fields: z.record(z.string(), z.string()).optional(),

@@ -44,6 +44,8 @@ export const doneTexts = {
   unlocked: 'Unlocked.',
   sent: 'The link is on its way.',
   approved: 'Approved. A link to set a password is on its way.',
+  admitted: 'Approved. The user is being told, and can sign in now.',
+  rejected: 'Rejected. The account is deleted.',
   signedOut: 'Signed out everywhere.',
   ended: 'The session has ended.',
   added: 'Added.',

@@ -3,6 +3,7 @@ import type { Page } from '../../http/pages.ts';
 import { eventTypes } from '../../kernel/event-types.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { KeyRotation } from '../../sessions/keys/rotation.ts';
+import type { Approvals } from '../approvals.ts';
 import { logAsCsv } from '../log-csv.ts';
 import { ranges, type LogFilter, type Reports } from '../reports.ts';
 import { messageStatuses } from '../shapes.ts';
@@ -10,9 +11,11 @@ import { confirmation, filtersIn, type ConsolePage } from './page.ts';
 
 export function reportPages({
   reports,
+  approvals,
   keyRotation,
 }: {
   reports: Reports;
+  approvals: Approvals;
   keyRotation: KeyRotation;
 }): ConsolePage[] {
   const logFilter = (ctx: Context): LogFilter => filtersIn(ctx, 'user', 'type', 'address', 'from', 'to');
@@ -25,7 +28,12 @@ export function reportPages({
         return {
           view: 'overview',
           title: 'Overview',
-          values: { range, ranges: names, ...(await reports.overview(range)) },
+          values: {
+            range,
+            ranges: names,
+            awaitingApproval: await approvals.count(),
+            ...(await reports.overview(range)),
+          },
         };
       },
     },

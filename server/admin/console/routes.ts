@@ -1,4 +1,5 @@
 import type { Router } from '../../http/context.ts';
+import { approvalPages } from './approvals.ts';
 import { apiPages, appPages } from './apps.ts';
 import { groupPages, membershipPages } from './groups.ts';
 import { ConsoleGuard } from './guard.ts';
@@ -16,6 +17,7 @@ type Deps = ConstructorParameters<typeof ConsoleGuard>[0] &
   Parameters<typeof metadataPages>[0] &
   Parameters<typeof groupPages>[0] &
   Parameters<typeof registrationPages>[0] &
+  Parameters<typeof approvalPages>[0] &
   Parameters<typeof webhookPages>[0] &
   Parameters<typeof appPages>[0];
 
@@ -27,6 +29,7 @@ export function consolePages(deps: Deps): ConsolePage[] {
     groupPages,
     membershipPages,
     registrationPages,
+    approvalPages,
     appPages,
     apiPages,
     webhookPages,

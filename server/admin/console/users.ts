@@ -194,6 +194,7 @@ function userForm(ctx: Context): UserForm {
     firstName: field(ctx, 'firstName'),
     lastName: field(ctx, 'lastName'),
     picture: ctx.state.form.get('picture') ?? undefined,
+    passwordChangeRequired: ticked(ctx, 'passwordChangeRequired'),
     roles: [...field(ctx, 'roles').split(','), ...access],
   };
 }

@@ -40,10 +40,11 @@ export function composeMail(
   return { subject, text: templates.render('mail/text', parts), html: templates.render('mail/html', parts) };
 }
 
-/** A code says only that it is one. A notice is its mail's subject, and its link. */
+/** A code says only that it is one. A notice with no `text` of its own is its mail's subject, and its link. */
 export function composeText(notice: Notice, words: Words, branding: Branding): string {
   const values = valuesOf(notice, words, branding);
   if ('code' in notice) return words.t('text.code', values);
+  if (words.has(`mail.${notice.kind}.text`)) return words.t(`mail.${notice.kind}.text`, values);
   const subject = words.t(`mail.${notice.kind}.subject`, values);
   return 'link' in notice ? words.t('text.notice', { subject, link: notice.link }) : subject;
 }

@@ -44,6 +44,8 @@ export type Notice =
   | { kind: 'account-deleted' }
   | { kind: 'changed-by-admin'; change: Change; provider?: string }
   | { kind: 'invitation'; link: string; linkLife: number }
+  | { kind: 'approval-requested' | 'approved'; link: string }
+  | { kind: 'rejected' }
   | { kind: 'welcome'; givenName: string }
   | ({ kind: 'sign-in-code' | 'verify-account'; code: string; codeLife: number } & Occasion)
   | ({ kind: 'new-device'; link: string } & Occasion)

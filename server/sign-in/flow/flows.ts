@@ -42,6 +42,8 @@ export interface Newcomer extends ProviderAnswer {
   /** The provider vouches for their address, and an account goes by it. */
   hasAccount: boolean;
   mayRegister: boolean;
+  /** Why they may not, where the settings are the cause. */
+  barred?: { by: 'closed' | 'domain'; domain?: string };
   arrivedAt: number;
   expiresAt: number;
 }

@@ -2,6 +2,7 @@ import type { Account } from '../../directory/users/account.ts';
 import { kindsOf, type Factor, type FactorTable } from '../../directory/users/factor.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Credential } from '../../sessions/evidence/credentials.ts';
+import { registrationClosed } from '../registration/closed.ts';
 import type { Flow } from './flows.ts';
 import type { LaterStep, MethodRecords, SignInMethod, SignUp } from './method.ts';
 
@@ -29,7 +30,7 @@ export class MethodList {
 
   get signUp(): SignUp {
     const [signUp] = this.all.flatMap((method) => method.signUp ?? []);
-    if (!signUp) throw new Refusal('FORBIDDEN', { reason: 'registrationClosed' });
+    if (!signUp) throw registrationClosed();
     return signUp;
   }
 

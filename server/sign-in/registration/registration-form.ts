@@ -4,6 +4,7 @@ import { chosenUsernameProblem, tidyUsername } from '../../directory/users/chose
 import { passwordProblem } from '../../directory/users/password-rules.ts';
 import { refuseProblems, textProblem, tidyText } from '../../kernel/validation.ts';
 import type { Addresses } from '../../services/addresses/addresses.ts';
+import { signUpProblem } from './domains.ts';
 
 export interface RegistrationForm {
   address: string;
@@ -29,9 +30,10 @@ export interface CheckedRegistration {
 /** Only the fields of the chosen type are read, and the role comes from the settings alone. A null password is not asked for. */
 export function checkRegistration(
   form: Omit<RegistrationForm, 'password'> & { password: string | null },
-  { name: serviceName, registration, passwords }: Settings,
+  settings: Settings,
   addresses: Addresses,
 ): CheckedRegistration {
+  const { name: serviceName, registration, passwords } = settings;
   const types = Object.entries(registration.types);
   const [typeName, type] =
     (types.length === 1 && !form.type ? types[0] : types.find(([name]) => name === form.type)) ?? [];
@@ -56,7 +58,7 @@ export function checkRegistration(
       fields.map(({ name, value, required }) => [`fields.${name}`, textProblem(value, required)]),
     ),
     username: asked ? chosenUsernameProblem(username, serviceName) : undefined,
-    email: problem,
+    email: problem ?? signUpProblem(address, settings),
     password:
       form.password === null ? undefined : passwordProblem(form.password, [address, username], passwords),
   });

@@ -14,6 +14,9 @@ import type { Events } from '../../services/audit/events.ts';
 import type { Outbox } from '../../services/notifications/outbox.ts';
 import type { Limits } from '../../services/rate-limits/limits.ts';
 import type { Risk } from '../protection/risk.ts';
+import type { ApprovalRequests } from './approval-requests.ts';
+import { registrationClosed } from './closed.ts';
+import { noLongerAllowed, signUpProblem } from './domains.ts';
 import { checkRegistration, type CheckedRegistration, type RegistrationForm } from './registration-form.ts';
 
 /**
@@ -56,6 +59,7 @@ interface Deps extends Uses<'settings' | 'issuer' | 'clock' | 'transactions'> {
   addresses: Addresses;
   limits: Limits;
   risk: Risk;
+  approvalRequests: ApprovalRequests;
   outbox: Outbox;
   events: Events;
 }
@@ -65,8 +69,7 @@ export class Registrations {
 
   /** Does the same work, and gives the same answer, whether or not the address is taken. */
   async attempt(form: RegistrationForm, caller: Caller, clientId?: string): Promise<Registration> {
-    if (!this.deps.settings.registration.enabled)
-      throw new Refusal('FORBIDDEN', { reason: 'registrationClosed' });
+    if (!this.deps.settings.registration.enabled) throw registrationClosed();
     // The risk hook's "challenge" asks for nothing more: this always requires a code.
     return (await this.#attempt(form, null, caller, clientId)).registration;
   }
@@ -205,10 +208,16 @@ export class Registrations {
 
   /** Call it once the address is verified. Safe to repeat: it says whether this attempt has become an account. */
   async complete(id: string, caller: Caller, clientId?: string): Promise<boolean> {
-    const { table, accounts, identities, unverified, outbox, events, transactions, clock } = this.deps;
+    const { table, accounts, identities, unverified, outbox, events, transactions, settings, clock } =
+      this.deps;
     const registration = await this.find(id);
     if (registration && !registration.decoy) {
-      const account = { ...accountFrom(registration, clock.now()), locale: caller.locale ?? null };
+      if (signUpProblem(registration.address, settings)) throw noLongerAllowed();
+      const account = {
+        ...accountFrom(registration, clock.now()),
+        locale: caller.locale ?? null,
+        ...(settings.registration.approval && { approvalPending: true, approvalClientId: clientId ?? null }),
+      };
       await transactions.run(async () => {
         await unverified.release(registration.address, id, caller);
         if (!(await accounts.createOnce(account))) return;
@@ -226,8 +235,9 @@ export class Registrations {
           identifier: registration.address,
           clientId,
           caller,
-          details: identity ? { issuer: identity.issuer } : undefined,
+          details: { issuer: identity?.issuer, approvalPending: account.approvalPending || undefined },
         });
+        if (account.approvalPending) return this.deps.approvalRequests.announce(account, caller);
         if (!account.email) return;
         const welcome = { kind: 'welcome', givenName: account.givenName ?? '' } as const;
         await outbox.send({ channel: 'email', to: account.email }, welcome, {

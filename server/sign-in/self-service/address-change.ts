@@ -12,7 +12,7 @@ import { typedPasswordProblem } from '../../directory/users/password-rules.ts';
 import { asShown, dropProvisional } from '../../directory/users/provisional.ts';
 import type { UnverifiedAddresses } from '../../directory/users/unverified.ts';
 import type { Caller } from '../../kernel/caller.ts';
-import { Refusal } from '../../kernel/refusal.ts';
+import { Refusal, type FieldProblem } from '../../kernel/refusal.ts';
 import { refuseProblems } from '../../kernel/validation.ts';
 import { kindOf, type Addresses, type AddressKind, type Route } from '../../services/addresses/addresses.ts';
 import type { Events } from '../../services/audit/events.ts';
@@ -31,9 +31,10 @@ import { flowExpired, type Flow, type Flows } from '../flow/flows.ts';
 import { pickRoute, type CodeSender } from '../methods/one-time-code/code-sender.ts';
 import type { PasswordCheck } from '../methods/password/password-check.ts';
 import type { ProvisionalChanges } from '../recovery/provisional-changes.ts';
+import { domainProblem, noLongerAllowed } from '../registration/domains.ts';
 import type { Registrations } from '../registration/registrations.ts';
 
-interface Deps extends Uses<'clock' | 'transactions'> {
+interface Deps extends Uses<'settings' | 'clock' | 'transactions'> {
   accounts: AccountTable;
   addresses: Addresses;
   registrations: Registrations;
@@ -104,6 +105,7 @@ export class AddressChange {
     const { accounts, provisionalChanges, transactions } = this.deps;
     const { flow, sent } = await this.useCode(live, code, caller);
     const address = sent.to;
+    if (this.#domainProblem(live.account, address)) throw noLongerAllowed();
 
     await transactions.run(async () => {
       const account = await accounts.update(live.account, { updatedAt: this.deps.clock.now() });
@@ -156,7 +158,10 @@ export class AddressChange {
     const same = [asShown(live.account), ...(byOwner ? [live.account] : [])].every((account) =>
       verifiedAddressesOf(account).includes(address),
     );
-    refuseProblems({ [kind ?? 'email']: problem ?? (same ? { id: 'addressSame' } : undefined) });
+    refuseProblems({
+      [kind ?? 'email']:
+        problem ?? (same ? { id: 'addressSame' } : this.#domainProblem(live.account, address)),
+    });
     await limits.addressChange(live.account.id);
     return flows.turnTo(flowIdOf(live), address, {}, byOwner);
   }
@@ -185,6 +190,11 @@ export class AddressChange {
     const replaced = verifiedAddressesOf(account).filter((one) => kindOf(one) === kind && one !== address);
     await removal.withdraw({ account, removed: replaced.map(addressCredential), caller }, session.id);
     for (const to of toldOfChange(account, kind)) await notifier.changed(account, kind, caller, [to]);
+  }
+
+  /** The email address that the account has already may have come from an admin or an import. */
+  #domainProblem({ email }: Account, address: string): FieldProblem | undefined {
+    return address === email ? undefined : domainProblem(address, this.deps.settings);
   }
 
   async #isTaken(address: string, { id }: Account): Promise<boolean> {

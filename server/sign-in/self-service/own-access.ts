@@ -99,6 +99,7 @@ export class OwnAccess {
         'appMetadata',
         'createdAt',
         'updatedAt',
+        'passwordChangeRequired',
         'lastSignInAt',
       ]),
       groups: live.account.groups.map((group) => pick(group, ['name', 'roles'])),

@@ -13,6 +13,7 @@ import { flowExpired, type Flow, type Flows } from '../../sign-in/flow/flows.ts'
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import type { RequiredActions } from '../../sign-in/flow/required-actions.ts';
 import type { SignIn } from '../../sign-in/flow/sign-in.ts';
+import { registrationClosed } from '../../sign-in/registration/closed.ts';
 import { awaitingApprovalPage } from './awaiting-approval.ts';
 import { deniedPage } from './denied.ts';
 import type { Screens } from './screens.ts';
@@ -129,6 +130,7 @@ export class NextPage {
     if (visit.flow.finished) throw flowExpired();
     if (authorization.opensRegistration && settings.registration.enabled)
       return seeOther(ctx, url('register'));
-    pages.show(ctx, await screens.signIn(visit));
+    const refusal = authorization.opensRegistration ? registrationClosed() : undefined;
+    pages.show(ctx, { ...(await screens.signIn(visit)), refusal, status: 200 });
   }
 }

@@ -7,6 +7,7 @@ import type { Flow, Flows } from '../../sign-in/flow/flows.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import type { SignIn } from '../../sign-in/flow/sign-in.ts';
 import type { SignInForm } from '../../sign-in/flow/views.ts';
+import { registrationClosed } from '../../sign-in/registration/closed.ts';
 import type { NextPage } from './next-page.ts';
 import type { Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';
@@ -80,7 +81,7 @@ export function signInRoutes(router: Router, deps: Deps): void {
       ? screens.register(visit)
       : {
           ...(await screens.signIn(visit)),
-          refusal: new Refusal('FORBIDDEN', { reason: 'registrationClosed' }),
+          refusal: registrationClosed(),
         };
 
   visits.get('', (visit) => nextPage.show(visit));

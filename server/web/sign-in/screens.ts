@@ -19,6 +19,7 @@ export class Screens {
     const forms = await Promise.all(methods.all.flatMap((method) => method.signInPart?.(flow) ?? []));
     const values = { ...common(visit), again, forms, canRegister: settings.registration.enabled && !again };
     Object.assign(values, { usernamesOn: await this.deps.signInNames.usernamesInUse() });
+    Object.assign(values, { closed: !settings.registration.enabled && !again });
     for (const form of forms) Object.assign(values, form.values);
     return { view: 'sign-in', title: ctx.state.words.t('signIn.title'), values };
   }
@@ -35,6 +36,7 @@ export class Screens {
       types,
       shortest: SHORTEST_PASSWORD,
       username: settings.registration.username,
+      needsApproval: settings.registration.approval,
     };
     for (const method of methods.all) Object.assign(values, method.registrationValues?.());
     return {

@@ -10,10 +10,12 @@ import { newSecret } from '../../kernel/secrets.ts';
 import { backToApp } from '../../protocols/oidc/error-pages.ts';
 import { readPageRef } from '../../protocols/oidc/page-ref.ts';
 import { readable } from '../../services/addresses/addresses.ts';
+import { nextStep } from '../../sessions/evidence/next-step.ts';
 import type { Finisher } from '../../sign-in/flow/finish.ts';
 import type { Flow, Flows } from '../../sign-in/flow/flows.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import type { Registration, Registrations } from '../../sign-in/registration/registrations.ts';
+import { awaitingApprovalPage } from './awaiting-approval.ts';
 
 interface Deps extends Uses<'clock'> {
   links: Links;
@@ -60,6 +62,11 @@ export class VerifyEmailPages {
     router.get('/verify-email/done', (ctx) =>
       pages.showDone(ctx, 'verify', backToApp(ctx, queryValue(ctx, 'page'), clients)),
     );
+
+    router.get('/verify-email/waiting', (ctx) => {
+      const back = backToApp(ctx, queryValue(ctx, 'page'), clients);
+      pages.show(ctx, awaitingApprovalPage(ctx, undefined, [back]));
+    });
   }
 
   async #open(ctx: Context, token: string): Promise<Opened> {
@@ -98,9 +105,11 @@ export class VerifyEmailPages {
       evidence: {},
       origin: { clientId: link.origin.clientId },
     });
-    await methods.signUp.verified(own, registration, caller);
-    await browser.signIn(ctx, await finisher.finishOnce(own.id, await browser.held(ctx), caller));
-    seeOther(ctx, pages.url(`/verify-email/done?page=${page}&ui_locales=${ctx.state.words.locale}`));
+    const { evidence, requirement } = await methods.signUp.verified(own, registration, caller);
+    const waits = nextStep(evidence, requirement).kind === 'await-approval';
+    if (!waits) await browser.signIn(ctx, await finisher.finishOnce(own.id, await browser.held(ctx), caller));
+    const query = `page=${page}&ui_locales=${ctx.state.words.locale}`;
+    seeOther(ctx, pages.url(`/verify-email/${waits ? 'waiting' : 'done'}?${query}`));
   }
 
   async #screen(ctx: Context, { token, link, registration, sameBrowser }: Opened): Promise<Page> {

@@ -119,6 +119,7 @@ async function keepAccountColumns(db: Database): Promise<string[]> {
     update accounts set
       (email, email_verified, phone, unproved_address, password_hash) =
         (later.email, later.email_verified, later.phone, later.unproved_address, later.password_hash),
+      password_change_required = later.password_change_required,
       updated_at = greatest(accounts.updated_at, later.updated_at),
       status = case later.status when 'disabled' then later.status else accounts.status end,
       roles = array(select role from unnest(accounts.roles) as role where role not like 'gatehouse:%' or role = any(later.roles))

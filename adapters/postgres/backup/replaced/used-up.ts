@@ -11,6 +11,11 @@ export async function keepUsedUp(db: Database): Promise<void> {
     -- A link or a half-done sign-in holds only under the version that it was made under.
     update accounts set credential_version = later.credential_version
       from replaced_accounts as later where later.id = accounts.id and later.credential_version > accounts.credential_version;
+    -- A password that was marked since stays marked.
+    update accounts set password_change_required = true
+      from replaced_accounts as later
+      where later.id = accounts.id and later.password_change_required and accounts.password_hash is not null
+        and accounts.id not in (select id from changed_in_backup);
     delete from links where account_id in (select id from deleted_accounts);
 
     delete from admin_invitations

@@ -78,6 +78,8 @@ const common = z.object({
   picture: name.optional(),
   appMetadata: metadata.optional(),
   userMetadata: metadata.optional(),
+  passwordChangeRequired: z.boolean().optional(),
+  approvalPending: z.boolean().optional(),
   status: z.enum(['active', 'disabled']),
   credentialVersion: z
     .int()

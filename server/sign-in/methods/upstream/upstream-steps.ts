@@ -15,6 +15,8 @@ import type { FactorSteps } from '../../flow/factor-steps.ts';
 import { newcomerOf, withProgress, type Flow, type Flows, type Newcomer } from '../../flow/flows.ts';
 import type { SignIn } from '../../flow/sign-in.ts';
 import type { SignInRequest } from '../../flow/views.ts';
+import { registrationClosed } from '../../registration/closed.ts';
+import { domainProblem } from '../../registration/domains.ts';
 import type { RegistrationForm } from '../../registration/registration-form.ts';
 import type { Registrations } from '../../registration/registrations.ts';
 import { redirectExpired, type ProviderRedirects } from './redirects.ts';
@@ -58,8 +60,7 @@ export class UpstreamSteps {
     const { registrations, upstreams, signIn, clock } = this.deps;
     const newcomer = newcomerOf(flow, clock.now());
     if (!newcomer) throw redirectExpired();
-    if (!newcomer.mayRegister || !upstreams.registers(newcomer.upstreamId))
-      throw new Refusal('FORBIDDEN', { reason: 'registrationClosed' });
+    if (!newcomer.mayRegister || !upstreams.registers(newcomer.upstreamId)) throw registrationClosed();
     const { issuer, subject, label = null, email = '', emailVerified, picture } = newcomer.person;
     const { registration, challenged } = await registrations.attemptWith(
       { issuer, subject, label },
@@ -107,17 +108,19 @@ export class UpstreamSteps {
   }
 
   async #welcome(flow: Flow, arrival: ProviderAnswer, wanted: boolean, caller: Caller): Promise<Flow> {
-    const { accounts, upstreams, settings, clock } = this.deps;
+    const { accounts, settings, clock } = this.deps;
     const { email = '', emailVerified, givenName = '', familyName } = arrival.person;
     // Only someone who has the address may learn that it has an account.
     const holder = emailVerified ? await accounts.findByAddress(email) : undefined;
     const hasAccount = holder !== undefined && mainAddress(holder) === email;
-    const mayRegister = wanted && upstreams.registers(arrival.upstreamId) && !holdsAddress(holder, email);
+    const barred = this.#barred(arrival);
+    const mayRegister = wanted && !barred && !holdsAddress(holder, email);
     const arrivedAt = clock.now();
     const newcomer = {
       ...arrival,
       hasAccount,
       mayRegister,
+      barred: wanted && !hasAccount ? barred : undefined,
       arrivedAt,
       expiresAt: arrivedAt + settings.codes.flow,
     };
@@ -135,6 +138,13 @@ export class UpstreamSteps {
       if (error instanceof Refusal && error.code === 'VALIDATION_FAILED') return held;
       throw error;
     }
+  }
+
+  /** An email address that the provider does not vouch for can still be changed on the form. */
+  #barred({ upstreamId, person: { email = '', emailVerified } }: ProviderAnswer): Newcomer['barred'] {
+    if (!this.deps.upstreams.registers(upstreamId)) return { by: 'closed' };
+    const problem = emailVerified ? domainProblem(email, this.deps.settings) : undefined;
+    return problem && { by: 'domain', domain: problem.text };
   }
 
   #hold(

@@ -163,7 +163,10 @@ export class SocialLogin implements SignInMethod {
     const values = {
       upstreams: this.deps.upstreams.all(),
       joining,
-      ...(joining && { canRegister: false }),
+      signUpWith: this.deps.upstreams
+        .all()
+        .flatMap(({ id, label }) => (this.deps.upstreams.registers(id) ? label : [])),
+      ...(joining && { canRegister: false, closed: false }),
       ...(joining?.hasAccount && !flow.address && { email: joining.email }),
     };
     return Promise.resolve({ part: 'sign-in/upstream', values });
