@@ -101,7 +101,7 @@ function whatStays({
       `Users who keep the credentials that were changed since: ${kept}. If an attacker may have made those changes, run this again with --revert-credentials.`,
     reverted > 0 && `Users who have their earlier credentials back, and are signed out: ${reverted}.`,
     lostAddress.length > 0 &&
-      `These users are back without an email address or phone number that another user has now: ${lostAddress.join(', ')}.`,
+      `These users are back without an email address or phone number that another user has now: ${lostAddress.join(', ')}. Any who are left with only a username have lost their password too.`,
   ];
 }
 

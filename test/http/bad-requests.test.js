@@ -29,6 +29,7 @@ const { server, routes, providerRoutes } = await startWithRoutes({
     upstreams: [{ id: 'google', type: 'google', issuer: standIns.url, ...CLIENT }],
     phone: phones.settings({ whatsapp: { provider: 'inbox' }, daily_cap: 1_000_000 }),
     webhooks: [{ url: receiver.url, secret: 'a-secret-for-the-webhook', events: ['api.created'] }],
+    registration: { username: 'optional' },
     dynamic_registration: { enabled: true, per_ip: 'off', in_all: 'off' },
     limits: {
       device_codes_per_ip: 'off',

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { accept, ADMIN, adminApi } from '../admin/support.js';
+import { newUsername, typeUsername, withUsername } from '../sign-in/usernames/support.js';
 import { EVERYTHING } from '../support/app.js';
 import { Browser } from '../support/browser.js';
 import { clock, DAY } from '../support/clock.js';
@@ -307,6 +308,28 @@ describe('after restore --force', () => {
       await changeEmail(server, bea, ana.email);
       yield;
       expect([(await user(ana.id)).email, (await user(bea.id)).email]).toEqual([null, ana.email]);
+    },
+
+    async *'a user who comes back without an email address is not opened by username and password'() {
+      const [ana, bea] = [await withUsername(api), await registered(server)];
+      yield;
+      await api(`DELETE users/${ana.id}`);
+      await changeEmail(server, bea, ana.email);
+      yield;
+      expect(await user(ana.id)).toMatchObject({ username: ana.username, email: null });
+      expect((await typeUsername(server, ana)).status).toBe(401);
+    },
+
+    async *'usernames that were given since go to nobody else'() {
+      const [ana, renamed] = [await withUsername(api), newUsername()];
+      yield;
+      const bea = await withUsername(api);
+      await api(`PATCH users/${ana.id}`, { username: renamed });
+      yield;
+      expect((await user(ana.id)).username).toBe(ana.username);
+      for (const username of [renamed, bea.username])
+        expect((await api('POST users', { username, invite: false })).code).toBe('USERNAME_TAKEN');
+      expect((await api(`PATCH users/${ana.id}`, { username: renamed })).username).toBe(renamed);
     },
 
     async *'an unverified email address that a sign-up took since is its first user’s again'() {

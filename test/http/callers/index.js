@@ -14,6 +14,7 @@ import { createCast } from './cast.js';
 import { jsonApiCallers } from './json-api.js';
 import { protocolCallers } from './protocol.js';
 import { signInCallers } from './sign-in.js';
+import { usernameCallers } from './usernames.js';
 import { visitorCallers } from './visitor.js';
 
 /**
@@ -24,6 +25,7 @@ export function createCallers(server, outside) {
   const cast = createCast(server, outside);
   const table = [
     protocolCallers,
+    usernameCallers,
     signInCallers,
     accountCallers,
     adminCallers,

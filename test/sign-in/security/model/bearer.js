@@ -14,9 +14,9 @@ export async function login(world, place, client, { mfa = false } = {}) {
   const password = world.pickSecret(place.person, 'password');
   if (!password) return;
   show(password);
-  const email = identifierFor(world, place.person);
+  const name = identifierFor(world, place.person);
   let answer = await gatehouse.api(client, 'POST login', {
-    email,
+    [name.includes('@') ? 'email' : 'username']: name,
     password: password.value,
     deviceToken,
     mfa,

@@ -4,8 +4,9 @@ import { totpCode } from '../../../support/factors.js';
 import { checkSecret, earned, staysEnded } from './invariants.js';
 import { isFirstFactor, opens } from './rule.js';
 
-/** Everyone knows the account's email address. Whoever has a provisional one may type that. */
+/** Everyone knows the account's email address and username. Whoever has a provisional one may type that. */
 export function identifierFor(world, person) {
+  if (world.username && world.dice.chance(0.5)) return world.username;
   const provisional = world.known(person, 'email').find(({ state }) => state === 'pending');
   return (provisional && world.dice.chance(0.5) ? provisional : world.model.live('email')[0]).value;
 }

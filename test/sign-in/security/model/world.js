@@ -9,6 +9,7 @@ export class World {
   clients = [...CLIENTS];
   trace = [];
   accountId;
+  username;
   /** The client that an admin may change. */
   stored;
   undoLinks = [];

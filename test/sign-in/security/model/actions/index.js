@@ -11,12 +11,24 @@ import * as access from './access.js';
 import * as addresses from './addresses.js';
 import * as admin from './admin.js';
 import * as credentials from './credentials.js';
+import * as names from './names.js';
 import * as passwords from './passwords.js';
 import * as signIn from './sign-in.js';
 import * as signOut from './sign-out.js';
 import * as strangers from './strangers.js';
 import * as thirdParties from './third-parties.js';
 
-const topics = [signIn, thirdParties, credentials, addresses, passwords, signOut, strangers, admin, access];
+const topics = [
+  signIn,
+  thirdParties,
+  credentials,
+  addresses,
+  names,
+  passwords,
+  signOut,
+  strangers,
+  admin,
+  access,
+];
 
 export const actions = topics.flatMap((topic) => topic.actions);
