@@ -1,5 +1,6 @@
 import { Option, type Command } from 'commander';
 import type { ClientView, Kind } from '../admin/apps.ts';
+import { clientImportCommand } from './clients-import.ts';
 import { administer, operator, printTable, repeated, say, type Output } from './operate.ts';
 
 interface NewClient extends Output {
@@ -17,7 +18,7 @@ const SHOWN_ONCE = 'The secret is shown only once.';
 export function clientCommands(program: Command): void {
   const clients = program
     .command('clients')
-    .description('list, create and delete the apps that use Gatehouse');
+    .description('list, create, import and delete the apps that use Gatehouse');
   const command = (name: string, description: string): Command =>
     clients.command(name).description(description).option('--json', 'print JSON');
 
@@ -71,6 +72,8 @@ export function clientCommands(program: Command): void {
         say(options, client, `${paste}${client.client_secret ? `\n\n${SHOWN_ONCE}` : ''}`);
       }),
     );
+
+  clientImportCommand(clients);
 
   command('rotate-secret', 'rotate a client secret; the old one works for a while longer')
     .argument('<client_id>', 'the client ID, as `clients list` shows it')

@@ -40,6 +40,6 @@ export function readStored({
   id,
   settings,
   secretHash,
-}: StoredClient): ReturnType<typeof clientSchema.safeParse> {
+}: Pick<StoredClient, 'id' | 'settings' | 'secretHash'>): ReturnType<typeof clientSchema.safeParse> {
   return clientSchema.safeParse(asText({ ...settings, client_id: id, client_secret: secretHash }));
 }
