@@ -1,3 +1,5 @@
+import { escaped } from '../operations/import-export/files/faults.ts';
+import { NotImported } from '../operations/import-export/not-imported.ts';
 import type { ImportProblem, Tally, Watcher } from '../operations/import-export/user-import.ts';
 import { amount, print } from './transfer-output.ts';
 
@@ -6,7 +8,14 @@ const JSON_START = '{"problems":[';
 
 /** Prints each problem as it comes, in JSON too, so that a file of bad rows takes no more memory than a good one. */
 export class Report implements Watcher {
-  readonly tally: Tally = { imported: 0, skipped: 0, failed: 0, withoutPassword: 0, groupsCreated: 0 };
+  readonly tally: Tally = {
+    imported: 0,
+    skipped: 0,
+    failed: 0,
+    withoutPassword: 0,
+    groupsCreated: 0,
+    notImported: new NotImported(),
+  };
   #begun = false;
   #shownAt = Date.now();
 
@@ -36,12 +45,13 @@ export class Report implements Watcher {
 
   /** `stop` says why the import did not reach the end. */
   async end(stop?: string): Promise<void> {
-    const { imported, skipped, failed, withoutPassword } = this.tally;
+    const { imported, skipped, failed, withoutPassword, groupsCreated, notImported } = this.tally;
     this.#wipe();
     if (this.flags.json) {
       const last = stop ? this.#item({ outcome: 'stopped', message: stop }) : this.#begun ? '' : JSON_START;
-      await print(`${last}],${JSON.stringify({ imported, skipped, failed }).slice(1)}\n`);
+      await print(`${last}],${JSON.stringify({ imported, skipped, failed, notImported }).slice(1)}\n`);
     } else if (this.records > 0) {
+      await print(listOf(notImported));
       const done = this.flags.dryRun
         ? `Dry run: ${amount(imported, 'account')} would be`
         : amount(imported, 'account');
@@ -49,6 +59,7 @@ export class Report implements Watcher {
         `${done} imported, ${skipped.toLocaleString('en')} skipped, ${failed.toLocaleString('en')} failed.\n`,
       );
     }
+    if (groupsCreated > 0) this.say(`New groups: ${groupsCreated.toLocaleString('en')}.`);
     if (withoutPassword > 0)
       this.say(`With no password: ${amount(withoutPassword, 'account')}. "Forgot password?" sets one.`);
     if (stop) this.say(stop);
@@ -68,4 +79,11 @@ export class Report implements Watcher {
   #wipe(): void {
     if (process.stderr.isTTY) process.stderr.write('\r\x1b[K');
   }
+}
+
+function listOf(notImported: NotImported): string {
+  const lines = Object.entries(notImported.toJSON()).map(
+    ([field, count]) => `${count.toLocaleString('en').padStart(11)}  ${escaped(field)}\n`,
+  );
+  return lines.length > 0 ? `These fields are not imported:\n${lines.join('')}` : '';
 }

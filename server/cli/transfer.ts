@@ -2,6 +2,7 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import { keepHeapSmall } from '../kernel/heap.ts';
 import { WrongCall } from '../operations/import-export/files/faults.ts';
 import { formatNames } from '../operations/import-export/formats/names.ts';
+import { dateOrders } from '../operations/import-export/users/times.ts';
 import { exportUsers, type ExportFlags } from './transfer-export.ts';
 import { importUsers, type ImportFlags } from './transfer-import.ts';
 
@@ -22,12 +23,19 @@ export function transferCommands(users: Command): void {
     .option('--revive-deleted', 'import an account again even if it was deleted in Gatehouse')
     .option('--encoding <NAME>', 'for a file in neither UTF-8, UTF-16 nor Windows-1252', encodingName)
     .addOption(
+      new Option(
+        '--date-order <ORDER>',
+        'for dates such as 01/02/2024, if the file does not show it',
+      ).choices(dateOrders),
+    )
+    .option('--passkey-host <HOST>', "Keycloak's host name, if its realm does not say; for passkeys")
+    .addOption(
       new Option('--firebase-signer-key <KEY>', "Firebase's base64_signer_key").env('FIREBASE_SIGNER_KEY'),
     )
     .option('--firebase-salt-separator <TEXT>', "Firebase's base64_salt_separator")
     .option('--firebase-rounds <N>', "Firebase's rounds")
     .option('--firebase-mem-cost <N>', "Firebase's mem_cost")
-    .option('--json', 'print {imported, skipped, failed, problems}')
+    .option('--json', 'print {imported, skipped, failed, problems, notImported}')
     .action((files: string[], flags: ImportFlags) => transfer(() => importUsers(files, flags)));
 
   users

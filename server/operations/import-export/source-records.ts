@@ -8,7 +8,7 @@ const MOST_IN_A_BATCH = 500;
 const LARGEST_BATCH = 2 * 1024 * 1024;
 
 /** One user's record, and the part from another file that belongs to it. */
-export type Found = FileEntry<Fields> & { source: Source; part?: Found };
+export type Found = FileEntry<Fields> & { source: Source; part?: Found; isWrapper?: boolean };
 
 type Kind = 'part' | 'profile' | 'unreadable';
 
@@ -63,6 +63,7 @@ export async function* recordsIn(sources: Source[], desk: ImportDesk): AsyncGene
         return lost.part && !found.part && join?.hasPart(id) ? held(found, 'password hash') : found;
       });
     }
+    yield* inBatches(wrappersOf(source));
   }
 
   async function* left(): AsyncGenerator<Found> {
@@ -70,6 +71,20 @@ export async function* recordsIn(sources: Source[], desk: ImportDesk): AsyncGene
       yield lost.profile ? held(unpacked(part), 'profile') : unpacked(part);
   }
   yield* inBatches(left());
+}
+
+/** What stands around the users is read too, so that it is imported or reported. */
+function* wrappersOf(source: Source): Generator<Found> {
+  for (const {
+    line,
+    size,
+    wrapper,
+    value = { '(unreadable JSON around the users)': true },
+  } of source.wrappers) {
+    const fields = new Fields(value);
+    fields.value('users');
+    yield { source, line, size, wrapper, value: fields, isWrapper: true };
+  }
 }
 
 function kindOf(source: Source, record: Fields | undefined): Kind {
@@ -87,7 +102,9 @@ function joinId({ format }: Source, record: Fields | undefined): string | undefi
   }
 }
 
-async function* inBatches<T extends { size: number }>(items: AsyncIterable<T>): AsyncGenerator<T[]> {
+async function* inBatches<T extends { size: number }>(
+  items: AsyncIterable<T> | Iterable<T>,
+): AsyncGenerator<T[]> {
   let [batch, size] = [[] as T[], 0];
   for await (const item of items) {
     size += item.size;

@@ -11,21 +11,25 @@ import type { SignerKeys } from '../../sign-in/methods/password/firebase-signer-
 import type { Passwords } from '../../sign-in/methods/password/passwords.ts';
 import { Conflicts, type ConflictVerdict } from './conflicts.ts';
 import { missingKey } from './formats/firebase.ts';
-import { NOBODY, OTHER, type Reading } from './formats/format.ts';
+import { NOBODY, type Reading } from './formats/format.ts';
 import type { FormatName } from './formats/names.ts';
 import { settleGroups, type GroupsNamed } from './group-settling.ts';
+import type { NotImported } from './not-imported.ts';
 import { recordsIn, type Found } from './source-records.ts';
-import { openSource, type Source } from './source.ts';
+import { openSource, surveyed, type Source } from './source.ts';
 import type { ImportDesk, TransferTables } from './tables.ts';
 import { checkedGroups } from './users/groups.ts';
 import type { FirebaseKey } from './users/hashes.ts';
 import { claimsOf, type Holdings } from './users/holdings.ts';
 import { newAccount } from './users/new-account.ts';
+import type { DateOrder } from './users/times.ts';
 import { strengthenHashes } from './users/weak-hashes.ts';
 
 export interface ImportOptions {
   from?: FormatName;
   encoding?: string;
+  dateOrder?: DateOrder;
+  passkeyHost?: string;
   firebase?: FirebaseKey;
   dryRun?: boolean;
   allowAdminRoles?: boolean;
@@ -42,7 +46,9 @@ export interface ImportProblem {
 }
 
 /** It is added to as the import goes, so it holds what was done even if the import then fails. */
-export type Tally = Record<ConflictVerdict['outcome'] | 'withoutPassword' | 'groupsCreated', number>;
+export type Tally = Record<ConflictVerdict['outcome'] | 'withoutPassword' | 'groupsCreated', number> & {
+  notImported: NotImported;
+};
 
 export interface Watcher {
   tally: Tally;
@@ -50,7 +56,7 @@ export interface Watcher {
   advanced(problems: ImportProblem[]): Promise<void>;
 }
 
-interface Deps extends Uses<'settings' | 'clock'> {
+interface Deps extends Uses<'settings' | 'issuer' | 'clock'> {
   tables: TransferTables;
   addresses: Addresses;
   methods: MethodList;
@@ -83,7 +89,7 @@ export async function openSources(paths: string[], options: ImportOptions): Prom
       for await (const { value } of source.records()) if (value?.value('passwordHash')) throw missingKey();
     sources.push(source);
   }
-  return sources;
+  return surveyed(sources);
 }
 
 export class UserImport {
@@ -123,8 +129,8 @@ export class UserImport {
     }
   }
 
-  #read(found: Found, { firebase, allowAdminRoles, dropBadHashes }: ImportOptions): Row {
-    const { addresses, methods, signerKeys, settings, clock } = this.deps;
+  #read(found: Found, { firebase, allowAdminRoles, dropBadHashes, passkeyHost }: ImportOptions): Row {
+    const { addresses, methods, signerKeys, settings, issuer, clock } = this.deps;
     const { source, part } = found;
     if (found.fault !== undefined) return { found, verdict: { outcome: 'failed', message: found.fault } };
     const reading: Reading = {
@@ -137,13 +143,20 @@ export class UserImport {
       region: settings.phone?.default_region,
       now: clock.now(),
       remarks: found.value.remarks,
-      leaveOut: (_field, why) => void (why && found.value.remarks.push(why)),
+      leaveOut(field, why) {
+        const names = source.format.names?.[field] ?? [field];
+        found.value.leaveOut(found.value.nameOf(...names) ?? names[0] ?? field, why);
+      },
+      upstreams: settings.upstreams,
+      host: new URL(issuer).hostname,
+      passkeyHost,
+      wrapper: found.wrapper,
     };
     try {
       const { format } = source;
-      const user =
-        (part?.value && format.join?.merge(found.value, part.value)) ?? format.read(found.value, reading);
-      if (user === OTHER) return { found };
+      const user = found.isWrapper
+        ? (format.readWrapper?.(found.value, reading) ?? { onlyGroups: [] })
+        : ((part?.value && format.join?.merge(found.value, part.value)) ?? format.read(found.value, reading));
       if (user === NOBODY) return { found, verdict: { outcome: 'skipped' } };
       const { remarks, leaveOut } = reading;
       if ('onlyGroups' in user)
@@ -208,6 +221,11 @@ function counted({ found, holdings, verdict }: Row, tally: Tally): ImportProblem
   // A record that is no user has no verdict, but may have remarks on its groups.
   const outcome = verdict?.outcome ?? 'imported';
   if (verdict) tally[outcome]++;
+  // A record that fails, or is nobody's, is reported as a whole.
+  if (!verdict || (holdings && outcome !== 'failed'))
+    tally.notImported.add(
+      new Map([found, found.part].flatMap((one) => [...(one?.value?.notImported() ?? [])])),
+    );
   if (outcome === 'imported' && holdings && !holdings.account.passwordHash) tally.withoutPassword++;
   const message =
     !verdict || verdict.outcome === 'imported' ? found.value?.remarks.join(' ') : verdict.message;

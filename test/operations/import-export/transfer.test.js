@@ -67,7 +67,22 @@ beforeAll(async () => (first = await imported(vendorFiles, firebaseFlags)));
 
 describe("every provider's file, told apart in one command", () => {
   test('all go in but service accounts, guests and the deleted; it is logged, and no mail is sent', async () => {
-    expect(JSON.parse(first.output)).toEqual({ imported: 37, skipped: 3, failed: 0, problems: [] });
+    expect(JSON.parse(first.output)).toEqual({
+      imported: 37,
+      skipped: 3,
+      failed: 0,
+      problems: [],
+      notImported: {
+        "(Keycloak's own roles)": 6,
+        _id: 1,
+        clients: 1,
+        'credentials.credentialData.counter': 1,
+        email: 1,
+        instance_id: 2,
+        role: 2,
+        verified_email_addresses: 1,
+      },
+    });
     expect(first.status).toBe(0);
     expect(await count('messages')).toBe(0);
     expect(await server.sql('select type, details from audit_log')).toMatchObject([

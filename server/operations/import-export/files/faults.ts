@@ -15,5 +15,9 @@ export function shown(value: unknown): string {
   const text = typeof value === 'string' ? value : (JSON.stringify(value) ?? '');
   if (/\$.*\$/s.test(text.slice(0, 200))) return '(what looks like a hash)';
   const short = text.length > 80 ? `${text.slice(0, 80)}…` : text;
-  return `"${short.replace(/\p{C}/gu, (sign) => `\\u{${sign.codePointAt(0)?.toString(16)}}`)}"`;
+  return `"${escaped(short)}"`;
+}
+
+export function escaped(text: string): string {
+  return text.replace(/\p{C}/gu, (sign) => `\\u{${sign.codePointAt(0)?.toString(16)}}`);
 }

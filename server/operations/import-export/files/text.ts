@@ -5,9 +5,12 @@ export const LARGEST_RECORD = 1024 * 1024;
 export const TOO_LARGE = 'The record is larger than the limit of 1 MiB.';
 
 /** One record of a file, or why it could not be read. */
-export type FileEntry<T = unknown> = { line: number; size: number } & (
-  { value: T; fault?: undefined } | { value?: undefined; fault: string }
-);
+export type FileEntry<T = unknown> = {
+  line: number;
+  size: number;
+  /** The number of the JSON object that lists it among its users. Such an object has its own. */
+  wrapper?: number;
+} & ({ value: T; fault?: undefined } | { value?: undefined; fault: string });
 
 export interface Line {
   line: number;

@@ -1,8 +1,10 @@
 import { BadRecord } from '../../../kernel/bad-record.ts';
+import { importedSecret } from '../../../sign-in/methods/totp/codes.ts';
 import { isObject } from '../files/json.ts';
+import { auth0CustomHash } from '../users/described-hashes.ts';
 import type { Fields } from '../users/fields.ts';
 import { selfDescribing } from '../users/hashes.ts';
-import { GITHUB, GOOGLE, namesIn, rolesIn, type OldUser } from '../users/old-user.ts';
+import { GITHUB, GOOGLE, metadataIn, namesOf, rolesIn, type OldUser } from '../users/old-user.ts';
 import type { Format } from './format.ts';
 
 const ISSUERS = new Map([
@@ -10,11 +12,26 @@ const ISSUERS = new Map([
   ['github', GITHUB],
 ]);
 
-/** The export job gives profiles, whose names the extension writes as `Id` and `Email Verified`. Support gives the hashes. */
+/** All that a user may have in a file for Auth0's bulk import. */
+const BULK_FIELD =
+  /^(user_id|username|email(_verified)?|phone_(number|verified)|(given_|family_|nick)?name|picture|blocked|password_set_date|(custom_)?password_hash|(app|user)_metadata|mfa_factors)$/;
+
+/** Such a file has no mark of its own, and its first users may have only an email address. */
+export function isForBulkImport(record: Fields): boolean {
+  if (record.has('custom_password_hash', 'mfa_factors')) return true;
+  const hasMetadata = isObject(record.raw.app_metadata) || isObject(record.raw.user_metadata);
+  return hasMetadata && Object.keys(record.raw).every((name) => BULK_FIELD.test(name));
+}
+
+/**
+ * The export job gives profiles, whose names the extension writes as `Id` and `Email Verified`. Support gives the
+ * hashes. A file for the bulk import has both in one.
+ */
 export const auth0: Format = {
   recognises: (record) =>
     isPart(record) ||
     [record.value('user_id', 'id')].some((id) => typeof id === 'string' && id.includes('|')),
+  names: { passwordHash: ['passwordHash', 'custom_password_hash'] },
   read,
   join: {
     isPart,
@@ -24,8 +41,10 @@ export const auth0: Format = {
       const [user, { passwordHash, ...other }] = [read(profile), read(part)];
       // That one address is verified says nothing of another.
       const sameEmail = !user.email || user.email.toLowerCase() === other.email?.toLowerCase();
+      if (other.email && !sameEmail) part.leaveOut('email');
       return {
         ...user,
+        username: user.username ?? other.username,
         email: user.email ?? other.email,
         emailVerified: user.emailVerified ?? (sameEmail && other.emailVerified),
         ...(!user.phone && { phone: other.phone, phoneVerified: other.phoneVerified }),
@@ -41,7 +60,8 @@ function isPart(record: Fields): boolean {
 }
 
 function idOf(record: Fields): string | undefined {
-  if (!isPart(record)) return record.text('user_id', 'id');
+  // Auth0 puts its prefix before the id of a user whom it imports, and apps have seen it so.
+  if (!isPart(record)) return record.text('user_id', 'id')?.replace(/^(?!.*\|)/s, 'auth0|');
   const id = record.text('alt_id') ?? unwrapped(record, '_id', 'oid', (from, name) => from.text(name));
   return id?.startsWith('auth0|') ? id : id && `auth0|${id}`;
 }
@@ -53,25 +73,37 @@ function unwrapped<T>(record: Fields, name: string, key: string, get: (from: Fie
 
 function read(record: Fields): OldUser {
   const id = idOf(record);
-  if (!id) throw new BadRecord('It has no user_id. Export the users again, with that field.');
+  if (!id && (isPart(record) || record.has('identities', 'created_at', 'updated_at', 'last_login')))
+    throw new BadRecord('It has no user_id. Export the users again, with that field.');
   const identifier = (type: string) => record.inners('identifiers').find((one) => one.text('type') === type);
   const [email, phone] = [identifier('email'), identifier('phone_number')];
   const time = (name: string) => unwrapped(record, name, 'date', (from, key) => from.time(key));
+  const [address, appMetadata] = [
+    record.text('email') ?? email?.text('value'),
+    metadataIn(record, 'app_metadata'),
+  ];
+  const number = record.text('phone_number') ?? phone?.text('value');
+  const factors = factorsIn(record, address, number);
+  const phoneVerified = record.flag('phone_verified') ?? verified(phone, record.text('phone_number'));
   if (record.words('multifactor').length > 0)
-    record.remarks.push('Its second factor is left out: the file does not hold it.');
+    record.leaveOut('multifactor', 'Its second factor is left out: the file does not hold it.');
   return {
     id,
-    email: record.text('email') ?? email?.text('value'),
+    username: record.text('username') ?? identifier('username')?.text('value'),
+    email: address,
     emailVerified: record.flag('email_verified') ?? verified(email, record.text('email')),
-    phone: record.text('phone_number') ?? phone?.text('value'),
-    phoneVerified: record.flag('phone_verified') ?? verified(phone, record.text('phone_number')),
-    ...(record.value('given_name', 'family_name')
-      ? { givenName: record.text('given_name'), familyName: record.text('family_name') }
-      : namesIn(record.text('name'))),
+    phone: number ?? factors.phone,
+    phoneVerified: factors.phone !== undefined || phoneVerified,
+    ...namesOf(record, ['given_name'], ['family_name'], ['name']),
+    picture: record.text('picture'),
+    appMetadata,
+    userMetadata: metadataIn(record, 'user_metadata'),
+    totps: factors.totps,
     locale: record.text('locale'),
     disabled: record.flag('blocked'),
-    roles: rolesIn(record.inner('app_metadata')),
-    passwordHash: () => selfDescribing(record.text('passwordHash')),
+    roles: rolesIn(appMetadata, record),
+    passwordHash: () =>
+      selfDescribing(record.text('passwordHash')) ?? auth0CustomHash(record.inner('custom_password_hash')),
     identities: identitiesOf(id, record),
     createdAt: time('created_at'),
     updatedAt: time('updated_at'),
@@ -83,13 +115,39 @@ function verified(identifier: Fields | undefined, address: string | undefined): 
   return !address || address === identifier?.text('value') ? identifier?.flag('verified') : undefined;
 }
 
-function identitiesOf(id: string, record: Fields): OldUser['identities'] {
-  const linked = record.inners('identities').map((one) => `${one.text('provider')}|${one.text('user_id')}`);
-  return [...new Set([id, ...linked])].flatMap((name) => {
+/** A number that has been getting codes is a verified one. */
+function factorsIn(record: Fields, email?: string, number?: string): Pick<OldUser, 'totps' | 'phone'> {
+  const totps: OldUser['totps'] = [];
+  let phone: string | undefined;
+  for (const factor of record.inners('mfa_factors')) {
+    const [secret, mailbox, texted] = [
+      factor.inner('totp').text('secret'),
+      factor.inner('email').text('value'),
+      factor.inner('phone').text('value'),
+    ];
+    // Auth0 takes secrets that are too short, or that no app could have read.
+    if (secret && factor.optional(['totp'], () => importedSecret(secret, undefined))) totps.push({ secret });
+    if (mailbox && mailbox.toLowerCase() !== email?.toLowerCase())
+      factor.leaveOut('email', 'Its second email address, for codes, is left out.');
+    if (texted && texted === (number ?? phone ?? texted)) phone = texted;
+    else if (texted) factor.leaveOut('phone', 'Its second phone number, for codes, is left out.');
+  }
+  return { totps, phone };
+}
+
+function identitiesOf(id: string | undefined, record: Fields): OldUser['identities'] {
+  const identityIn = (name: string) => {
     const [provider = '', subject = ''] = name.split('|');
     const issuer = ISSUERS.get(provider);
     return issuer && /^\d+$/.test(subject) ? [{ issuer, subject }] : [];
+  };
+  const linked = record.inners('identities').map((one) => {
+    const name = `${one.text('provider')}|${one.text('user_id')}`;
+    const isOwn = name === id && /^(auth0|email|sms)\|/.test(name);
+    if (!isOwn && identityIn(name).length === 0) one.leaveOutAs(one.text('provider'));
+    return name;
   });
+  return [...new Set([id ?? '', ...linked])].flatMap(identityIn);
 }
 
 /** Auth0's CSV puts an apostrophe before all text, so that no spreadsheet runs it. */

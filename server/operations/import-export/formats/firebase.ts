@@ -1,21 +1,29 @@
 import { BadRecord } from '../../../kernel/bad-record.ts';
 import { BadHash, WrongCall } from '../files/faults.ts';
+import { isObject, jsonRecord } from '../files/json.ts';
 import type { Fields } from '../users/fields.ts';
 import { base64, firebaseScrypt, type FirebaseKey } from '../users/hashes.ts';
-import { GITHUB, GOOGLE, namesIn, rolesIn } from '../users/old-user.ts';
+import { GITHUB, GOOGLE, metadataIn, namesIn, rolesIn } from '../users/old-user.ts';
 import { NOBODY, type Format } from './format.ts';
 
-/** Where each provider's id stands in the CSV. Its email address is next to it. */
+/** Where each provider's id stands in the CSV. Its email address, name and photo follow. */
 const PROVIDERS = [
   { providerId: 'google.com', column: 7, issuer: GOOGLE },
   { providerId: 'facebook.com', column: 11 },
   { providerId: 'twitter.com', column: 15 },
   { providerId: 'github.com', column: 19, issuer: GITHUB },
+  { providerId: 'apple.com', column: 28 },
+  { providerId: 'microsoft.com', column: 32 },
+  { providerId: 'gc.apple.com', column: 36 },
+  { providerId: 'playgames.google.com', column: 40 },
+  { providerId: 'linkedin.com', column: 44 },
+  { providerId: 'yahoo.com', column: 48 },
 ];
 const CREATED_COLUMN = 23;
 
 export const firebase: Format = {
   recognises: (record) => record.has('localId'),
+  names: { picture: ['photoUrl'], appMetadata: ['customAttributes'] },
 
   read(record, { firebase: key }) {
     const [email, phone] = [record.text('email'), record.text('phoneNumber')];
@@ -23,7 +31,9 @@ export const firebase: Format = {
     const id = record.text('localId');
     if (!id) throw new BadRecord('It has no localId.');
     if (!email && !phone && providers.length === 0) return NOBODY;
-    if (record.inners('mfaInfo').length > 0) record.remarks.push('Its second factor is left out.');
+    if (record.inners('mfaInfo').length > 0) record.leaveOut('mfaInfo', 'Its second factor is left out.');
+    for (const factor of record.inners('mfaInfo')) factor.whole();
+    const appMetadata = metadataIn(record, 'customAttributes');
     return {
       id,
       email,
@@ -33,12 +43,18 @@ export const firebase: Format = {
       phoneVerified: true,
       ...namesIn(record.text('displayName')),
       disabled: record.flag('disabled'),
-      roles: rolesIn(record.inner('customAttributes')),
+      picture: record.text('photoUrl'),
+      roles: rolesIn(appMetadata, record),
+      appMetadata,
       passwordHash: () => hashIn(record, key),
       identities: providers.flatMap((one) => {
         const issuer = PROVIDERS.find(({ providerId }) => providerId === one.text('providerId'))?.issuer;
         const subject = one.text('rawId') ?? '';
-        return issuer && /^\d+$/.test(subject) ? [{ issuer, subject, label: one.text('email') }] : [];
+        if (issuer && /^\d+$/.test(subject)) return { issuer, subject, label: one.text('email') };
+        // These two only repeat the account's own email address and phone number.
+        if (/^(password|phone)$/.test(one.text('providerId') ?? '')) one.whole();
+        else one.leaveOutAs(one.text('providerId'));
+        return [];
       }),
       createdAt: record.time('createdAt'),
       lastSignInAt: record.time('lastSignedInAt', 'lastLoginAt'),
@@ -71,12 +87,16 @@ export function isFirebaseRow(cells: string[]): boolean {
 
 /** A row of the CSV, which has no header, as the JSON would have it. */
 export function firebaseRow(cells: string[]): Record<string, unknown> {
-  const [localId, email, emailVerified, passwordHash, salt, displayName] = cells;
+  const [localId, email, emailVerified, passwordHash, salt, displayName, photoUrl] = cells;
   const [createdAt, lastSignedInAt, phoneNumber, disabled, ...attributes] = cells.slice(CREATED_COLUMN);
   // Its exporter leaves a comma in a photo's URL unquoted, which would move `disabled` out of its place.
   const moved = createdAt === '' && cells.slice(CREATED_COLUMN + 1).some((cell) => /^\d{13}$/.test(cell));
   if (moved || !/^[\d.,E+]*$/.test(createdAt ?? 'missing'))
     throw new BadRecord("Its columns are not where Firebase's belong. Export the users as JSON instead.");
+  // Only exporters that quote the custom claims write more providers after them.
+  const [claims = ''] = attributes;
+  const isQuoted = claims === '' || isObject(jsonRecord(claims, 1).value);
+  const hasId = ({ column }: { column: number }) => (isQuoted || column < CREATED_COLUMN) && cells[column];
   return {
     localId,
     email,
@@ -84,15 +104,18 @@ export function firebaseRow(cells: string[]): Record<string, unknown> {
     passwordHash,
     salt,
     displayName,
+    photoUrl,
     createdAt,
     lastSignedInAt,
     phoneNumber,
     disabled,
-    customAttributes: rejoined(attributes.filter(Boolean)),
-    providerUserInfo: PROVIDERS.filter(({ column }) => cells[column]).map(({ providerId, column }) => ({
+    customAttributes: isQuoted ? claims : rejoined(attributes.filter(Boolean)),
+    providerUserInfo: PROVIDERS.filter(hasId).map(({ providerId, column }) => ({
       providerId,
       rawId: cells[column],
       email: cells[column + 1],
+      displayName: cells[column + 2],
+      photoUrl: cells[column + 3],
     })),
   };
 }

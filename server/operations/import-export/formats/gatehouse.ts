@@ -19,6 +19,7 @@ import {
   factorData,
   hashToStore,
 } from '../users/checks.ts';
+import type { Fields } from '../users/fields.ts';
 import { checkedMemberships } from '../users/groups.ts';
 import type { Holdings } from '../users/holdings.ts';
 import { checkedProfile } from '../users/profile.ts';
@@ -120,8 +121,8 @@ export const gatehouse: Format = {
   recognises: (record) => record.has('gatehouse'),
 
   read(record, terms): Holdings | OnlyGroups {
-    if ('group' in record.raw) return { onlyGroups: [parsed(emptyGroup, record.raw).group] };
-    const line = parsed(lineOf(terms.methods), record.raw);
+    if ('group' in record.raw) return { onlyGroups: [parsed(emptyGroup, record).group] };
+    const line = parsed(lineOf(terms.methods), record);
     const { factors: written, consents, provisional, groups = [], ...rest } = line;
     const lists = terms.methods.records;
     const own = Object.entries(rest).filter(([key]) => !lists.some(({ field }) => field === key));
@@ -169,10 +170,14 @@ export const gatehouse: Format = {
   },
 };
 
-function parsed<T>(schema: z.ZodType<T>, written: Record<string, unknown>): T {
-  const result = schema.safeParse(written);
-  if (result.success) return result.data;
-  if (Number(written.gatehouse) > VERSION)
+/** Takes the fields that the schema knows. A later release may write more. */
+function parsed<T extends object>(schema: z.ZodType<T>, record: Fields): T {
+  const result = schema.safeParse(record.raw);
+  if (result.success) {
+    record.rest((name) => Object.hasOwn(result.data, name));
+    return result.data;
+  }
+  if (Number(record.raw.gatehouse) > VERSION)
     throw new BadRecord('A newer Gatehouse wrote it. Upgrade this one.');
   const [issue] = result.error.issues;
   throw new BadRecord(`${shown(issue?.path.join('.'))} is wrong: ${issue?.message}.`);

@@ -1,102 +1,168 @@
 import { BadRecord } from '../../../kernel/bad-record.ts';
-import { base32, type TotpRules } from '../../../sign-in/methods/totp/codes.ts';
-import { BadHash, shown } from '../files/faults.ts';
-import type { Fields } from '../users/fields.ts';
-import { pbkdf2 } from '../users/hashes.ts';
+import { baseOf, speaksFor } from '../../../sign-in/methods/upstream/presets.ts';
+import { shown, TransferError } from '../files/faults.ts';
+import { Fields, holdsAnything } from '../users/fields.ts';
 import type { OldUser } from '../users/old-user.ts';
-import { NOBODY, type Format } from './format.ts';
+import { NOBODY, type Format, type OnlyGroups, type Reading, type Surveyed } from './format.ts';
+import { credentialsIn } from './keycloak-credentials.ts';
+import { Realm } from './keycloak-realm.ts';
 
-/** Every user has these, and they mean nothing outside Keycloak. */
-const BUILT_IN_ROLE = /^(default-roles-.*|offline_access|uma_authorization)$/;
-
-const OTP_ALGORITHMS = new Map<string, TotpRules['algorithm']>([
-  ['HmacSHA1', 'sha1'],
-  ['HmacSHA256', 'sha256'],
-  ['HmacSHA512', 'sha512'],
-]);
+const WITHOUT_REALM =
+  "Its users are in groups, which only the realm's own file describes. Give that file too, or the groups get no roles.";
 
 export const keycloak: Format = {
-  recognises: (record) =>
-    record.has('username') && record.has('credentials', 'createdTimestamp', 'realmRoles', 'enabled'),
+  ...knowing(() => new Realm('')),
 
-  read(record) {
-    if (record.value('serviceAccountClientId', 'serviceAccountClientLink')) return NOBODY;
-    const [username, email] = [record.text('username'), record.text('email')];
-    const attributes = record.inner('attributes');
-    const credentials = record.inners('credentials');
-    const password = credentials.find((one) => one.text('type') === 'password');
-    if (password && record.words('requiredActions').includes('UPDATE_PASSWORD'))
-      record.remarks.push('Keycloak required a password change. In Gatehouse the password keeps working.');
-    return {
-      id: record.text('id'),
-      email: email ?? (username?.includes('@') ? username : undefined),
-      emailVerified: email !== undefined && record.flag('emailVerified'),
-      phone: first(attributes, 'phoneNumber'),
-      phoneVerified: first(attributes, 'phoneNumberVerified') === 'true',
-      givenName: record.text('firstName'),
-      familyName: record.text('lastName'),
-      locale: first(attributes, 'locale'),
-      disabled: record.flag('enabled') === false,
-      roles: record.words('realmRoles').filter((role) => !BUILT_IN_ROLE.test(role)),
-      passwordHash: () => password && hashIn(password),
-      totps: credentials.flatMap((credential) => totpsIn(credential)),
-      createdAt: record.time('createdTimestamp'),
-    };
+  survey: async (files) => {
+    const realms = new Map<string, Realm>();
+    const ofFiles = files.map((file) => realmsIn(file, realms));
+    // Users as the admin API lists them do not name their realm.
+    const [only = new Realm('')] = realms.size === 1 ? realms.values() : [];
+    const formats: Format[] = [];
+    for (const [index, file] of files.entries()) {
+      const realmOf = (wrapper = 0) => ofFiles[index]?.get(wrapper) ?? only;
+      if (await lacksGroups(file, realmOf)) file.notes.push(WITHOUT_REALM);
+      formats.push(knowing(realmOf));
+    }
+    return formats;
   },
 };
 
-/** Attributes and hash parameters are arrays of strings. */
-function first(values: Fields, name: string): string | undefined {
-  return values.words(name)[0];
-}
-
-/** Before version 8, a credential had no inner documents. */
-function documentsOf(credential: Fields): { data: Fields; secret: Fields; value?: string } {
-  if (!credential.has('credentialData'))
-    return { data: credential, secret: credential, value: credential.text('hashedSaltedValue') };
-  const secret = credential.inner('secretData');
-  return { data: credential.inner('credentialData'), secret, value: secret.text('value') };
-}
-
-function hashIn(credential: Fields): string {
-  const { data, secret, value } = documentsOf(credential);
-  if (!value) throw new BadHash('The password comes with no hash. `kc.sh export` writes the hashes.');
-  const [algorithm = '', rounds = ''] = [data.text('algorithm'), data.text('hashIterations')];
-  const salt = secret.text('salt') ?? '';
-  if (algorithm.startsWith('pbkdf2')) return pbkdf2(algorithm.split('-')[1] ?? 'sha1', rounds, salt, value);
-  if (algorithm === 'bcrypt') return value;
-  if (algorithm !== 'argon2')
-    throw new BadHash(`The password hash is of an unknown kind, ${shown(algorithm)}.`);
-
-  const parameter = (name: string) => first(data.inner('additionalParameters'), name);
-  const version = parameter('version') === '1.0' ? 16 : 19;
-  const cost = `m=${parameter('memory')},t=${rounds},p=${parameter('parallelism')}`;
-  return `$argon2${parameter('type') ?? 'id'}$v=${version}$${cost}$${salt}$${value}`;
-}
-
-function totpsIn(credential: Fields): NonNullable<OldUser['totps']> {
-  const type = credential.text('type') ?? '';
-  if (type === 'password' || type === 'password-history') return [];
-  const { data, value = '' } = documentsOf(credential);
-  const kind = type === 'otp' ? (data.text('subType') ?? 'totp') : type;
-  if (kind !== 'totp') {
-    credential.remarks.push(`Its ${shown(kind)} credential is left out.`);
-    return [];
-  }
-  const algorithm = OTP_ALGORITHMS.get(data.text('algorithm') ?? 'HmacSHA1');
-  if (!algorithm) throw new BadRecord(`The TOTP has an unknown algorithm, ${shown(data.text('algorithm'))}.`);
-  // Unless it says otherwise, the secret is the text's own bytes, even where that looks like base 32.
-  const encoded = data.text('secretEncoding')?.toUpperCase() === 'BASE32';
-  return [
-    {
-      secret: encoded ? value : base32.encode(Buffer.from(value)),
-      rules: {
-        algorithm,
-        digits: Number(data.text('digits') ?? 6),
-        period: Number(data.text('period') ?? 30),
-      },
-      label: credential.text('userLabel'),
-      createdAt: credential.time('createdDate'),
+function knowing(realmOf: (wrapper?: number) => Realm): Format {
+  return {
+    recognises: (record) =>
+      record.has('username') &&
+      record.has('credentials', 'createdTimestamp', 'realmRoles', 'clientRoles', 'enabled'),
+    names: {
+      appMetadata: ['attributes'],
+      picture: ['attributes.picture'],
+      locale: ['attributes.locale'],
+      passwordHash: ['credentials.password'],
     },
-  ];
+    read: (record, reading) => userIn(record, realmOf(reading.wrapper), reading),
+    readWrapper: (wrapper, reading) => groupsIn(wrapper, realmOf(reading.wrapper)),
+  };
+}
+
+/** By the numbers of the file's wrappers. The files of one realm share it. */
+function realmsIn({ path, wrappers }: Surveyed, realms: Map<string, Realm>): Map<number | undefined, Realm> {
+  const own = new Map<number | undefined, Realm>();
+  for (const { line, wrapper, value, fault } of wrappers) {
+    try {
+      if (!value) throw new BadRecord(fault);
+      const fields = new Fields(value);
+      const name = fields.text('realm');
+      if (name === undefined && !describesRealm(fields)) continue;
+      const realm = realms.get(name ?? '') ?? new Realm(name ?? '');
+      if (describesRealm(fields)) realm.describeBy(fields);
+      realms.set(name ?? '', realm);
+      own.set(wrapper, realm);
+    } catch (error) {
+      if (!(error instanceof BadRecord)) throw error;
+      // Its users would come in without their groups' roles.
+      throw new TransferError(`${path}, line ${line}: the realm cannot be read. ${error.message}`);
+    }
+  }
+  return own;
+}
+
+function describesRealm(wrapper: Fields): boolean {
+  return Object.keys(wrapper.raw).some((key) => !['realm', 'users', 'federatedUsers'].includes(key));
+}
+
+async function lacksGroups(file: Surveyed, realmOf: (wrapper?: number) => Realm): Promise<boolean> {
+  const realms =
+    file.wrappers.length > 0 ? file.wrappers.map(({ wrapper }) => realmOf(wrapper)) : [realmOf()];
+  if (realms.every(({ described }) => described)) return false;
+  for await (const { value, wrapper } of file.records())
+    if (!realmOf(wrapper).described && holdsAnything(value?.peek('groups'))) return true;
+  return false;
+}
+
+/** A realm has a hundred settings, which are counted as one field. Its lists of other things are counted by name. */
+function groupsIn(wrapper: Fields, realm: Realm): OnlyGroups {
+  const count = (name: string, howMany: number) => howMany > 0 && wrapper.leaveOut(name, undefined, howMany);
+  const listed = (name: string) => [wrapper.value(name) ?? []].flat() as Record<string, unknown>[];
+  const hasGroups = listed('groups').length > 0;
+  wrapper.value('realm');
+  count('federatedUsers', Number(listed('federatedUsers')[0]));
+  count('clients', listed('clients').filter((client) => !realm.isBuiltIn(String(client?.clientId))).length);
+  for (const name of ['identityProviders', 'organizations', 'defaultGroups'])
+    count(name, listed(name).length);
+  count('(realm settings)', wrapper.rest().filter(([, value]) => holdsAnything(value)).length);
+  if (!hasGroups) return { onlyGroups: [] };
+  count('groups.attributes', realm.groupsWithAttributes);
+  wrapper.remarks.push(...realm.remarks);
+  return { onlyGroups: realm.groups };
+}
+
+function userIn(record: Fields, realm: Realm, reading: Reading): OldUser | typeof NOBODY {
+  if (record.value('serviceAccountClientId', 'serviceAccountClientLink')) return NOBODY;
+  const [username, email] = [record.text('username'), record.text('email')];
+  const emailVerified = record.flag('emailVerified') === true && email !== undefined;
+  const credentials = credentialsIn(record, realm, reading);
+  // It only says whether there is an OTP among the credentials.
+  if (record.flag('totp') && credentials.totps?.length === 0) record.leaveOut('totp');
+  const actions = record.words('requiredActions');
+  for (const action of actions)
+    if (action !== 'UPDATE_PASSWORD' && (action !== 'VERIFY_EMAIL' || emailVerified))
+      record.leaveOut(`requiredActions.${action}`);
+
+  const attributes = record.inner('attributes');
+  // An attribute is a list of strings, and nearly always of one.
+  const first = (name: string) => {
+    const [value, ...more] = [attributes.value(name) ?? []].flat().map(String);
+    if (more.length > 0) attributes.leaveOut(name);
+    return value?.trim() || undefined;
+  };
+  return {
+    id: record.text('id'),
+    username,
+    email: email ?? (username?.includes('@') ? username : undefined),
+    emailVerified,
+    phone: first('phoneNumber'),
+    phoneVerified: first('phoneNumberVerified') === 'true',
+    givenName: record.text('firstName'),
+    familyName: record.text('lastName'),
+    locale: first('locale'),
+    picture: first('picture'),
+    appMetadata: Object.fromEntries(
+      attributes
+        .rest()
+        .map(([name, value]) => [name, Array.isArray(value) && value.length === 1 ? value[0] : value]),
+    ),
+    disabled: record.flag('enabled') === false,
+    roles: realm.rolesOf(record),
+    groups: record.words('groups').map((path) => realm.groupAt(path)),
+    ...credentials,
+    passwordChangeRequired: actions.includes('UPDATE_PASSWORD') || credentials.passwordChangeRequired,
+    identities: record.inners('federatedIdentities').flatMap((link) => identityIn(link, realm, reading)),
+    createdAt: record.time('createdTimestamp'),
+  };
+}
+
+function identityIn(link: Fields, realm: Realm, reading: Reading): NonNullable<OldUser['identities']> {
+  const [alias = '', subject] = [link.text('identityProvider'), link.text('userId')];
+  const issuer = issuerOf(alias, realm, reading);
+  if (issuer && subject) return [{ issuer, subject, label: link.text('userName') }];
+  link.leaveOutAs(
+    alias,
+    `Its link to ${shown(alias)} is left out: no provider in \`upstreams\` has the same user ids.`,
+  );
+  return [];
+}
+
+/**
+ * An id means someone else at another provider, so the alias decides only where the realm says nothing better.
+ * Keycloak knows a Microsoft user by the Graph API's id, which is not the `sub` that Gatehouse gets.
+ */
+function issuerOf(alias: string, realm: Realm, { upstreams }: Reading): string | undefined {
+  const { kind, issuer } = realm.providers.get(alias) ?? {};
+  const usable = upstreams.filter(({ type }) => type !== 'microsoft');
+  const isPreset = kind === 'google' || kind === 'github';
+  if (kind !== undefined && !isPreset && !kind.endsWith('oidc')) return undefined;
+  const upstream = usable.find((one) =>
+    issuer ? speaksFor(one, issuer) : isPreset ? one.type === kind : one.id === alias,
+  );
+  return upstream && (issuer && upstream.type === 'oidc' ? issuer : baseOf(upstream));
 }

@@ -1,26 +1,37 @@
 import { BadRecord } from '../../../kernel/bad-record.ts';
 import { shown } from '../files/faults.ts';
-import { readTime, type Fields } from '../users/fields.ts';
+import { Fields } from '../users/fields.ts';
 import { selfDescribing } from '../users/hashes.ts';
-import { namesIn, rolesIn } from '../users/old-user.ts';
+import { metadataIn, namesIn, rolesIn } from '../users/old-user.ts';
 import { NOBODY, type Format } from './format.ts';
 
 /** Rows of `auth.users`. */
 export const supabase: Format = {
   recognises: (record) => record.has('email_confirmed_at', 'raw_user_meta_data', 'instance_id'),
+  names: {
+    appMetadata: ['raw_app_meta_data'],
+    userMetadata: ['raw_user_meta_data'],
+    picture: ['raw_user_meta_data.avatar_url'],
+    passwordHash: ['encrypted_password'],
+  },
 
   read(record, { now }) {
     if (isSet(record, 'deleted_at') || record.flag('is_anonymous')) return NOBODY;
-    const metadata = record.inner('raw_user_meta_data');
+    const [appMetadata, userMetadata] = [
+      metadataIn(record, 'raw_app_meta_data'),
+      metadataIn(record, 'raw_user_meta_data'),
+    ];
+    const metadata = new Fields(userMetadata);
     // People write this themselves, in any shape.
     const written = (...names: string[]) =>
       [metadata.value(...names)].find((value) => typeof value === 'string');
     const [givenName, familyName] = [
-      written('first_name', 'given_name'),
-      written('last_name', 'family_name'),
+      record.text('first_name') ?? written('first_name', 'given_name'),
+      record.text('last_name') ?? written('last_name', 'family_name'),
     ];
     return {
       id: record.text('id'),
+      username: record.text('username'),
       email: record.text('email'),
       emailVerified: isSet(record, 'email_confirmed_at'),
       phone: record.text('phone')?.replace(/^(?=\d+$)/, '+'),
@@ -29,7 +40,10 @@ export const supabase: Format = {
         ? { givenName, familyName }
         : namesIn(written('full_name', 'name')?.trim())),
       disabled: isBanned(record, now),
-      roles: rolesIn(record.inner('raw_app_meta_data')),
+      picture: written('avatar_url', 'picture') || undefined,
+      roles: rolesIn(appMetadata, record),
+      appMetadata,
+      userMetadata,
       passwordHash: () => selfDescribing(record.text('encrypted_password')),
       createdAt: record.time('created_at'),
       updatedAt: record.time('updated_at'),
@@ -46,9 +60,5 @@ function isSet(record: Fields, name: string): boolean {
 }
 
 function isBanned(record: Fields, now: number): boolean {
-  const text = record.text('banned_until');
-  const until = text === undefined ? 0 : text === 'infinity' ? Infinity : readTime(text);
-  if (until === undefined)
-    throw new BadRecord(`banned_until is ${shown(text)}, not a time like 2024-01-31 09:30:00.`);
-  return until > now;
+  return record.text('banned_until') === 'infinity' || (record.strictTime('banned_until') ?? 0) > now;
 }

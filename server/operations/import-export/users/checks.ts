@@ -88,7 +88,7 @@ export function hashToStore(read: () => string | undefined, terms: Terms): strin
     if (!(error instanceof BadHash)) throw error;
     if (!terms.dropBadHashes)
       throw new BadRecord(`${error.message} To import the account with no password, add --drop-bad-hashes.`);
-    terms.remarks.push(`${error.message} It is left out.`);
+    terms.leaveOut('passwordHash', `${error.message} It is left out.`);
     return null;
   }
 }

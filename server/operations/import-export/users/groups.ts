@@ -16,6 +16,27 @@ export type OldGroup = Pick<Group, 'name'> & Partial<Group>;
 /** A group as a file has it. It has no `roles` if the file gives only its name. */
 export type NamedGroup = Omit<Group, 'roles'> & Partial<Pick<Group, 'roles'>>;
 
+/** Elsewhere `Staff` and `staff` can be two groups. Made one, each would give its roles to the other's members. */
+export class DistinctNames {
+  readonly #given = new Map<string, string>();
+  readonly #keys = new Set<string>();
+
+  of(name: string, remarks?: string[]): string {
+    let own = this.#given.get(name);
+    if (own === undefined) {
+      own = name;
+      for (let count = 2; this.#keys.has(groupNameKey(own)); count++) own = `${name} (${count})`;
+      this.#given.set(name, own);
+      this.#keys.add(groupNameKey(own));
+    }
+    if (own !== name)
+      remarks?.push(
+        `The group ${shown(name)} is named ${shown(own)}, since another differs from it only in case.`,
+      );
+    return own;
+  }
+}
+
 export function checkedMemberships(groups: OldGroup[], terms: Terms): NamedGroup[] {
   const checked = checkedGroups(groups, terms);
   if (checked.length > MOST_GROUPS_OF_A_USER)

@@ -14,7 +14,7 @@ import {
 } from './checks.ts';
 import { checkedMemberships } from './groups.ts';
 import type { Holdings } from './holdings.ts';
-import type { OldUser } from './old-user.ts';
+import type { OldPasskey, OldTotp, OldUser } from './old-user.ts';
 import { checkedProfile } from './profile.ts';
 
 const LANGUAGE = /^[a-z]{2,3}([_-][a-z\d]{2,8}){0,3}$/i;
@@ -38,16 +38,24 @@ export function newAccount(user: OldUser, terms: Terms): Holdings {
   }
 
   const createdAt = user.createdAt ?? now;
-  const factors = (user.totps ?? []).map((totp): Factor => ({
-    id: randomUUID(),
-    accountId: id,
-    kind: 'totp',
-    label: checkedName(totp.label),
-    ...factorData('totp', totp, terms),
-    counter: 0,
-    createdAt: totp.createdAt ?? createdAt,
-    lastUsedAt: null,
-  }));
+  const factor =
+    (kind: string) =>
+    (old: OldTotp | OldPasskey): Factor => ({
+      id: randomUUID(),
+      accountId: id,
+      kind,
+      label: checkedName(old.label),
+      ...factorData(kind, old, terms),
+      counter: 0,
+      createdAt: old.createdAt ?? createdAt,
+      lastUsedAt: null,
+    });
+  const factors = [
+    ...(user.totps ?? []).map(factor('totp')),
+    ...(user.passkeys ?? []).map(factor('passkey')),
+  ];
+  const locale = LANGUAGE.exec(user.locale ?? '')?.[0].replaceAll('_', '-') ?? null;
+  if (user.locale && !locale) terms.leaveOut('locale');
   const identities = (user.identities ?? []).map(({ issuer, subject, label = null }) => {
     return { issuer, subject: checkedId(subject), label, createdAt, lastUsedAt: null };
   });
@@ -61,11 +69,12 @@ export function newAccount(user: OldUser, terms: Terms): Holdings {
       unprovedAddress: phone ? null : number,
       givenName: checkedName(user.givenName),
       familyName: checkedName(user.familyName),
-      locale: LANGUAGE.exec(user.locale ?? '')?.[0].replaceAll('_', '-') ?? null,
+      locale,
       roles: checkedRoles(user.roles?.length ? user.roles : [terms.defaultRole], terms),
       status: user.disabled ? 'disabled' : 'active',
       factors: kindsOf(factors),
       passwordHash: hashToStore(() => user.passwordHash?.(), terms),
+      passwordChangeRequired: user.passwordChangeRequired === true,
       updatedAt: user.updatedAt ?? now,
       lastSignInAt: user.lastSignInAt ?? null,
     },
