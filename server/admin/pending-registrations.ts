@@ -90,7 +90,7 @@ export class PendingRegistrations {
       const details = { roles: account.roles };
       await events.record('user.created', { accountId: id, identifier: address, caller, details });
       await passwordLinks.invite(account, caller);
-      return userView(await registrations.giveUsername(account, registration));
+      return userView(await registrations.usernames.give(account, registration.profile.username));
     });
   }
 

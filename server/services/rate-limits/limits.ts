@@ -66,6 +66,11 @@ export class Limits {
     return this.#spend('usernames', accountId, this.deps.settings.limits.messages_per_address);
   }
 
+  /** A sign-up that asks for a username which is taken. */
+  takenUsername(ip: string): Promise<Refund> {
+    return this.#spend('usernames', networkOf(ip), this.deps.settings.limits.failed_sign_ins_per_ip);
+  }
+
   async message(budget: Budget, address: string): Promise<Refund> {
     const [{ limits, phone }, { log }] = [this.deps.settings, this.deps];
     const [subject, perAddress] = [`${budget} ${address}`, limits.messages_per_address];

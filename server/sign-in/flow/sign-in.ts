@@ -83,7 +83,7 @@ export class SignIn {
       if (!(await registrations.complete(id, caller, flow.origin.clientId)))
         throw flowExpired('registrationGone');
       const account = { id, credentialVersion: FIRST_CREDENTIAL_VERSION };
-      const usernameTaken = wished ? await registrations.isOthers(wished, id) : undefined;
+      const usernameTaken = wished ? await registrations.usernames.wentToOther(wished, id) : undefined;
       flow = await flows.update(flow.id, (current) =>
         current.evidence.registrationId === id && current.evidence.addressProved
           ? {

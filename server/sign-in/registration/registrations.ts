@@ -6,7 +6,6 @@ import { holdsAddress, mainAddress } from '../../directory/users/contacts.ts';
 import type { Identity, IdentityTable } from '../../directory/users/identity.ts';
 import type { LinkOrigin, Links } from '../../directory/users/links.ts';
 import type { UnverifiedAddresses } from '../../directory/users/unverified.ts';
-import { usernameTaken } from '../../directory/users/username.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { kindOf, type Addresses, type Route } from '../../services/addresses/addresses.ts';
@@ -18,6 +17,7 @@ import type { ApprovalRequests } from './approval-requests.ts';
 import { registrationClosed } from './closed.ts';
 import { noLongerAllowed, signUpProblem } from './domains.ts';
 import { checkRegistration, type CheckedRegistration, type RegistrationForm } from './registration-form.ts';
+import { WishedUsernames } from './wished-usernames.ts';
 
 /**
  * One attempt to register. The account is made only when the address is verified, with the password
@@ -65,7 +65,11 @@ interface Deps extends Uses<'settings' | 'issuer' | 'clock' | 'transactions'> {
 }
 
 export class Registrations {
-  constructor(private readonly deps: Deps) {}
+  readonly usernames: WishedUsernames;
+
+  constructor(private readonly deps: Deps) {
+    this.usernames = new WishedUsernames(deps);
+  }
 
   /** Does the same work, and gives the same answer, whether or not the address is taken. */
   async attempt(form: RegistrationForm, caller: Caller, clientId?: string): Promise<Registration> {
@@ -92,11 +96,10 @@ export class Registrations {
   ): Promise<{ registration: Registration; challenged: boolean }> {
     const { table, accounts, passwords, addresses, limits, risk, settings, clock } = this.deps;
     const { address, profile, role } = checkRegistration(form, settings, addresses);
+    await this.usernames.refuseTaken(profile.username, caller);
     await limits.registration(caller.ip);
     const challenged = await risk.ask('register', { identifier: address, clientId }, caller);
 
-    // An attempt reserves no username, so it can neither keep one from others nor show whether its address was taken.
-    if (profile.username && (await accounts.ownerOfUsername(profile.username))) throw usernameTaken();
     const decoy = holdsAddress(await accounts.findByAddress(address), address);
     if (decoy && settings.registration.reveal_accounts) {
       throw new Refusal('EMAIL_ALREADY_EXISTS', { fields: { email: { id: 'emailTaken' } } });
@@ -195,17 +198,6 @@ export class Registrations {
     return this.deps.links.create(link, this.deps.settings.codes.verify_link);
   }
 
-  async isOthers(username: string, id: string): Promise<boolean> {
-    return (await this.deps.accounts.ownerOfUsername(username)) !== id;
-  }
-
-  /** Call it in the transaction that makes the account. If the name was taken meanwhile, the account has none. */
-  async giveUsername(account: Account, { profile: { username } }: Registration): Promise<Account> {
-    const { accounts } = this.deps;
-    if (!username || !(await accounts.claimUsernameOnce(username, account.id))) return account;
-    return (await accounts.update(account, { username })) ?? account;
-  }
-
   /** Call it once the address is verified. Safe to repeat: it says whether this attempt has become an account. */
   async complete(id: string, caller: Caller, clientId?: string): Promise<boolean> {
     const { table, accounts, identities, unverified, outbox, events, transactions, settings, clock } =
@@ -221,7 +213,7 @@ export class Registrations {
       await transactions.run(async () => {
         await unverified.release(registration.address, id, caller);
         if (!(await accounts.createOnce(account))) return;
-        await this.giveUsername(account, registration);
+        await this.usernames.give(account, registration.profile.username);
         const { identity } = registration;
         const { createdAt } = account;
         if (

@@ -44,6 +44,9 @@ export class AddressRemoval {
     // The previous address is what can undo a change that is waiting.
     if (account.provisionalEndsAt !== null) return refused('changeWaiting');
     if (account[kind] === null) return new Refusal('NOT_FOUND', { reason: 'address' });
+    // Or removing it would get round the list, as signing up by phone would.
+    if (kind === 'email' && this.deps.settings.registration.domains.allow.length > 0)
+      return refused('emailRequired');
     return this.remaining(account, kind) ? undefined : refused('lastAddress');
   }
 

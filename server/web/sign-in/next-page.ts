@@ -114,7 +114,7 @@ export class NextPage {
     if (kind === 'await-approval') {
       const check = { label: ctx.state.words.t('approval.check'), url: url() };
       const other = { label: ctx.state.words.t('denied.other'), url: url('other-account') };
-      return pages.show(ctx, awaitingApprovalPage(ctx, flow.address, [check, other]));
+      return pages.show(ctx, awaitingApprovalPage(ctx, flow.username ?? flow.address, [check, other]));
     }
     if (kind === 'denied') {
       await signIn.recordDenial(flow, caller);

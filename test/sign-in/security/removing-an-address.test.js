@@ -84,3 +84,10 @@ test('nothing is removed while a change can still be undone', async () => {
       message: expect.stringContaining('not final'),
     });
 });
+
+test('with an allow list of domains, the email address stays', async () => {
+  const person = await withBoth();
+  const form = await person.browser.open('/account/email/remove');
+  await server.restart({ settings: { registration: { domains: { allow: ['example.com'] } } } });
+  expect(await form.submit()).toMatchObject({ status: 403, alert: expect.stringContaining('need an email') });
+});

@@ -140,6 +140,15 @@ describe('required', () => {
   });
 });
 
+test('taken usernames have a limit by IP address, and use up no sign-ups', async () => {
+  const limits = { register_per_ip: '1/1h', failed_sign_ins_per_ip: '3/15m' };
+  await server.restart({ settings: { registration: { username: 'optional' }, limits } });
+  const [{ username }, statuses] = [await withUsername(admin), []];
+  for (const one of [username, username, newUsername(), username, username])
+    statuses.push((await register({ username: one })).status);
+  expect(statuses).toEqual([409, 409, 201, 409, 429]);
+});
+
 test('off: nobody can choose one', async () => {
   await server.restart({ settings: { registration: {} } });
   expect((await server.web.open(new Browser(server), { prompt: 'create' })).input('username')).toBeNull();
