@@ -35,7 +35,7 @@ const order = {
   'server/directory': ['clients', 'users', 'groups'],
   'server/sessions': ['evidence', 'keys', 'tokens', 'claims', '.'],
   'server/sign-in': ['protection', 'registration', 'flow', 'methods', 'recovery', 'self-service'],
-  'server/sign-in/methods': ['trusted-device'],
+  'server/sign-in/methods': ['trusted-device', 'one-time-code', 'passkey'],
   'server/protocols': [['oidc', 'gateway']],
   'server/protocols/oidc': ['patches', '.'],
   'server/web': ['sign-in', ['account', 'json-api']],

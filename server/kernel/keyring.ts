@@ -21,6 +21,7 @@ export type KeyPurpose =
   | 'imported-hash'
   | 'interaction'
   | 'job'
+  | 'magic-link'
   | 'message'
   | 'passkey'
   | 'refresh-token'

@@ -52,6 +52,6 @@ export function createDirectory(
     administrators: new Administrators(administratorTable(db)),
     unverified: new UnverifiedAddresses({ ...base, accounts, events }),
     links: new Links({ ...base, clients, table: linkTable(db) }),
-    notifier: new Notifier({ ...base, outbox, addresses, limits }),
+    notifier: new Notifier({ ...base, clients, outbox, addresses, limits }),
   };
 }

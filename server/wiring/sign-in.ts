@@ -13,12 +13,15 @@ import { MethodList } from '../sign-in/flow/method-list.ts';
 import { RequiredActions } from '../sign-in/flow/required-actions.ts';
 import { SignIn } from '../sign-in/flow/sign-in.ts';
 import { CodeSender } from '../sign-in/methods/one-time-code/code-sender.ts';
+import { CreatePasskey } from '../sign-in/methods/passkey-only/create-passkey.ts';
+import { WebAuthn } from '../sign-in/methods/passkey/webauthn.ts';
 import { ForcedPasswordChange } from '../sign-in/methods/password/forced-change.ts';
 import { PasswordCheck } from '../sign-in/methods/password/password-check.ts';
 import { Passwords } from '../sign-in/methods/password/passwords.ts';
 import { TrustedDevices } from '../sign-in/methods/trusted-device/trusted-devices.ts';
 import { Lockout } from '../sign-in/protection/lockout.ts';
 import { Risk } from '../sign-in/protection/risk.ts';
+import { FirstSignIn } from '../sign-in/recovery/first-sign-in.ts';
 import { HandOver } from '../sign-in/recovery/hand-over.ts';
 import { PasswordReset } from '../sign-in/recovery/password-reset.ts';
 import { PhoneReset } from '../sign-in/recovery/phone-reset.ts';
@@ -58,7 +61,7 @@ export function createSignIn(
   const signInNames = new SignInNames(stored);
   const below = { ...stored, accounts, signInNames };
 
-  const methods = new MethodList(factorTable);
+  const methods = new MethodList(factorTable, clients);
   const passwords = new Passwords({ ...base, table: passwordHashTable(db) });
   const flows = new Flows(below);
   const risk = new Risk({ ...base, events });
@@ -88,18 +91,22 @@ export function createSignIn(
     passwordCheck: new PasswordCheck({ ...below, ...flow, risk }),
     factorSteps: new FactorSteps({ ...base, flows, codeCheck, devices, risk }),
   };
-  methods.all.push(...listMethods(tools, db), ...(more?.create(tools) ?? []));
+  const handOver = new HandOver({ ...tools, consents });
+  const firstSignIn = new FirstSignIn({ ...tools, handOver });
+  const webAuthn = new WebAuthn(tools);
+  methods.all.push(...listMethods({ ...tools, firstSignIn, webAuthn }, db), ...(more?.create(tools) ?? []));
   const factorSetUp = new FactorSetUp(tools);
+  const createPasskey = new CreatePasskey({ ...tools, factorSetUp, webAuthn });
   const addressChange = new AddressChange({ ...tools, provisionalChanges });
   const ownUsername = new OwnUsername(tools);
   requiredActions.all.push(
     new ForcedPasswordChange(tools),
     new UsernameStep({ requiredActions, ownUsername }),
     new FirstAddressStep({ ...tools, addressChange }),
+    createPasskey,
     factorSetUp,
   );
 
-  const handOver = new HandOver({ ...tools, consents });
   const passwordReset = new PasswordReset({ ...tools, handOver, provisionalChanges, jobs });
   return {
     ...flow,

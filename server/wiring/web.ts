@@ -8,6 +8,7 @@ import { Calls } from '../web/json-api/calls.ts';
 import { authApiRoutes } from '../web/json-api/routes.ts';
 import { consentRoutes } from '../web/sign-in/consent.ts';
 import { deniedRoutes } from '../web/sign-in/denied.ts';
+import { mailedLinkRoutes } from '../web/sign-in/mailed-links.ts';
 import { NextPage } from '../web/sign-in/next-page.ts';
 import { phoneResetRoutes } from '../web/sign-in/phone-reset.ts';
 import { requiredActionRoutes } from '../web/sign-in/required-actions.ts';
@@ -44,6 +45,7 @@ export function mountWeb(
   requiredActionRoutes({ ...hosted, nextPage });
   consentRoutes({ ...hosted, tokenClaims });
   deniedRoutes(hosted);
+  mailedLinkRoutes(router, hosted);
   new VerifyEmailPages(hosted).routes(router);
   new ResetPasswordPages(hosted).routes(router);
   phoneResetRoutes(router, uses);

@@ -94,7 +94,7 @@ class Page {
       .find((one) => !label || tidy(one) === label);
     if (!button)
       throw new Error(`No button ${label ?? ''} on "${this.heading}" (${this.status}): ${this.alert}`);
-    const form = button.closest('form');
+    const form = button.closest('form') ?? this.dom.getElementById(button.getAttribute('form'));
     const body = new URLSearchParams();
     for (const input of [...form.querySelectorAll('input'), button]) {
       const { name, type, value = '' } = input.attributes;

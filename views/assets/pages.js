@@ -27,6 +27,18 @@ for (const button of document.querySelectorAll('[data-copy]')) {
   });
 }
 
+// A link that takes the typed email address along, in place of a button that must send the whole form to do that.
+for (const button of document.querySelectorAll('[data-without-script]')) button.remove();
+for (const link of document.querySelectorAll('[data-keeps-email]')) {
+  const [box, url] = [document.getElementById('email'), new URL(link.href)];
+  const keep = () => {
+    url.search = box?.value.trim() ? new URLSearchParams({ email: box.value.trim() }) : '';
+    link.href = url;
+  };
+  link.hidden = false;
+  for (const event of ['focus', 'pointerdown', 'click']) link.addEventListener(event, keep);
+}
+
 for (const wait of document.querySelectorAll('[data-wait]')) {
   const endsAt = Date.now() + wait.dataset.wait * 1000;
   const timer = setInterval(() => {

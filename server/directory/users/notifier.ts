@@ -5,6 +5,7 @@ import type { Addresses } from '../../services/addresses/addresses.ts';
 import { occasion, type Change, type Notice, type Occasion } from '../../services/notifications/notice.ts';
 import type { Outbox } from '../../services/notifications/outbox.ts';
 import type { Limits } from '../../services/rate-limits/limits.ts';
+import type { Clients } from '../clients/clients.ts';
 import type { Account } from './account.ts';
 import { verifiedAddressesOf } from './contacts.ts';
 
@@ -12,6 +13,7 @@ interface Deps extends Uses<'issuer' | 'clock'> {
   outbox: Outbox;
   addresses: Addresses;
   limits: Limits;
+  clients: Clients;
 }
 
 /** Tells an account's owner what has happened to it: by mail, or by text where there is no address to mail. */
@@ -19,8 +21,12 @@ export class Notifier {
   constructor(private readonly deps: Deps) {}
 
   /** What every warning says: when, from which device, and where to go if it was someone else. */
-  warning(caller: Caller): Occasion & { link: string } {
-    return { ...occasion(caller, this.deps.clock), link: `${this.deps.issuer}/reset-password` };
+  warning(caller: Caller): Occasion & { link: string; noReset?: true } {
+    const { clients, issuer, clock } = this.deps;
+    const remedy = clients.signInMethods().includes('password')
+      ? { link: `${issuer}/reset-password` }
+      : ({ link: `${issuer}/account`, noReset: true } as const);
+    return { ...occasion(caller, clock), ...remedy };
   }
 
   changed(account: Account, change: Change, caller: Caller, to?: string[]): Promise<boolean> {

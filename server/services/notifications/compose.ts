@@ -13,8 +13,9 @@ export function composeMail(
 ): Omit<Mail, 'id' | 'to'> {
   const values = valuesOf(notice, words, branding);
   const part = (name: string): string | undefined => {
-    const id = `mail.${notice.kind}.${name}`;
-    return words.has(id) ? words.t(id, values) : undefined;
+    const kinds = 'noReset' in notice ? ['no-reset', notice.kind] : [notice.kind];
+    const id = kinds.map((kind) => `mail.${kind}.${name}`).find((one) => words.has(one));
+    return id && words.t(id, values);
   };
   const facts =
     'at' in notice
@@ -46,7 +47,9 @@ export function composeText(notice: Notice, words: Words, branding: Branding): s
   if ('code' in notice) return words.t('text.code', values);
   if (words.has(`mail.${notice.kind}.text`)) return words.t(`mail.${notice.kind}.text`, values);
   const subject = words.t(`mail.${notice.kind}.subject`, values);
-  return 'link' in notice ? words.t('text.notice', { subject, link: notice.link }) : subject;
+  return 'link' in notice
+    ? words.t('noReset' in notice ? 'text.noReset' : 'text.notice', { subject, link: notice.link })
+    : subject;
 }
 
 function valuesOf(notice: Notice, words: Words, { name }: Branding): Record<string, unknown> {

@@ -48,6 +48,8 @@ export type Notice =
   | { kind: 'rejected' }
   | { kind: 'welcome'; givenName: string }
   | ({ kind: 'sign-in-code' | 'verify-account'; code: string; codeLife: number } & Occasion)
+  | ({ kind: 'first-code'; code: string; codeLife: number } & Occasion)
+  | ({ kind: 'magic-link'; code: string; link: string; codeLife: number } & Occasion)
   | ({ kind: 'new-device'; link: string } & Occasion)
   | ({ kind: 'account-locked'; link: string; lockLife: number } & Occasion)
   | ({ kind: 'token-reused'; app: string; link: string } & Occasion)

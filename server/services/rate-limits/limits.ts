@@ -10,9 +10,12 @@ export type Refund = () => Promise<void>;
 
 /**
  * `sign-in` follows a right password, so a stranger cannot spend it; nor can registrations use up `reset`.
- * `step-up` follows a GET, which any page can make a browser send.
+ * `step-up` follows a GET, which any page can make a browser send. Anyone can spend `first-code`, for signing in
+ * with a code alone, so an account's trusted devices have `trusted-device` in its place.
  */
-export type Budget = 'registration' | 'reset' | 'sign-in' | 'step-up' | 'notice';
+export type Budget = (typeof CODE_BUDGETS)[number] | 'notice';
+
+const CODE_BUDGETS = ['registration', 'reset', 'sign-in', 'step-up', 'first-code', 'trusted-device'] as const;
 
 /** How many times `messages_per_address` one number may have in a day, of sign-in codes and of notices. */
 const DAILY_SHARE = 2;
@@ -79,7 +82,7 @@ export class Limits {
       await Promise.all(refunds.map((each) => each()));
     };
     if (kindOf(address) === 'email' || !phone) return refund;
-    const who = budget === 'registration' || budget === 'reset' ? 'anyone' : 'owners';
+    const who = ['registration', 'reset', 'first-code'].includes(budget) ? 'anyone' : 'owners';
     try {
       if (who === 'owners' && perAddress !== 'off') {
         // Anyone can own an account, so no one number may take much of the cap.
@@ -102,7 +105,7 @@ export class Limits {
 
   /** For an operator's unlock: forgets the wrong codes of these addresses and accounts, and the messages sent to them. */
   async forgive(subjects: string[]): Promise<void> {
-    for (const budget of ['registration', 'reset', 'sign-in', 'step-up'] satisfies Budget[])
+    for (const budget of CODE_BUDGETS)
       for (const name of ['codes', 'messages'])
         for (const subject of subjects)
           await this.deps.store.takeOnce(this.#keyOf(name, `${budget} ${subject}`));

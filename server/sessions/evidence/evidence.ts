@@ -42,7 +42,7 @@ export interface Evidence {
   signUp?: Proof<AddressKind>;
   /** The account was named by an email address that it has never verified. A session does not keep this. */
   unverifiedEmail?: 'owed' | 'proved';
-  /** The first factor is a code that was entered in this sign-in. A later step-up does not take this over. */
+  /** The first factor is a code that was entered in this sign-in, or just before this step-up. */
   codeEntered?: boolean;
   /** The first factor is a code, and the account has no other email address or phone that a second one could go to. */
   onlyContact?: boolean;

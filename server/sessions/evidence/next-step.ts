@@ -7,6 +7,7 @@ import {
   checkedElsewhere,
   contactOf,
   hasFactor,
+  PASSKEY_SETUP,
   secondProof,
   type Evidence,
   type Proof,
@@ -46,7 +47,8 @@ export interface Requirement {
 }
 
 /** What a user must do to their account before a sign-in finishes. Each has a `RequiredAction`. */
-export type ActionStep = 'change-password' | 'choose-username' | 'add-address' | 'enroll-factor';
+export type ActionStep =
+  'change-password' | 'choose-username' | 'add-address' | 'create-passkey' | 'enroll-factor';
 
 export interface Step {
   kind: 'identify' | 'verify-address' | 'await-approval' | 'denied' | 'second-step' | ActionStep | 'done';
@@ -81,6 +83,14 @@ interface Action {
   needs?: Partial<Requirement>;
 }
 
+/** The new factor will meet any `mfa`. Adding it takes the account's present second factor. */
+const TO_ADD_FACTOR: Action['needs'] = {
+  mfa: 'off',
+  addsCredential: true,
+  sessionMax: 3 * RECENT,
+  secondFactorWithin: RECENT,
+};
+
 /** In the order that they are asked for. A factor comes last, so that nothing stands between it and its recovery codes. */
 const ACTIONS: Action[] = [
   {
@@ -92,11 +102,11 @@ const ACTIONS: Action[] = [
   // The code that verifies the address will meet any `mfa`.
   { kind: 'add-address', isDue: isAskedForAddress, needs: { mfa: 'off', sessionMax: 3 * RECENT } },
   {
-    kind: 'enroll-factor',
-    isDue: mustEnroll,
-    // The new factor will meet any `mfa`. Adding it takes the account's present second factor.
-    needs: { mfa: 'off', addsCredential: true, sessionMax: 3 * RECENT, secondFactorWithin: RECENT },
+    kind: 'create-passkey',
+    isDue: ({ firstStep }) => firstStep?.method === PASSKEY_SETUP,
+    needs: TO_ADD_FACTOR,
   },
+  { kind: 'enroll-factor', isDue: mustEnroll, needs: TO_ADD_FACTOR },
 ];
 
 export function isAction({ kind }: Step): boolean {

@@ -17,7 +17,7 @@ import { flowExpired, type Flow, type Flows, type Progress } from './flows.ts';
 import type { SignIn } from './sign-in.ts';
 
 /** What a flow's token is good for. */
-export type TokenUse = 'identify' | 'register' | 'mfa' | 'reset';
+export type TokenUse = 'identify' | 'passkey' | 'register' | 'mfa' | 'reset';
 
 interface Deps extends Uses<'keyring' | 'settings' | 'clock'> {
   flows: Flows;

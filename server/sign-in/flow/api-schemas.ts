@@ -3,6 +3,7 @@ import { z } from 'zod';
 export const token = z.string().max(4096);
 export const code = z.string().max(200);
 export const newPassword = z.string().describe('8 to 256 characters.');
+export const credential = z.record(z.string(), z.unknown()).describe('A WebAuthn response, as JSON.');
 export const channel = z.enum(['email', 'sms', 'whatsapp']);
 export const seconds = z.int().describe('Seconds.');
 

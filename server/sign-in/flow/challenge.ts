@@ -7,7 +7,7 @@ import type { Budget } from '../../services/rate-limits/limits.ts';
 import type { Evidence } from '../../sessions/evidence/evidence.ts';
 import { nextStep, type Requirement, type Step } from '../../sessions/evidence/next-step.ts';
 
-export type Purpose = 'verify-address' | 'second-step' | 'reset' | 'change-address';
+export type Purpose = 'verify-address' | 'first-factor' | 'second-step' | 'reset' | 'change-address';
 
 /** What one flow is waiting to have verified, the codes that it has sent for that, and the tries so far. */
 export interface Challenge {
@@ -76,8 +76,13 @@ export const budgetFor: Record<Purpose, Budget> = {
   'verify-address': 'registration',
   'change-address': 'registration',
   reset: 'reset',
+  'first-factor': 'first-code',
   'second-step': 'sign-in',
 };
+
+export function budgetOf(purpose: Purpose, { deviceId }: { deviceId?: string }): Budget {
+  return purpose === 'first-factor' && deviceId ? 'trusted-device' : budgetFor[purpose];
+}
 
 /** An unverified account's code follows its password, so it has MFA's budgets, which no stranger can spend. */
 export function purposeOf(evidence: Evidence, requirement: Requirement): Step['kind'] {

@@ -4,13 +4,20 @@ import { Refusal } from '../../kernel/refusal.ts';
 import { refuseProblems } from '../../kernel/validation.ts';
 import type { Events } from '../../services/audit/events.ts';
 import type { Limits } from '../../services/rate-limits/limits.ts';
-import { budgetFor, findCode, tidyCode, type Challenge, type SentCode } from './challenge.ts';
+import { budgetOf, findCode, tidyCode, type Challenge, type SentCode } from './challenge.ts';
 import { flowExpired, whoIsIn, withProgress, type Flow, type Flows } from './flows.ts';
 
 interface Deps extends Uses<'settings' | 'clock' | 'keyring'> {
   flows: Flows;
   limits: Limits;
   events: Events;
+}
+
+type WhenRight = (flow: Flow, sent: SentCode) => Flow;
+
+interface UsedCode {
+  flow: Flow;
+  sent: SentCode;
 }
 
 export function sixDigits(typed: string): string {
@@ -24,35 +31,31 @@ export class CodeCheck {
   constructor(private readonly deps: Deps) {}
 
   /** For a code that was sent. Counting, comparing, using it up and `whenRight` are one write to the flow. */
-  async useOnce(
-    flow: Flow,
-    typed: string,
-    caller: Caller,
-    whenRight: (flow: Flow, sent: SentCode) => Flow,
-  ): Promise<{ flow: Flow; sent: SentCode }> {
-    const { flows, keyring, clock } = this.deps;
-    const { challenge: expected } = flow;
-    if (!expected?.codes.length) throw flowExpired();
+  async useOnce(flow: Flow, typed: string, caller: Caller, whenRight: WhenRight): Promise<UsedCode> {
+    if (!flow.challenge?.codes.length) throw flowExpired();
     const code = sixDigits(typed);
+    return this.#counted(flow, flow.challenge, caller, () => this.useUncounted(flow, code, whenRight));
+  }
 
-    return this.#counted(flow, expected, caller, async () => {
-      const now = clock.now();
-      let outcome: SentCode | Refusal = flowExpired();
-      const updated = await flows.update(flow.id, (current) => {
-        const challenge = stillOpen(current, expected);
-        const sent = findCode(keyring, flow.id, challenge, code);
-        if ((sent ? [sent] : challenge.codes).every(({ expiresAt }) => expiresAt <= now))
-          throw new Refusal('OTP_EXPIRED');
-        const wrong = this.#wrong(challenge.tries + 1);
-        outcome = sent ?? wrong;
-        if (sent) return whenRight({ ...current, challenge: undefined }, sent);
-        return wrong.details.attemptsRemaining
-          ? { ...current, challenge: { ...challenge, tries: challenge.tries + 1 } }
-          : withProgress(current, { evidence: {} });
-      });
-      if (outcome instanceof Refusal) throw outcome;
-      return { flow: updated, sent: outcome };
+  /** Call it directly only for a code that nobody has typed, and so cannot be a guess. */
+  async useUncounted(flow: Flow, code: string, whenRight: WhenRight): Promise<UsedCode> {
+    const { flows, keyring, clock } = this.deps;
+    const now = clock.now();
+    let outcome: SentCode | Refusal = flowExpired();
+    const updated = await flows.update(flow.id, (current) => {
+      const challenge = stillOpen(current, flow.challenge);
+      const sent = findCode(keyring, flow.id, challenge, code);
+      if ((sent ? [sent] : challenge.codes).every(({ expiresAt }) => expiresAt <= now))
+        throw new Refusal('OTP_EXPIRED');
+      const wrong = this.#wrong(challenge.tries + 1);
+      outcome = sent ?? wrong;
+      if (sent) return whenRight({ ...current, challenge: undefined }, sent);
+      return wrong.details.attemptsRemaining
+        ? { ...current, challenge: { ...challenge, tries: challenge.tries + 1 } }
+        : withProgress(current, { evidence: {} });
     });
+    if (outcome instanceof Refusal) throw outcome;
+    return { flow: updated, sent: outcome };
   }
 
   /** For a code that the user has by other means, which `useUp` compares and spends. */
@@ -93,7 +96,7 @@ export class CodeCheck {
     const { limits, events } = this.deps;
     let refund;
     try {
-      refund = await limits.code(budgetFor[purpose], about);
+      refund = await limits.code(budgetOf(purpose, flow), about);
       const result = await compare();
       await refund();
       return result;
@@ -109,7 +112,8 @@ export class CodeCheck {
 }
 
 /** The try was counted against `expected`, so it must not be spent on a challenge that has taken its place. */
-function stillOpen({ challenge }: Flow, expected: Challenge): Challenge {
-  if (challenge?.purpose !== expected.purpose || challenge.about !== expected.about) throw flowExpired();
+function stillOpen({ challenge }: Flow, expected: Challenge | undefined): Challenge {
+  if (!challenge || challenge.purpose !== expected?.purpose || challenge.about !== expected.about)
+    throw flowExpired();
   return challenge;
 }

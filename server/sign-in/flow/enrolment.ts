@@ -82,6 +82,20 @@ export class Enrolment {
     return { account, gained: { secondStep } };
   }
 
+  /** As `addFirst`, for an account whose sign-in has passed a factor that it already has. */
+  async addAnother(
+    { account: before }: InSignIn,
+    proven: ProvenFactor,
+    caller: Caller,
+  ): Promise<Acted | undefined> {
+    const { accounts, factorTable } = this.deps;
+    const secondStep = await this.#insert(before, proven, await factorTable.allOf(before.id));
+    const account = await accounts.update(before, { factors: kindsOf(await factorTable.allOf(before.id)) });
+    if (!account) return undefined;
+    await this.#report(account, `${proven.factor.kind}_added`, caller);
+    return { account, gained: { secondStep } };
+  }
+
   /** Gives the proof that the user has made with it. */
   async #insert(account: Account, { factor: given, shown }: ProvenFactor, before: Factor[]): Promise<Proof> {
     const { factorTable, methods, clock } = this.deps;

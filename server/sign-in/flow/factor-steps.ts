@@ -46,8 +46,8 @@ export class FactorSteps {
     account: Account,
     firstStep: Evidence['firstStep'],
     { deviceToken, caller }: Arrival,
+    address = mainIdentifier(account),
   ): Promise<Progress> {
-    const address = mainIdentifier(account);
     const device = (await this.deps.devices.recognise(deviceToken)).find(
       (one) => one.accountId === account.id,
     );

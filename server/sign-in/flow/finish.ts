@@ -103,10 +103,12 @@ export class Finisher {
 
     if (flow.passedBefore) return {};
     if (evidence.addressProved) return devices.trust(account.id, 'registration', held.deviceToken, caller);
-    if (!evidence.secondStep && !checkedElsewhere(evidence)) return {};
+    const earnedBy =
+      evidence.secondStep ?? (evidence.codeEntered && !flow.sessionId ? evidence.firstStep : undefined);
+    if (!earnedBy && !checkedElsewhere(evidence)) return {};
     await notifier.tell(account, { kind: 'new-device', ...notifier.warning(caller) });
-    return flow.rememberDevice && evidence.secondStep
-      ? devices.trust(account.id, evidence.secondStep.method, held.deviceToken, caller)
+    return flow.rememberDevice && earnedBy
+      ? devices.trust(account.id, earnedBy.method, held.deviceToken, caller)
       : {};
   }
 

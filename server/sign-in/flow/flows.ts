@@ -23,6 +23,10 @@ export interface Progress {
   deviceId?: string;
   /** The address was verified before anyone said whose it is. */
   addressProof?: Proof<Channel>;
+  /** That code is a first factor, sent for this account and version. Empty if the address had no account. */
+  provedFor?: string;
+  /** The registration that such a code will complete, unless the address has an account. */
+  signUpId?: string;
   rememberDevice?: boolean;
   challenge?: Challenge;
   /** The session that this flow adds a step to, in place of making one. */

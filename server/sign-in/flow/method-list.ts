@@ -1,6 +1,9 @@
+import type { FirstFactor } from '../../config/sign-in-schema.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import type { Account } from '../../directory/users/account.ts';
 import { kindsOf, type Factor, type FactorTable } from '../../directory/users/factor.ts';
 import { Refusal } from '../../kernel/refusal.ts';
+import type { AddressKind } from '../../services/addresses/addresses.ts';
 import type { Credential } from '../../sessions/evidence/credentials.ts';
 import { registrationClosed } from '../registration/closed.ts';
 import type { Flow } from './flows.ts';
@@ -10,7 +13,10 @@ import type { LaterStep, MethodRecords, SignInMethod, SignUp } from './method.ts
 export class MethodList {
   readonly all: SignInMethod[] = [];
 
-  constructor(private readonly factorTable: FactorTable) {}
+  constructor(
+    private readonly factorTable: FactorTable,
+    private readonly clients: Clients,
+  ) {}
 
   find(id: string): SignInMethod | undefined {
     return this.all.find((method) => method.id === id);
@@ -43,10 +49,24 @@ export class MethodList {
     return offered;
   }
 
+  /** The method that takes a code to this kind of address as the first factor. */
+  byCode(contact: AddressKind, allowed: FirstFactor[] = []): SignInMethod | undefined {
+    return this.all.find(({ byCode }) => byCode?.contact === contact && byCode.isOn(allowed));
+  }
+
+  codeContacts(allowed: FirstFactor[] | undefined): AddressKind[] {
+    return (['email', 'phone'] as const).filter((contact) => this.byCode(contact, allowed));
+  }
+
+  /** By default, at /account, which takes the methods of every client. */
+  async canSignIn(account: Account, allowed = this.clients.signInMethods()): Promise<boolean> {
+    for (const method of this.all) if (await method.canSignIn?.(account, allowed)) return true;
+    return false;
+  }
+
   /** Call it after removing one. */
   async keepOne(account: Account): Promise<void> {
-    for (const method of this.all) if (await method.canSignIn?.(account)) return;
-    throw new Refusal('FORBIDDEN', { reason: 'lastWayIn' });
+    if (!(await this.canSignIn(account))) throw new Refusal('FORBIDDEN', { reason: 'lastWayIn' });
   }
 
   /** Gives the factor, the kinds that are left, and all the credentials that went: with the last go those that stand in. */

@@ -1,7 +1,9 @@
 import type { z } from 'zod';
+import type { FirstFactor } from '../../config/sign-in-schema.ts';
 import type { Account } from '../../directory/users/account.ts';
 import type { Factor } from '../../directory/users/factor.ts';
 import type { Caller } from '../../kernel/caller.ts';
+import type { AddressKind } from '../../services/addresses/addresses.ts';
 import type { Words } from '../../services/i18n/words.ts';
 import type { Evidence, Proof } from '../../sessions/evidence/evidence.ts';
 import type { LiveSession } from '../../sessions/session.ts';
@@ -11,6 +13,8 @@ import type { ApiEndpoint } from './api-endpoint.ts';
 import type { Enrollee, InSignIn } from './enrollee.ts';
 import type { Flow, Progress } from './flows.ts';
 import type {
+  FormRequest,
+  MailedLink,
   MethodOverview,
   MethodPage,
   MethodRequest,
@@ -29,6 +33,9 @@ export interface SignInMethod {
     page: string;
     verify(flow: Flow, request: SignInRequest): Promise<Progress>;
   };
+  /** Or it says so by a code, which `one-time-code/` sends and checks. */
+  byCode?: CodeMethod;
+  mailedLink?: MailedLink;
   /** What it adds to the sign-in page: a template under views/parts/, and values for that and for the page. */
   signInPart?(flow: Flow): Promise<{ part: string; values: object }>;
   registrationValues?(): object;
@@ -55,14 +62,21 @@ export interface SignInMethod {
   columns?: { fields: z.ZodRawShape; write(account: Account): object | undefined };
   /** Its own table, which goes into an export and comes back in an import. */
   records?: MethodRecords;
-  /** Whether it alone would let the user in, so that the last such method is not removed. */
-  canSignIn?(account: Account): Promise<boolean> | boolean;
+  /** Whether it alone would let the user in where these methods are allowed, so that the last such is not removed. */
+  canSignIn?(account: Account, allowed: FirstFactor[]): Promise<boolean> | boolean;
   /** Called in the transaction that makes the session. */
   onSignIn?(flow: Flow, account: Account, caller: Caller): Promise<void> | void;
   /** Removes what it keeps of an account in its own table. */
   removeAll?(accountId: string): Promise<void>;
   /** So that GATEHOUSE_SECRET_PREVIOUS can be dropped. */
   encryptAllAgain?(): Promise<void>;
+}
+
+export interface CodeMethod {
+  contact: AddressKind;
+  isOn(allowed: FirstFactor[]): boolean;
+  /** A link that does as well as this code, for the same message. */
+  linkTo?(flow: Flow, code: string, lifetime: number): Promise<string | undefined>;
 }
 
 /** Registering with a credential that is chosen before the email address or phone number is verified. */
@@ -113,8 +127,7 @@ export interface LaterStep {
   };
 }
 
-export interface StepRequest extends PageRequest {
-  url: (page?: string) => string;
+export interface StepRequest extends FormRequest {
   /** The values that every page of a sign-in has, and `others`: the pages of the steps that would also do. */
   values: object;
 }

@@ -24,8 +24,14 @@ export class SignIn {
   constructor(private readonly deps: Deps) {}
 
   /** For what a first factor has shown. Sending the same form again neither resets the tries nor kills a code that is on its way. */
-  async identify({ id }: Flow, progress: Progress, caller: Caller): Promise<Flow> {
+  async identify(
+    { id }: Flow,
+    progress: Progress,
+    caller: Caller,
+    onlyIf?: (current: Flow) => boolean,
+  ): Promise<Flow> {
     const flow = await this.deps.flows.update(id, (current) => {
+      if (onlyIf && !onlyIf(current)) throw flowExpired();
       const { challenge, requirement } = current;
       const same =
         challenge?.about === (progress.evidence.account?.id ?? progress.address) &&
@@ -52,8 +58,10 @@ export class SignIn {
     };
     const deviceId = session.deviceId ?? undefined;
     const progress = { evidence, address, deviceId, sessionId: session.id, passedBefore };
-    for (const { sender } of this.deps.methods.laterSteps)
-      Object.assign(progress, await sender?.forStepUp(flow, live));
+    for (const { sender } of this.deps.methods.laterSteps) {
+      const kept = await sender?.forStepUp(flow, live);
+      Object.assign(progress, kept, { evidence: { ...progress.evidence, ...kept?.evidence } });
+    }
     return this.identify(flow, progress, caller);
   }
 

@@ -1,5 +1,6 @@
 // What a sign-in method says of its pages. It knows no HTTP: `web/` makes routes of these.
 import type { Factor } from '../../directory/users/factor.ts';
+import type { LinkOrigin } from '../../directory/users/links.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import type { Words } from '../../services/i18n/words.ts';
 import { deviceNames } from '../../services/notifications/notice.ts';
@@ -45,15 +46,43 @@ export interface SignInRequest extends MethodRequest {
   registrationForm: () => RegistrationForm;
 }
 
+export interface FormRequest extends PageRequest {
+  url: (page?: string) => string;
+}
+
 /** A form that is posted to /sign-in/{uid}/{name}, before anyone is identified. Its CSRF token has been checked. */
 export interface SignInForm {
   name: string;
   /** With values from this it is the registration page. Otherwise the sign-in page shows what went wrong. */
   registrationValues?: (flow: Flow) => object | undefined;
+  /** Or it has a page of its own, while this gives one. */
+  show?: (flow: Flow, request: FormRequest) => View | undefined;
   submit?: (flow: Flow, request: SignInRequest) => Promise<Flow>;
+  /** The page that follows `submit`. By default, whatever the flow then requires. */
+  next?: string;
   /** In place of `submit`: `leave` gives the URL of another site, and `arrive` takes the answer that it sends back. */
   leave?: (flow: Flow, request: SignInRequest) => Promise<string>;
   arrive?: (flow: Flow, request: SignInRequest) => Promise<Flow>;
+}
+
+/** A link that belongs to a hosted sign-in. It opens `path`, with a `token`. */
+export interface MailedLink {
+  path: string;
+  /** Uses nothing up. */
+  open(token: string, browserHash: string): Promise<OpenedLink>;
+}
+
+export interface OpenedLink {
+  origin: LinkOrigin;
+  /** There while the link works. */
+  show?: (words: Words) => View;
+  /** There in the browser that asked for the link. */
+  confirm?: (
+    rememberDevice: boolean,
+    arrival: Pick<SignInRequest, 'deviceToken' | 'caller'>,
+  ) => Promise<Flow>;
+  /** That browser has just used it. */
+  passed?: boolean;
 }
 
 /** A page under /account. The session and the form's CSRF token have been checked when these are called. */

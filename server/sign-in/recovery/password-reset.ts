@@ -1,4 +1,5 @@
 import type { Uses } from '../../config/base.ts';
+import type { Clients } from '../../directory/clients/clients.ts';
 import { stillHolds, type Account, type AccountTable } from '../../directory/users/account.ts';
 import { isUnverified, mainAddress, namesOf } from '../../directory/users/contacts.ts';
 import type { LinkOrigin, Links } from '../../directory/users/links.ts';
@@ -15,6 +16,7 @@ import type { Events } from '../../services/audit/events.ts';
 import type { Outbox } from '../../services/notifications/outbox.ts';
 import type { Limits } from '../../services/rate-limits/limits.ts';
 import type { Sessions } from '../../sessions/sessions.ts';
+import { refuseUnlessAllowed } from '../flow/allowed-methods.ts';
 import type { Flow } from '../flow/flows.ts';
 import type { Passwords } from '../methods/password/passwords.ts';
 import type { TrustedDevices } from '../methods/trusted-device/trusted-devices.ts';
@@ -36,6 +38,7 @@ interface ResetRequest {
 
 interface Deps extends Uses<'settings' | 'clock' | 'store' | 'keyring' | 'transactions'> {
   accounts: AccountTable;
+  clients: Clients;
   handOver: HandOver;
   provisionalChanges: ProvisionalChanges;
   passwords: Passwords;
@@ -61,10 +64,16 @@ export class PasswordReset {
     });
   }
 
+  /** Where there are no passwords there is no reset, or it would be a sign-in by email that the operator has not chosen. */
+  refuseIfOff({ clientId }: LinkOrigin): void {
+    refuseUnlessAllowed(this.deps.clients.signInMethods(clientId), 'password');
+  }
+
   /** The account is looked up later, by a job, so not even the time taken tells whether there is one. */
   async request(name: SignInName, origin: LinkOrigin, caller: Caller): Promise<void> {
     const { limits, risk, jobs, keyring, settings } = this.deps;
     const { address: email = '', username, problem } = name;
+    this.refuseIfOff(origin);
     refuseProblems({
       email: problem ?? (username || kindOf(email) === 'email' ? undefined : { id: 'emailInvalid' }),
     });
@@ -152,6 +161,7 @@ export class PasswordReset {
     const { accounts, passwords, sessions, devices, lockout, notifier, events, transactions, clock } =
       this.deps;
     const { account, origin } = await this.inspect(token);
+    this.refuseIfOff(origin);
     if (!account) throw new Refusal('INVALID_RESET_TOKEN');
     refuseProblems({
       newPassword: passwordProblem(password, namesOf(account), this.deps.settings.passwords),

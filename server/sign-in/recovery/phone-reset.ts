@@ -27,6 +27,7 @@ export class PhoneReset {
 
   async begin(flowId: string, typedPhone: string, origin: LinkOrigin, caller: Caller): Promise<Flow> {
     const { flows, addresses, limits, risk } = this.deps;
+    this.deps.passwordReset.refuseIfOff(origin);
     const { address, problem } = addresses.readReachable(typedPhone, 'phone');
     refuseProblems({ email: problem });
     await limits.phoneReset(caller.ip);
@@ -42,6 +43,7 @@ export class PhoneReset {
   /** For a number with no account, or a provisional one, everything happens but the sending. */
   async send(flow: Flow, channel: string | undefined, caller: Caller): Promise<Flow> {
     const { accounts, codeSender } = this.deps;
+    this.deps.passwordReset.refuseIfOff(flow.origin);
     if (!flow.address) throw flowExpired();
     const route = pickRoute(this.routes(flow), channel, flow.challenge);
     const found = await accounts.findByAddress(route.to);
@@ -54,6 +56,7 @@ export class PhoneReset {
   /** Gives the URL of the page that takes the new password. */
   async confirm(flow: Flow, code: string, caller: Caller): Promise<string> {
     const { accounts, passwordReset, codeCheck } = this.deps;
+    passwordReset.refuseIfOff(flow.origin);
     const { sent } = await codeCheck.useOnce(flow, code, caller, (current) => ({
       ...current,
       address: undefined,

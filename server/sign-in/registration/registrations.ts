@@ -27,7 +27,7 @@ export interface Registration {
   /** Becomes the account's id. */
   id: string;
   address: string;
-  /** It has one of these two. */
+  /** It has at most one of these two. With neither, its user signs in by a code or makes a passkey. */
   passwordHash: string | null;
   identity: Pick<Identity, 'issuer' | 'subject' | 'label'> | null;
   profile: CheckedRegistration['profile'];
@@ -72,7 +72,11 @@ export class Registrations {
   }
 
   /** Does the same work, and gives the same answer, whether or not the address is taken. */
-  async attempt(form: RegistrationForm, caller: Caller, clientId?: string): Promise<Registration> {
+  async attempt(
+    form: Parameters<typeof checkRegistration>[0],
+    caller: Caller,
+    clientId?: string,
+  ): Promise<Registration> {
     if (!this.deps.settings.registration.enabled) throw registrationClosed();
     // The risk hook's "challenge" asks for nothing more: this always requires a code.
     return (await this.#attempt(form, null, caller, clientId)).registration;
@@ -178,7 +182,7 @@ export class Registrations {
     await risk.ask('identify', { identifier: address, clientId }, caller);
     await limits.message('registration', address);
     const registration = (attempt ? [attempt] : await this.newestFor(address)).find(
-      ({ decoy, identity }) => !decoy && !identity,
+      ({ decoy, passwordHash }) => !decoy && passwordHash !== null,
     );
     await this.sendLink(address, registration?.id, { clientId }, caller.locale);
   }

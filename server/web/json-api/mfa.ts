@@ -55,7 +55,7 @@ export function mfaEndpoints(deps: Deps): ApiEndpoint[] {
       body: z.object({
         mfaToken,
         code: schemas.code.optional(),
-        credential: z.record(z.string(), z.unknown()).optional().describe('A WebAuthn response, as JSON.'),
+        credential: schemas.credential.optional(),
         rememberDevice: z.boolean().optional(),
         deviceToken: schemas.deviceToken,
         method: z.enum(methods.laterSteps.flatMap(({ names }) => names)).optional(),

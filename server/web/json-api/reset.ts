@@ -63,6 +63,7 @@ export function resetEndpoints(deps: Deps): ApiEndpoint<Call>[] {
       body: confirm,
       answer: schemas.confirmed.extend({ deviceToken: schemas.signedIn.shape.deviceToken }),
       async handle(call, body) {
+        passwordReset.refuseIfOff({ clientId: call.client.client_id });
         const token = body.token ?? (await tokenByPhone(call, body));
         const { clientId = call.client.client_id } = (await passwordReset.inspect(token)).origin;
         if (clientId !== call.client.client_id) throw new Refusal('INVALID_RESET_TOKEN');

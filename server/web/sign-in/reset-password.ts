@@ -7,12 +7,13 @@ import type { SignInNames } from '../../directory/users/sign-in-names.ts';
 import { looksLikeUsername } from '../../directory/users/username.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, queryValue, seeOther, speak, type Context, type Router } from '../../http/context.ts';
-import { messagePage, type Page, type Pages } from '../../http/pages.ts';
+import { messagePage, type Action, type Page, type Pages } from '../../http/pages.ts';
 import { backToApp } from '../../protocols/oidc/error-pages.ts';
 import { readable } from '../../services/addresses/addresses.ts';
 import { withProgress, type Flow, type Flows } from '../../sign-in/flow/flows.ts';
 import type { PasswordReset } from '../../sign-in/recovery/password-reset.ts';
 import type { PhoneReset } from '../../sign-in/recovery/phone-reset.ts';
+import { keptEmail, switchesPage } from './first-forms.ts';
 import { PHONE_RESET_PATH, phoneResetId } from './phone-reset.ts';
 import type { Visit, Visits } from './visit.ts';
 
@@ -38,6 +39,7 @@ export class ResetPasswordPages {
       pages.show(visit.ctx, await this.#requestScreen(visit.ctx, visit)),
     );
     visits.post('/forgot', (visit) => {
+      if (switchesPage(visit)) return;
       const again = (): Promise<Page> => this.#requestScreen(visit.ctx, visit);
       const next = this.#byPhone(visit.ctx) ? PHONE_RESET_PATH : 'forgot?sent=yes';
       return visits.submit(visit, (flow) => this.#requestWithin(visit.ctx, flow), again, next);
@@ -120,11 +122,13 @@ export class ResetPasswordPages {
     const { words } = ctx.state;
     const action = visit?.url('forgot') ?? pages.url('/reset-password');
     const back = visit && { label: words.t('forgot.back'), url: visit.url('password') };
+    const off = this.#withoutPasswords(ctx, visit?.flow.origin ?? {}, back);
+    if (off) return off;
     if (!queryValue(ctx, 'sent')) {
       return {
         view: 'forgot',
         title: words.t('forgot.title'),
-        values: { action, back, usernamesOn, email: visit?.authorization.loginHint },
+        values: { action, back, usernamesOn, email: keptEmail(ctx) ?? visit?.authorization.loginHint },
       };
     }
     return messagePage({
@@ -137,11 +141,26 @@ export class ResetPasswordPages {
     });
   }
 
+  #withoutPasswords(ctx: Context, { clientId, page }: LinkOrigin, back?: Action): Page | undefined {
+    const [{ clients, pages }, { words }] = [this.deps, ctx.state];
+    if (clients.signInMethods(clientId).includes('password')) return undefined;
+    const account = { label: words.t('account.title'), url: pages.url('/account') };
+    return messagePage({
+      title: words.t('passwordless.noResetTitle'),
+      text: words.t('passwordless.noResetText'),
+      tone: 'problem',
+      actions: [back ?? backToApp(ctx, page, clients) ?? account],
+      status: 403,
+    });
+  }
+
   async #linkScreen(ctx: Context, token: string): Promise<Page> {
     const { passwordReset, clients, pages } = this.deps;
     const { account, origin } = await passwordReset.inspect(token);
     speak(ctx, origin.locale);
     const { words } = ctx.state;
+    const off = this.#withoutPasswords(ctx, origin);
+    if (off) return off;
     if (account) {
       const values = { token, email: readable(mainAddress(account)), shortest: SHORTEST_PASSWORD };
       return { view: 'reset-password', title: words.t('reset.title'), values };

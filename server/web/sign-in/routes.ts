@@ -3,11 +3,13 @@ import { methodRequest, type Browser } from '../../http/browser.ts';
 import { field, seeOther, type Context, type Router } from '../../http/context.ts';
 import type { Page, Pages } from '../../http/pages.ts';
 import { Refusal } from '../../kernel/refusal.ts';
+import { refuseUnlessAllowed } from '../../sign-in/flow/allowed-methods.ts';
 import type { Flow, Flows } from '../../sign-in/flow/flows.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import type { SignIn } from '../../sign-in/flow/sign-in.ts';
 import type { SignInForm } from '../../sign-in/flow/views.ts';
 import { registrationClosed } from '../../sign-in/registration/closed.ts';
+import { firstFormRoutes, type FirstForm } from './first-forms.ts';
 import type { NextPage } from './next-page.ts';
 import type { Screens } from './screens.ts';
 import type { Visit, Visits } from './visit.ts';
@@ -23,25 +25,11 @@ interface Deps extends Uses<'settings'> {
   pages: Pages;
 }
 
-type FirstScreen = (visit: Visit) => Promise<Page>;
 type Screen = (visit: Visit) => Promise<Page | undefined>;
 type Action = (ctx: Context, flow: Flow) => Promise<Flow>;
 
 export function signInRoutes(router: Router, deps: Deps): void {
   const { visits, nextPage, screens, signIn, methods, flows, pages, settings } = deps;
-
-  /** A form that says who is signing in, and so may be sent at any time. */
-  function firstForm({ name, submit, leave, arrive }: SignInForm, screen: FirstScreen, hasPage = true): void {
-    const path = `/${name}`;
-    if (hasPage) visits.get(path, async (visit) => pages.show(visit.ctx, await screen(visit)));
-    if (arrive) visits.get(path, (visit) => visits.comeBack(visit, arrive, () => screen(visit)));
-    if (leave) visits.post(path, (visit) => visits.leaveFor(visit, leave, () => screen(visit)));
-    if (!submit) return;
-    visits.post(path, (visit) => {
-      const act = (flow: Flow): Promise<Flow> => submit(flow, visits.request(visit));
-      return visits.submit(visit, act, () => screen(visit));
-    });
-  }
 
   /** A page that asks for proof, and is there only while the flow requires it. */
   function laterPage(name: string, screen: Screen, act: Action, next?: string): void {
@@ -92,20 +80,26 @@ export function signInRoutes(router: Router, deps: Deps): void {
       await methods.signUp.begin(registrationForm(), flow.origin.clientId, caller),
       caller,
     );
-  firstForm({ name: 'register', submit: register }, registration);
+  const signInPage = (visit: Visit): Promise<Page> => screens.signIn(visit);
+  const forms: FirstForm[] = [
+    { name: 'register', submit: register, screen: registration, page: registration },
+  ];
 
-  for (const { firstFactor, signInForms = [], callback } of methods.all) {
+  for (const { id, firstFactor, signInForms = [], callback } of methods.all) {
     if (firstFactor) {
-      const submit: SignInForm['submit'] = async (flow, request) =>
-        signIn.identify(flow, await firstFactor.verify(flow, request), request.caller);
-      firstForm({ name: firstFactor.page, submit }, (visit) => screens.signIn(visit));
+      const submit: SignInForm['submit'] = async (flow, request) => {
+        refuseUnlessAllowed(flow.requirement.methods, id);
+        return signIn.identify(flow, await firstFactor.verify(flow, request), request.caller);
+      };
+      forms.push({ name: firstFactor.page, submit, screen: signInPage, page: signInPage });
     }
     for (const form of signInForms) {
+      const own = (visit: Visit): Page | undefined => form.show?.(visit.flow, screens.stepRequest(visit));
       const screen = async (visit: Visit): Promise<Page> => {
         const values = form.registrationValues?.(visit.flow);
-        return values ? screens.register(visit, values) : screens.signIn(visit);
+        return values ? screens.register(visit, values) : (own(visit) ?? signInPage(visit));
       };
-      firstForm(form, screen, form.registrationValues !== undefined);
+      forms.push({ ...form, screen, page: form.show ? own : form.registrationValues && screen });
     }
     if (callback)
       router.get(callback.path, async (ctx) => {
@@ -113,6 +107,7 @@ export function signInRoutes(router: Router, deps: Deps): void {
         seeOther(ctx, pages.url(`${returnTo}?${ctx.querystring}`));
       });
   }
+  firstFormRoutes(forms, deps);
 
   for (const step of methods.laterSteps) {
     const screen: Screen = (visit) => screens.later(visit, step);

@@ -4,8 +4,10 @@ import type { SignInNames } from '../../directory/users/sign-in-names.ts';
 import { pageRequest } from '../../http/context.ts';
 import type { Page } from '../../http/pages.ts';
 import { readable } from '../../services/addresses/addresses.ts';
+import { allowsMethod } from '../../sessions/evidence/next-step.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
 import type { LaterStep, StepRequest } from '../../sign-in/flow/method.ts';
+import { keptEmail } from './first-forms.ts';
 import { confirmsAgain, type Visit } from './visit.ts';
 
 /** What each step of a hosted sign-in shows. */
@@ -17,7 +19,12 @@ export class Screens {
     const { ctx, authorization, flow } = visit;
     const again = confirmsAgain(authorization);
     const forms = await Promise.all(methods.all.flatMap((method) => method.signInPart?.(flow) ?? []));
-    const values = { ...common(visit), again, forms, canRegister: settings.registration.enabled && !again };
+    const values = {
+      ...this.#firstValues(visit),
+      again,
+      forms,
+      canRegister: settings.registration.enabled && !again,
+    };
     Object.assign(values, { usernamesOn: await this.deps.signInNames.usernamesInUse() });
     Object.assign(values, { closed: !settings.registration.enabled && !again });
     for (const form of forms) Object.assign(values, form.values);
@@ -32,7 +39,7 @@ export class Screens {
       fields: Object.entries(fields).map(([key, { label = key, required }]) => ({ key, label, required })),
     }));
     const values = {
-      ...common(visit),
+      ...this.#firstValues(visit),
       types,
       shortest: SHORTEST_PASSWORD,
       username: settings.registration.username,
@@ -43,6 +50,19 @@ export class Screens {
       view: 'register',
       title: visit.ctx.state.words.t('register.title'),
       values: { ...values, ...own },
+    };
+  }
+
+  /** For the pages that ask who is signing in. `contacts` says where a code that begins a sign-in can go. */
+  #firstValues(visit: Visit): object {
+    const { requirement } = visit.flow;
+    const email = keptEmail(visit.ctx);
+    return {
+      ...common(visit),
+      ...(email && { email }),
+      passwordOn: allowsMethod(requirement, 'password'),
+      passkeyOnly: requirement.methods?.every((method) => method === 'passkey'),
+      contacts: this.deps.methods.codeContacts(requirement.methods),
     };
   }
 

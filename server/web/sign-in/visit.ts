@@ -60,12 +60,18 @@ export class Visits {
       const { uid: id, requirement, client } = authorization;
       Object.assign(ctx.state, { csrfSubject: id, leadsToApp: true });
       const locale = speak(ctx, authorization.uiLocales);
-      const flow = await flows.begin({
+      const begun = await flows.begin({
         id,
         requirement,
         evidence: {},
         origin: { clientId: client.client_id, page, locale, pageEndsAt: authorization.endsAt },
       });
+      // The operator may have changed the methods while this sign-in was open.
+      const { methods } = requirement;
+      const flow =
+        begun.requirement.methods?.join() === methods?.join()
+          ? begun
+          : await flows.update(id, (now) => ({ ...now, requirement: { ...now.requirement, methods } }));
       const url = (name?: string): string => pages.url(`/sign-in/${page}${name ? `/${name}` : ''}`);
       await handler({ ctx, page, authorization, flow, url });
     };

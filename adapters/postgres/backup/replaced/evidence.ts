@@ -4,7 +4,8 @@ import { FORK } from './history.ts';
 
 const PROOFS = `unnest(array['firstStep', 'secondStep', 'signUp']) as part`;
 /** Any other method's credential is a row of `factors`, so a new kind of factor needs no change here. */
-const NOT_FACTORS = `'password', 'upstream', 'email', 'phone', 'sms', 'whatsapp', 'address'`;
+const NOT_FACTORS = `'password', 'upstream', 'email', 'phone', 'sms', 'whatsapp', 'address',
+  'email_code', 'phone_code', 'passkey_setup'`;
 
 /** Of two records of one sign-in: the backup's, less what the replaced one has lost. It gains nothing. */
 export function lessWhatWasLost(backup: string, replaced: string): string {

@@ -15,12 +15,14 @@ import type { Risk } from '../../protection/risk.ts';
 import { pickRoute, type CodeSender } from './code-sender.ts';
 import { z } from 'zod';
 import * as schemas from '../../flow/api-schemas.ts';
+import { awaitsFirstCode, type FirstCodes } from './first-codes.ts';
 
 export interface AddressFirstDeps extends Uses<'settings' | 'clock'> {
   apiFlows: ApiFlows;
   flows: Flows;
   accounts: AccountTable;
   addresses: Addresses;
+  firstCodes: FirstCodes;
   codeSender: CodeSender;
   codeCheck: CodeCheck;
   limits: Limits;
@@ -29,12 +31,12 @@ export interface AddressFirstDeps extends Uses<'settings' | 'clock'> {
 
 /** An app may verify an address before it knows whose it is, and then go on to a first factor or a registration. */
 export function addressFirstEndpoints(deps: AddressFirstDeps): ApiEndpoint[] {
-  const { apiFlows, flows, accounts, addresses, codeCheck, limits, risk, settings, clock } = deps;
+  const { apiFlows, flows, accounts, addresses, firstCodes, risk, settings } = deps;
   return [
     apiEndpoint({
       path: 'identify',
       summary: 'Begin with an email address or phone number, before any password',
-      body: z.object(schemas.address),
+      body: z.object({ ...schemas.address, deviceToken: schemas.deviceToken }),
       answer: z.object({
         flowToken: z.string(),
         channels: z.array(schemas.channel),
@@ -42,12 +44,14 @@ export function addressFirstEndpoints(deps: AddressFirstDeps): ApiEndpoint[] {
       }),
       async handle(call, body) {
         const [address, clientId] = [apiFlows.address(body, true), call.client.client_id];
-        const { id } = await apiFlows.begin(call);
+        const flow = await apiFlows.begin(call);
         await risk.ask('identify', { identifier: address, clientId }, call.caller);
-        await flows.update(id, (current) => withProgress(current, { evidence: {}, address }));
+        await (firstCodes.methodFor(flow, address)
+          ? firstCodes.turnTo(flow, address, call.deviceToken)
+          : flows.update(flow.id, (current) => withProgress(current, { evidence: {}, address })));
         const reveals = settings.registration.reveal_accounts;
         return {
-          flowToken: apiFlows.tokenFor(call, 'identify', id),
+          flowToken: apiFlows.tokenFor(call, 'identify', flow.id),
           // Only those of the address that was given, so that they say nothing of any account.
           channels: addresses.routesTo(address).map(({ channel }) => channel),
           isRegistered: reveals ? (await accounts.findByAddress(address)) !== undefined : undefined,
@@ -57,10 +61,18 @@ export function addressFirstEndpoints(deps: AddressFirstDeps): ApiEndpoint[] {
     apiEndpoint({
       path: 'otp/send',
       summary: 'Send a one-time code to the email address or phone number given to `identify`',
-      body: z.object({ flowToken: schemas.token, channel: schemas.channel }),
+      body: z.object({
+        flowToken: schemas.token,
+        channel: schemas.channel,
+        deviceToken: schemas.deviceToken,
+      }),
       answer: z.object({ resendAfter: schemas.seconds, expiresIn: schemas.seconds }),
       async handle(call, { flowToken, channel }) {
-        const sent = await send(deps, await apiFlows.open(call, 'identify', flowToken), channel, call.caller);
+        const flow = await apiFlows.open(call, 'identify', flowToken);
+        const address = addressIn(flow);
+        const sent = await (firstCodes.methodFor(flow, address)
+          ? firstCodes.send(await firstCodes.turnTo(flow, address, call.deviceToken), channel, call.caller)
+          : send(deps, flow, channel, call.caller));
         return { resendAfter: apiFlows.resendAfter(sent), expiresIn: inSeconds(codeLife(channel, settings)) };
       },
     }),
@@ -72,11 +84,9 @@ export function addressFirstEndpoints(deps: AddressFirstDeps): ApiEndpoint[] {
       async handle(call, { flowToken, otp }) {
         const flow = await apiFlows.open(call, 'identify', flowToken);
         const address = addressIn(flow);
-        await codeCheck.useOnce(flow, otp, call.caller, (current, { channel, to }) => {
-          if (to !== address || current.evidence.firstStep) throw flowExpired();
-          return { ...current, addressProof: proofByCode(channel, to, clock.now()) };
-        });
-        await limits.addressVerified(call.caller.ip);
+        await (awaitsFirstCode(flow)
+          ? firstCodes.verify(flow, { text: otp, rememberDevice: false }, call.caller)
+          : verify(deps, flow, otp, call.caller));
         const holder = await accounts.findByAddress(address);
         // An account that has not verified the address does not stand in the way of registering it.
         const registerToken = holdsAddress(holder, address)
@@ -100,4 +110,13 @@ async function send(deps: AddressFirstDeps, flow: Flow, channel: string, caller:
     await refund?.();
     throw error;
   });
+}
+
+async function verify(deps: AddressFirstDeps, flow: Flow, code: string, caller: Caller): Promise<void> {
+  const { codeCheck, limits, clock } = deps;
+  await codeCheck.useOnce(flow, code, caller, (current, { channel, to }) => {
+    if (to !== flow.address || current.evidence.firstStep) throw flowExpired();
+    return { ...current, addressProof: proofByCode(channel, to, clock.now()) };
+  });
+  await limits.addressVerified(caller.ip);
 }

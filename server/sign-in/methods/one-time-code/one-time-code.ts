@@ -7,21 +7,25 @@ import type { Events } from '../../../services/audit/events.ts';
 import { occasion } from '../../../services/notifications/notice.ts';
 import type { Outbox } from '../../../services/notifications/outbox.ts';
 import { proofByCode } from '../../../sessions/evidence/credentials.ts';
-import { hasFactor, withSentCode } from '../../../sessions/evidence/evidence.ts';
+import { contactOf, hasFactor, withSentCode } from '../../../sessions/evidence/evidence.ts';
+import { nextStep, RECENT } from '../../../sessions/evidence/next-step.ts';
 import type { LiveSession } from '../../../sessions/session.ts';
 import type { ApiEndpoint } from '../../flow/api-endpoint.ts';
 import { purposeOf } from '../../flow/challenge.ts';
 import { codePage } from '../../flow/code-page.ts';
 import { flowExpired, whoIsIn, type Flow, type Progress } from '../../flow/flows.ts';
 import type { Answer, LaterStep, SignInMethod, StepRequest } from '../../flow/method.ts';
-import type { View } from '../../flow/views.ts';
+import type { SignInForm, View } from '../../flow/views.ts';
 import type { Registrations } from '../../registration/registrations.ts';
 import { addressFirstEndpoints, type AddressFirstDeps } from './address-first.ts';
 import { pickRoute, type CodeOrder } from './code-sender.ts';
+import { isOnlyContact } from './code-sign-in.ts';
+import type { FirstCodeForms } from './first-code-forms.ts';
 import { passStepUp, shareCodes, withItsCodes } from './step-up.ts';
 
 interface Deps extends AddressFirstDeps, Uses<'transactions'> {
   registrations: Registrations;
+  firstCodeForms: FirstCodeForms;
   outbox: Outbox;
   events: Events;
 }
@@ -44,6 +48,14 @@ export class SignInCodes implements SignInMethod, LaterStep {
 
   get apiEndpoints(): ApiEndpoint[] {
     return addressFirstEndpoints(this.deps);
+  }
+
+  get signInForms(): SignInForm[] {
+    return this.deps.firstCodeForms.all;
+  }
+
+  resumeAt(flow: Flow): string | undefined {
+    return this.deps.firstCodeForms.resumeAt(flow);
   }
 
   async offeredTo(flow: Flow): Promise<string[]> {
@@ -81,8 +93,16 @@ export class SignInCodes implements SignInMethod, LaterStep {
   }
 
   async forStepUp(flow: Flow, { session, account }: LiveSession): Promise<Partial<Progress>> {
-    const { flows, clock } = this.deps;
-    return { codesIn: await shareCodes(flows, flow, session.id, account.credentialVersion, clock.now()) };
+    const { flows, addresses, clock } = this.deps;
+    const codesIn = await shareCodes(flows, flow, session.id, account.credentialVersion, clock.now());
+    const { firstStep, codeEntered, standing } = session.evidence;
+    const contact = contactOf(firstStep);
+    if (!contact) return { codesIn };
+    const recent = codeEntered && standing?.current && clock.now() - (firstStep?.at ?? 0) < RECENT;
+    return {
+      codesIn,
+      evidence: { codeEntered: recent, onlyContact: isOnlyContact(contact, account, addresses) },
+    };
   }
 
   /** To the kind of address that the user gave. */
@@ -159,7 +179,9 @@ export class SignInCodes implements SignInMethod, LaterStep {
     const unverified = flow.evidence.unverifiedEmail === 'owed';
     if (purpose !== 'second-step' || (hasFactor(flow.evidence) && !unverified)) return undefined;
     const account = await flows.accountOf(flow);
-    const routes = addresses.routesTo(...(unverified ? [flow.address ?? ''] : verifiedAddressesOf(account)));
+    const routes = addresses
+      .routesTo(...(unverified ? [flow.address ?? ''] : verifiedAddressesOf(account)))
+      .filter((route) => wouldCount(flow, route));
     if (routes.length === 0) throw new Refusal('FORBIDDEN', { reason: 'noChannel' });
     return {
       routes,
@@ -191,4 +213,10 @@ export class SignInCodes implements SignInMethod, LaterStep {
       await events.record('login.challenged', { ...whoIsIn(flow), identifier: route.to, caller, details });
     });
   }
+}
+
+/** After a sign-in by code, one to the same address confirms the user anew, and is no second factor. */
+function wouldCount({ evidence, requirement }: Flow, { channel, to }: Route): boolean {
+  if (contactOf(evidence.firstStep) !== kindOf(to)) return true;
+  return nextStep(withSentCode(evidence, proofByCode(channel, to, 0)), requirement).kind !== 'second-step';
 }

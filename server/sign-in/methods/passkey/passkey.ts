@@ -1,21 +1,28 @@
 import { z } from 'zod';
 import type { Uses } from '../../../config/base.ts';
+import { originsOf } from '../../../config/client.ts';
+import type { FirstFactor } from '../../../config/sign-in-schema.ts';
 import type { Account, AccountTable } from '../../../directory/users/account.ts';
 import { kindsOf, type Factor } from '../../../directory/users/factor.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
-import { refuseProblems, textProblem, tidyText } from '../../../kernel/validation.ts';
 import type { Events } from '../../../services/audit/events.ts';
 import type { Words } from '../../../services/i18n/words.ts';
 import { deviceNames } from '../../../services/notifications/notice.ts';
+import { allowsMethod } from '../../../sessions/evidence/next-step.ts';
 import { ADD_CREDENTIAL } from '../../../sessions/evidence/requirements.ts';
 import type { LiveSession } from '../../../sessions/session.ts';
+import { refuseUnlessAllowed } from '../../flow/allowed-methods.ts';
+import { apiEndpoint, type ApiCall, type ApiEndpoint } from '../../flow/api-endpoint.ts';
+import type { ApiFlows } from '../../flow/api-flows.ts';
 import { bindingOf, type Enrollee } from '../../flow/enrollee.ts';
 import type { FactorTools } from '../../flow/enrolment.ts';
-import { whoIsIn, type Flow } from '../../flow/flows.ts';
-import type { FactorKind, LaterStep, ProvenFactor, Shown, SignInMethod } from '../../flow/method.ts';
+import { whoIsIn, type Flow, type Progress } from '../../flow/flows.ts';
+import type { FactorKind, LaterStep, ProvenFactor, SignInMethod } from '../../flow/method.ts';
 import { removableRow, type MethodOverview, type MethodPage, type PageRequest } from '../../flow/views.ts';
-import type { NewPasskey, WebAuthn } from './webauthn.ts';
+import { provenPasskey, shownBy } from './new-passkey.ts';
+import type { WebAuthn } from './webauthn.ts';
+import * as schemas from '../../flow/api-schemas.ts';
 
 const requestOptions = z.object({
   challenge: z.string(),
@@ -33,6 +40,7 @@ const exported = z.object({
 
 interface Deps extends FactorTools, Uses<'clock'> {
   webAuthn: WebAuthn;
+  apiFlows: ApiFlows;
   accounts: AccountTable;
   events: Events;
 }
@@ -76,19 +84,60 @@ export class Passkey implements SignInMethod {
     },
   };
 
-  /** No lockout applies: a passkey cannot be guessed. */
   readonly firstFactor: SignInMethod['firstFactor'] = {
     page: 'passkey-alone',
-    verify: async (flow, { field, caller, deviceToken }) => {
-      const { accounts, webAuthn, factorSteps, clock } = this.deps;
-      const passkey = await webAuthn.useOnce(flow.id, field('credential'));
-      const account = passkey && (await accounts.find(passkey.accountId));
-      if (!passkey || !account) throw await this.#refuse(flow, caller);
-      if (account.status !== 'active') throw new Refusal('ACCOUNT_DISABLED');
-      const firstStep = { method: this.id, at: clock.now(), ...shownBy(passkey) };
-      return factorSteps.first(flow, account, firstStep, { deviceToken, caller });
-    },
+    verify: (flow, request) => this.#alone(flow, request.field('credential'), request),
   };
+
+  get apiEndpoints(): ApiEndpoint[] {
+    const { apiFlows, webAuthn } = this.deps;
+    return [
+      apiEndpoint({
+        path: 'passkey/options',
+        summary: 'Get WebAuthn request options to sign in with a passkey',
+        answer: z.object({ flowToken: z.string(), options: requestOptions }),
+        handle: async (call) => {
+          const { id, requirement } = await apiFlows.begin(call);
+          refuseUnlessAllowed(webAuthn.available ? requirement.methods : [], this.id);
+          return {
+            flowToken: apiFlows.tokenFor(call, 'passkey', id),
+            options: await webAuthn.requestOptions(id),
+          };
+        },
+      }),
+      apiEndpoint({
+        path: 'passkey/login',
+        summary: 'Sign in with a passkey',
+        body: z.object({
+          flowToken: schemas.token,
+          credential: schemas.credential,
+          deviceToken: schemas.deviceToken,
+        }),
+        answer: schemas.signedIn,
+        handle: async (call, { flowToken, credential }) => {
+          const flow = await apiFlows.open(call, 'passkey', flowToken);
+          const progress = await this.#alone(flow, JSON.stringify(credential), call, originsOf(call.client));
+          return call.conclude(await apiFlows.identify(call, progress));
+        },
+      }),
+    ];
+  }
+
+  /** No lockout applies: a passkey cannot be guessed. */
+  async #alone(
+    flow: Flow,
+    response: string,
+    arrival: Pick<ApiCall, 'caller' | 'deviceToken'>,
+    origins?: string[],
+  ): Promise<Progress> {
+    const { accounts, webAuthn, factorSteps, clock } = this.deps;
+    const passkey = await webAuthn.useOnce(flow.id, response, undefined, origins);
+    const account = passkey && (await accounts.find(passkey.accountId));
+    if (!passkey || !account) throw await this.#refuse(flow, arrival.caller);
+    if (account.status !== 'active') throw new Refusal('ACCOUNT_DISABLED');
+    const firstStep = { method: this.id, at: clock.now(), ...shownBy(passkey) };
+    return factorSteps.first(flow, account, firstStep, arrival);
+  }
 
   get accountPages(): MethodPage[] {
     return [
@@ -113,17 +162,17 @@ export class Passkey implements SignInMethod {
     return { options, label: words.device(deviceNames(caller.userAgent)) };
   }
 
-  async #created(enrollee: Enrollee, field: PageRequest['field']): Promise<ProvenFactor> {
-    const label = tidyText(field('label'));
-    refuseProblems({ label: textProblem(label, false) });
-    const passkey = await this.deps.webAuthn.readCreation(bindingOf(enrollee), field('credential'));
-    if (!passkey) throw new Refusal('INVALID_CREDENTIALS', { reason: 'passkey' });
-    return { factor: { kind: this.id, label, ...passkey }, shown: shownBy(passkey) };
+  #created(enrollee: Enrollee, field: PageRequest['field']): Promise<ProvenFactor> {
+    return provenPasskey(this.deps.webAuthn, enrollee, {
+      label: field('label'),
+      credential: field('credential'),
+    });
   }
 
   async signInPart(flow: Flow): Promise<{ part: string; values: object }> {
     const { webAuthn } = this.deps;
-    const passkey = webAuthn.available ? await webAuthn.requestOptions(flow.id) : undefined;
+    const offered = webAuthn.available && allowsMethod(flow.requirement, this.id);
+    const passkey = offered ? await webAuthn.requestOptions(flow.id) : undefined;
     return { part: 'sign-in/passkey', values: { passkey } };
   }
 
@@ -140,9 +189,13 @@ export class Passkey implements SignInMethod {
     return { section: 'factors', rows, values: { passkeys, passkeysOn } };
   }
 
-  async canSignIn({ id }: Account): Promise<boolean> {
+  async canSignIn({ id }: Account, allowed: FirstFactor[]): Promise<boolean> {
     const { webAuthn, factorTable } = this.deps;
-    return webAuthn.available && kindsOf(await factorTable.allOf(id)).includes(this.id);
+    return (
+      webAuthn.available &&
+      allowed.includes(this.id) &&
+      kindsOf(await factorTable.allOf(id)).includes(this.id)
+    );
   }
 
   async #refuse(flow: Flow, caller: Caller): Promise<Refusal> {
@@ -150,8 +203,4 @@ export class Passkey implements SignInMethod {
     await this.deps.events.record('login.failed', { ...whoIsIn(flow), caller, details });
     return new Refusal('INVALID_CREDENTIALS', { reason: 'passkey' });
   }
-}
-
-function shownBy({ id, data: { synced } }: NewPasskey & { id?: string }): Shown {
-  return { credential: id, synced, amr: synced ? 'swk' : 'hwk' };
 }

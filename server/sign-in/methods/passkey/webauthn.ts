@@ -84,7 +84,13 @@ export class WebAuthn {
       : undefined;
   }
 
-  async creationOptions(subject: string, account: Account): Promise<PublicKeyCredentialCreationOptionsJSON> {
+  /** One that is to sign in `alone` must be found with no user name, and verify its user. */
+  async creationOptions(
+    subject: string,
+    account: Account,
+    alone = false,
+  ): Promise<PublicKeyCredentialCreationOptionsJSON> {
+    const wish = alone ? 'required' : 'preferred';
     return (await webAuthn()).generateRegistrationOptions({
       rpID: this.#expected.expectedRPID,
       rpName: this.deps.settings.name,
@@ -94,13 +100,18 @@ export class WebAuthn {
       userDisplayName: [account.givenName, account.familyName].filter(Boolean).join(' '),
       challenge: new Uint8Array(this.#newChallenge(subject)),
       excludeCredentials: await this.#credentialsOf(account.id),
-      authenticatorSelection: { residentKey: 'preferred', userVerification: 'preferred' },
+      authenticatorSelection: { residentKey: wish, userVerification: wish },
       // EdDSA, ES256 and RS256.
       supportedAlgorithmIDs: [-8, -7, -257],
     });
   }
 
-  async readCreation(subject: string, json: string): Promise<NewPasskey | undefined> {
+  async readCreation(
+    subject: string,
+    json: string,
+    alone = false,
+    otherOrigins: string[] = [],
+  ): Promise<NewPasskey | undefined> {
     const response = parse<RegistrationResponseJSON>(json);
     if (!response) return undefined;
     const result = await this.#verified(subject, async (expectedChallenge) => {
@@ -117,9 +128,10 @@ export class WebAuthn {
         return { verified: false } as const;
       return verifyRegistrationResponse({
         ...this.#expected,
+        expectedOrigin: [this.#expected.expectedOrigin, ...otherOrigins],
         response,
         expectedChallenge,
-        requireUserVerification: false,
+        requireUserVerification: alone,
       });
     });
     if (!result?.verified || result.registrationInfo.credential.id.length > 1400) return undefined;

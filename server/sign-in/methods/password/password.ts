@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Uses } from '../../../config/base.ts';
+import type { FirstFactor } from '../../../config/sign-in-schema.ts';
 import type { Account, AccountTable } from '../../../directory/users/account.ts';
 import { lostItsAddress, mainIdentifier, namesOf } from '../../../directory/users/contacts.ts';
 import type { Notifier } from '../../../directory/users/notifier.ts';
@@ -19,8 +20,8 @@ import { evidenceOf } from '../../../sessions/evidence/evidence.ts';
 import { toChangePassword } from '../../../sessions/evidence/requirements.ts';
 import type { LiveSession } from '../../../sessions/session.ts';
 import type { Sessions } from '../../../sessions/sessions.ts';
-import { apiEndpoint, type ApiEndpoint } from '../../flow/api-endpoint.ts';
-import { addressIn } from '../../flow/api-flows.ts';
+import { refuseUnlessAllowed } from '../../flow/allowed-methods.ts';
+import { apiEndpoint, required, type ApiEndpoint } from '../../flow/api-endpoint.ts';
 import { accountChanged, demand } from '../../flow/demand.ts';
 import { withProgress, type Flow, type Progress } from '../../flow/flows.ts';
 import type { SignInMethod, SignUp } from '../../flow/method.ts';
@@ -34,6 +35,7 @@ import {
 } from '../../protection/lockout.ts';
 import type { Registration } from '../../registration/registrations.ts';
 import type { TrustedDevices } from '../trusted-device/trusted-devices.ts';
+import { loginEndpoint } from './login-endpoint.ts';
 import type { PasswordAttempt, PasswordCheck } from './password-check.ts';
 import type { Passwords } from './passwords.ts';
 import { signUpEndpoints, type SignUpEndpointDeps } from './sign-up-endpoints.ts';
@@ -50,15 +52,6 @@ interface Deps extends SignUpEndpointDeps, Uses<'settings' | 'clock' | 'transact
   notifier: Notifier;
   events: Events;
 }
-
-const login = z.object({
-  ...schemas.address,
-  username: schemas.username,
-  flowToken: schemas.token.optional().describe('From `identify`, in place of `email` or `phone`.'),
-  password: z.string(),
-  deviceToken: schemas.deviceToken,
-  mfa: z.boolean().optional().describe('Require MFA even on a trusted device.'),
-});
 
 /** Signing in and signing up with a password, and changing it. */
 export class Password implements SignInMethod {
@@ -77,13 +70,17 @@ export class Password implements SignInMethod {
 
   readonly signUp: SignUp = {
     proof: () => ({ firstStep: { method: this.id, amr: 'pwd', at: this.deps.clock.now() } }),
-    begin: async (form, clientId, caller) =>
-      this.#pending(await this.deps.registrations.attempt(form, caller, clientId)),
+    begin: async (form, clientId, caller) => {
+      refuseUnlessAllowed(this.deps.clients.signInMethods(clientId), this.id);
+      return this.#pending(await this.deps.registrations.attempt(form, caller, clientId));
+    },
     recognise: (registration, password, clientId, caller) => {
+      refuseUnlessAllowed(this.deps.clients.signInMethods(clientId), this.id);
       refuseProblems({ password: typedPasswordProblem(password) });
       return this.deps.passwordCheck.ofRegistration(registration, { password, clientId, caller });
     },
     verified: async (flow, registration, caller) => {
+      refuseUnlessAllowed(this.deps.clients.signInMethods(flow.origin.clientId), this.id);
       const { evidence, address } = this.#pending(registration);
       const verified = await this.deps.flows.update(flow.id, (current) =>
         current.evidence.account?.id === registration.id
@@ -108,7 +105,8 @@ export class Password implements SignInMethod {
       {
         path: '/password',
         requires: ({ live }) => toChangePassword(live.session.evidence, live.account.passwordHash !== null),
-        show({ live: { account }, words }) {
+        show: ({ live: { account }, words }) => {
+          if (!this.#inUse) return undefined;
           const first = account.passwordHash === null;
           const values = { email: readable(mainIdentifier(account)), shortest: SHORTEST_PASSWORD, first };
           return {
@@ -127,31 +125,21 @@ export class Password implements SignInMethod {
   }
 
   get apiEndpoints(): ApiEndpoint[] {
-    const { apiFlows } = this.deps;
     return [
       ...signUpEndpoints(this.signUp, this.deps),
-      apiEndpoint({
-        path: 'login',
-        summary: 'Sign in with a password',
-        body: login,
-        answer: schemas.signedIn,
-        handle: async (call, { flowToken, password, mfa, ...body }) => {
-          const begun = flowToken ? await apiFlows.open(call, 'identify', flowToken) : undefined;
-          const name = begun ? { address: addressIn(begun) } : await apiFlows.name(body);
-          refuseProblems({ password: typedPasswordProblem(password) });
-          const [{ deviceToken, caller }, clientId] = [call, call.client.client_id];
-          const progress = await this.#check(name, { password, deviceToken, clientId, caller });
-          progress.evidence.challenged ||= mfa;
-          return call.conclude(await apiFlows.identify(call, progress, begun));
-        },
-      }),
+      loginEndpoint((name, attempt) => this.#check(name, attempt), this.deps),
       apiEndpoint({
         path: 'password/change',
         summary: 'Change the password, and end the other sessions',
         ...schemas.ownChange,
-        body: z.object({ oldPassword: z.string(), newPassword: schemas.newPassword }),
-        handle: async (call, body) => {
-          await this.#change(await call.ownSession(), body, call.caller);
+        body: z.object({
+          oldPassword: z.string().optional().describe('Not for a user who has none yet.'),
+          newPassword: schemas.newPassword,
+        }),
+        handle: async (call, { oldPassword, newPassword }) => {
+          const live = await call.ownSession();
+          const old = live.account.passwordHash === null ? '' : required(oldPassword, 'oldPassword');
+          await this.#change(live, { oldPassword: old, newPassword }, call.caller);
           return { message: call.words.t('account.done.password') };
         },
       }),
@@ -184,6 +172,7 @@ export class Password implements SignInMethod {
       this.deps;
     const { account, session } = live;
     const first = account.passwordHash === null;
+    refuseUnlessAllowed(this.deps.clients.signInMethods(), this.id);
     // With no old password to give, any API that holds the token could choose one.
     if (first && live.byToken === 'shared') throw new Refusal('FORBIDDEN', { reason: 'firstPassword' });
     demand(live, toChangePassword(session.evidence, !first), clock.now());
@@ -214,10 +203,15 @@ export class Password implements SignInMethod {
       link: '/password',
     };
     const rows = [{ ...row, action: words.t(hasPassword ? 'account.change' : 'account.add') }];
-    return { section: 'profile', rows, values: { hasPassword } };
+    return { section: 'profile', rows: this.#inUse ? rows : [], values: { hasPassword } };
   }
 
-  canSignIn(account: Account): boolean {
+  get #inUse(): boolean {
+    return this.deps.clients.signInMethods().includes(this.id);
+  }
+
+  canSignIn(account: Account, allowed: FirstFactor[]): boolean {
+    if (!allowed.includes(this.id)) return false;
     return account.passwordHash !== null && mainIdentifier(account) !== '' && !lostItsAddress(account);
   }
 

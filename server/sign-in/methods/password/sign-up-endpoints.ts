@@ -1,10 +1,12 @@
 import { z } from 'zod';
+import type { Clients } from '../../../directory/clients/clients.ts';
 import type { Links } from '../../../directory/users/links.ts';
 import { typedPasswordProblem } from '../../../directory/users/password-rules.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
 import { refuseProblems } from '../../../kernel/validation.ts';
 import { kindOf } from '../../../services/addresses/addresses.ts';
+import { refuseUnlessAllowed } from '../../flow/allowed-methods.ts';
 import { apiEndpoint, required, type ApiCall, type ApiEndpoint } from '../../flow/api-endpoint.ts';
 import { addressIn, type ApiFlows } from '../../flow/api-flows.ts';
 import { flowExpired, type Flow, type Flows } from '../../flow/flows.ts';
@@ -14,6 +16,7 @@ import type { SignIn } from '../../flow/sign-in.ts';
 import type { RegistrationForm } from '../../registration/registration-form.ts';
 import type { Registrations } from '../../registration/registrations.ts';
 import * as schemas from '../../flow/api-schemas.ts';
+import type { CodeSignIn } from '../one-time-code/code-sign-in.ts';
 
 export interface SignUpEndpointDeps {
   apiFlows: ApiFlows;
@@ -22,6 +25,8 @@ export interface SignUpEndpointDeps {
   methods: MethodList;
   registrations: Registrations;
   links: Links;
+  clients: Clients;
+  codeSignIn: CodeSignIn;
 }
 
 const register = z.object({
@@ -29,7 +34,10 @@ const register = z.object({
   registerToken: schemas.token
     .optional()
     .describe('From `otp/verify`. Without it, `email` is required. A second contact is verified later.'),
-  password: schemas.newPassword,
+  password: z
+    .string()
+    .optional()
+    .describe('8 to 256 characters. With a `registerToken`, a client that allows codes needs none.'),
   username: z.string().optional().describe('As `registration.username` allows or requires.'),
   firstName: z.string(),
   lastName: z.string().optional(),
@@ -49,15 +57,17 @@ const verify = z.object({
 });
 
 export function signUpEndpoints(signUp: SignUp, deps: SignUpEndpointDeps): ApiEndpoint[] {
-  const { apiFlows, flows, signIn, methods, registrations, links } = deps;
+  const { apiFlows, flows, signIn, methods, registrations, links, clients, codeSignIn } = deps;
 
   async function atVerifiedAddress(
     flow: Flow,
-    form: Omit<RegistrationForm, 'address'>,
+    { password, ...form }: Omit<RegistrationForm, 'address' | 'password'> & { password?: string },
     caller: Caller,
   ): Promise<Flow> {
+    if (!password && codeSignIn.isOffered(flow)) return codeSignIn.signUp(flow, form, caller);
+    refuseUnlessAllowed(clients.signInMethods(flow.origin.clientId), 'password');
     if (!apiFlows.proofIn(flow)) throw flowExpired();
-    const whole = { ...form, address: addressIn(flow) };
+    const whole = { ...form, password: required(password, 'password'), address: addressIn(flow) };
     const registration = await registrations.attempt(whole, caller, flow.origin.clientId);
     // Of two calls at once, only one may spend the proof, or each would undo the other.
     await flows.update(flow.id, (current) => {
@@ -108,8 +118,14 @@ export function signUpEndpoints(signUp: SignUp, deps: SignUpEndpointDeps): ApiEn
           const unprovedAddress = email || phone ? apiFlows.address({ email, phone }) : undefined;
           return call.conclude(await atVerifiedAddress(flow, { ...form, unprovedAddress }, call.caller));
         }
-        const address = apiFlows.address({ email });
-        const whole = { ...form, address, unprovedAddress: phone ? apiFlows.address({ phone }) : undefined };
+        refuseUnlessAllowed(clients.signInMethods(call.client.client_id), 'password');
+        const [password, address] = [required(form.password, 'password'), apiFlows.address({ email })];
+        const whole = {
+          ...form,
+          password,
+          address,
+          unprovedAddress: phone ? apiFlows.address({ phone }) : undefined,
+        };
         const progress = await signUp.begin(whole, call.client.client_id, call.caller);
         await apiFlows.identify(call, progress);
         return { userId: progress.evidence.registrationId ?? '', message: call.words.t('code.title.email') };
