@@ -30,7 +30,7 @@ const realm = {
     { clientId: 'has spaces', publicClient: true },
     { clientId: 'misshapen', redirectUris: 'https://one.example' },
     {
-      clientId: 'shop',
+      clientId: 'store',
       name: 'Shop',
       secret: SECRET,
       rootUrl: 'https://shop.example',
@@ -92,13 +92,13 @@ test('a dry run reports what the import then does, and counts all that is left o
 
 test('an app keeps its secret, which is stored as a hash, and its mappers become claims', async () => {
   const answer = await eventually(async () => {
-    const answer = await token('shop', SECRET);
+    const answer = await token('store', SECRET);
     return answer.access_token && answer;
   }, 'the server to hear of the client');
   expect(answer.expires_in).toBe(300);
-  expect((await token('shop', 'another secret')).error).toBe('invalid_client');
+  expect((await token('store', 'another secret')).error).toBe('invalid_client');
   expect(await dump(server)).not.toContain(SECRET);
-  const [{ settings }] = await server.sql("select settings from clients where id = 'shop'");
+  const [{ settings }] = await server.sql("select settings from clients where id = 'store'");
   expect(settings).toMatchObject({
     redirect_uris: ['https://shop.example/callback'],
     allowed_origins: ['https://cdn.example'],
