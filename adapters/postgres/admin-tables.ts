@@ -56,6 +56,17 @@ export function pendingTable(db: Database): PendingTable {
   return {
     list: (address, now, after, most) =>
       newestFirst(pending(now).where(address ? { address } : {}), after, most),
+    matching: (start, now, most) =>
+      pending(now)
+        .whereRaw(
+          `exists (select from unnest(array[address, split_part(address, '@', 2), '@' || split_part(address, '@', 2),
+             concat_ws(' ', profile->>'givenName', profile->>'familyName'), profile->>'familyName']) as term
+           where starts_with(lower(term), lower(?)))`,
+          [start],
+        )
+        .orderBy('createdAt', 'desc')
+        .limit(most)
+        .select<Registration[]>('*'),
     find: (id, now) => pending(now).where({ id }).first<Registration | undefined>(),
     delete: (id) => db.sql('registrations').where({ id }).delete(),
   };

@@ -19,9 +19,13 @@ export interface PendingTable {
     after: Position | undefined,
     most: number,
   ): Promise<Slice<Registration>>;
+  /** The newest whose email address, phone number, name or mail domain begins so. */
+  matching(start: string, now: number, most: number): Promise<Registration[]>;
   find(id: string, now: number): Promise<Registration | undefined>;
   delete(id: string): Promise<void>;
 }
+
+const MOST_MATCHING = 5;
 
 interface Deps extends Uses<'clock' | 'transactions'> {
   table: PendingTable;
@@ -55,6 +59,17 @@ export class PendingRegistrations {
         expiresAt: iso(expiresAt),
       }),
     );
+  }
+
+  /** For a search of users, which has none of these. */
+  async matching(text: string): Promise<{ address: string; createdAt: string }[]> {
+    const { table, addresses, clock } = this.deps;
+    const found = await table.matching(
+      addresses.read(text).address || text.trim(),
+      clock.now(),
+      MOST_MATCHING,
+    );
+    return found.map(({ address, createdAt }) => ({ address, createdAt: iso(createdAt) }));
   }
 
   /** A link, which asks for the password that was chosen. A code would be of use only in the flow that began it. */

@@ -1,8 +1,9 @@
 import type { Account, AccountTable } from '../directory/users/account.ts';
 import type { Addresses } from '../services/addresses/addresses.ts';
 import { normalEmail } from '../services/addresses/email.ts';
-import { listOf, type List, type Paging } from './lists.ts';
-import { userView, type User } from './shapes.ts';
+import { locksOf, type Lockout } from '../sign-in/protection/lockout.ts';
+import { iso, listOf, type List, type Paging } from './lists.ts';
+import { userView, type UserDetail } from './shapes.ts';
 import { found, type UserQuery, type UserTable } from './user-table.ts';
 
 export interface UserFilter extends Paging, Omit<UserQuery, 'terms'> {
@@ -11,14 +12,29 @@ export interface UserFilter extends Paging, Omit<UserQuery, 'terms'> {
 
 export class UserSearch {
   constructor(
-    private readonly deps: { userTable: UserTable; accounts: AccountTable; addresses: Addresses },
+    private readonly deps: {
+      userTable: UserTable;
+      accounts: AccountTable;
+      addresses: Addresses;
+      lockout: Lockout;
+    },
   ) {}
 
   /** Newest first; or, with `q`, by what matched: the id, or the start of an address, phone, username, name or mail domain. */
-  list({ q = '', role, group, status, ...paging }: UserFilter): Promise<List<User>> {
+  async list({ q = '', role, group, status, ...paging }: UserFilter): Promise<List<UserDetail>> {
     const text = q.trim().normalize('NFC');
     const query = { role, group, status, terms: text ? this.#termsIn(text) : undefined };
-    return listOf(paging, (after, most) => this.deps.userTable.list(query, after, most), userView);
+    const { userTable, lockout } = this.deps;
+    const { items, nextCursor } = await listOf(
+      paging,
+      (after, most) => userTable.list(query, after, most),
+      (row) => row,
+    );
+    const locks = await Promise.all(items.map((account) => lockout.lockedUntil(locksOf(account))));
+    return {
+      items: items.map((account, index) => ({ ...userView(account), lockedUntil: iso(locks[index]) })),
+      nextCursor,
+    };
   }
 
   /** By id, or else by address or username. */

@@ -1,5 +1,6 @@
 import { Option, type Command } from 'commander';
 import type { ClientView, Kind } from '../admin/apps.ts';
+import { clientCheckCommands } from './client-checks.ts';
 import { clientImportCommand } from './clients-import.ts';
 import { administer, operator, printTable, repeated, say, type Output } from './operate.ts';
 
@@ -9,6 +10,7 @@ interface NewClient extends Output {
   redirectUri?: string[];
   postLogoutRedirectUri?: string[];
   api?: string[];
+  addScope?: string[];
   firstParty?: true;
   admin?: true;
 }
@@ -50,6 +52,7 @@ export function clientCommands(program: Command): void {
     .option('--redirect-uri <uri>', 'a callback URL; can be repeated', repeated)
     .option('--post-logout-redirect-uri <uri>', 'where users return after signing out', repeated)
     .option('--api <audience>', 'an API that it may call', repeated)
+    .option('--add-scope <scope>', 'a scope that it gets without asking; can be repeated', repeated)
     .option('--first-party', 'your own app: no consent page')
     .option('--admin', 'let a machine-to-machine client use the admin API')
     .addHelpText(
@@ -64,6 +67,7 @@ export function clientCommands(program: Command): void {
           redirect_uris: options.redirectUri,
           post_logout_redirect_uris: options.postLogoutRedirectUri,
           apis: options.api,
+          add_scopes: options.addScope,
           first_party: options.firstParty,
           admin: options.admin,
         };
@@ -74,6 +78,7 @@ export function clientCommands(program: Command): void {
     );
 
   clientImportCommand(clients);
+  clientCheckCommands(command);
 
   command('rotate-secret', 'rotate a client secret; the old one works for a while longer')
     .argument('<client_id>', 'the client ID, as `clients list` shows it')

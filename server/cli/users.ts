@@ -52,7 +52,11 @@ export function userCommands(program: Command): Command {
     .option('--group <group>', 'only members of the group with this name or ID')
     .addOption(new Option('--status <status>', 'only users with this status').choices(['active', 'disabled']))
     .action((q: string | undefined, { json, ...filter }: Output) =>
-      administer(async ({ userSearch }) => printUsers({ json }, await userSearch.list({ q, ...filter }))),
+      administer(async ({ userSearch, pending }) => {
+        printUsers({ json }, await userSearch.list({ q, ...filter }));
+        for (const { address } of q && !json ? await pending.matching(q) : [])
+          say({}, {}, `${address} has signed up, and becomes a user once it is verified.`);
+      }),
     );
 
   command('show', 'show a user, with sessions, trusted devices and sign-in methods')
@@ -181,7 +185,7 @@ async function show(
     'Roles through groups': inherited.map(({ role, groups }) => `${role} (${groups.join(', ')})`).join(', '),
     'App metadata': asJson(user.appMetadata),
     'User metadata': asJson(user.userMetadata),
-    Status: user.status,
+    Status: user.lockedUntil && user.status === 'active' ? 'locked' : user.status,
     Approval: user.approvalPending ? 'pending' : null,
     'Password change': user.passwordChangeRequired ? 'required' : null,
     'Locked until': user.lockedUntil,
@@ -225,8 +229,15 @@ export function printUsers(output: Output, list: List<User>): void {
 
 const addressOf = ({ email, phone, username, id }: User): string => email ?? phone ?? username ?? id;
 const nameOf = ({ firstName, lastName }: User): string => [firstName, lastName].filter(Boolean).join(' ');
-const statusOf = ({ status, approvalPending, email, emailVerified }: User): string => {
+function statusOf({
+  status,
+  approvalPending,
+  email,
+  emailVerified,
+  lockedUntil,
+}: User & { lockedUntil?: string | null }): string {
   if (status !== 'active') return status;
   if (approvalPending) return 'awaiting approval';
+  if (lockedUntil) return 'locked';
   return email && !emailVerified ? 'unverified' : status;
-};
+}

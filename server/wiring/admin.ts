@@ -5,6 +5,7 @@ import { clientTable } from '../../adapters/postgres/client-tables.ts';
 import { groupLists } from '../../adapters/postgres/group-tables.ts';
 import { deliveryLog } from '../../adapters/postgres/webhook-tables.ts';
 import { AccessReports } from '../admin/access-reports.ts';
+import { AppChecks } from '../admin/app-checks.ts';
 import { Approvals } from '../admin/approvals.ts';
 import { Apps } from '../admin/apps.ts';
 import { GroupMembers } from '../admin/group-members.ts';
@@ -42,9 +43,10 @@ export function createAdmin({
   const changing = { ...uses, administrators, passwords, provisionalChanges };
   const { groupTable, memberships } = directory;
   const grouping = { groupTable, groupLists: groupLists(db), memberships, accessReview };
-  const userSearch = new UserSearch(uses);
+  const userSearch = new UserSearch({ ...uses, lockout });
   const userAccess = new UserAccess({ ...uses, factorTable, methods, devices, lockout, limits });
   const users = new Users({ ...changing, ...grouping });
+  const apps = new Apps({ ...base, clients, storedClients, storedApis, keyRotation, accessReview });
   return {
     userSearch,
     userAccess,
@@ -59,6 +61,14 @@ export function createAdmin({
     reports: new Reports({ ...uses, userSearch, userAccess, faultBoard, table: recordTable(db) }),
     webhooks: new WebhookDeliveries({ ...base, ...deliveries, events, deliveryLog: deliveryLog(db) }),
     settingsSections: new SettingsSections({ ...base, storedSettings, events, clientTable: clientTable(db) }),
-    apps: new Apps({ ...base, clients, storedClients, storedApis, keyRotation, accessReview }),
+    apps,
+    appChecks: new AppChecks({
+      ...base,
+      apps,
+      clients,
+      userSearch,
+      clientProblems: directory.clientProblems,
+      tokenClaims: parts.sessions.tokenClaims,
+    }),
   };
 }

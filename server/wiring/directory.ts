@@ -11,6 +11,7 @@ import {
   localApiClient,
   ownClient,
 } from '../directory/clients/built-in.ts';
+import { ClientProblems } from '../directory/clients/client-problems.ts';
 import { Clients } from '../directory/clients/clients.ts';
 import { StoredApis } from '../directory/clients/stored-apis.ts';
 import { Memberships } from '../directory/groups/memberships.ts';
@@ -43,6 +44,7 @@ export function createDirectory(
   const accounts = accountTable(db);
   return {
     clients,
+    clientProblems: new ClientProblems({ ...base, clients }),
     storedApis: new StoredApis({ ...base, clients, events, broadcast, table: clientTable(db) }),
     accounts,
     groupTable: groupTable(db),

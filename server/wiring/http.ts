@@ -25,7 +25,7 @@ export type Http = ReturnType<typeof createHttp>;
 export function createHttp(
   { base, metrics, hasInbox }: Backing,
   { branding, languages, templates }: Services,
-  { clients }: Directory,
+  { clients, clientProblems }: Directory,
   { sessions, browserSessions, accessTokens }: SessionsPart,
 ) {
   const { issuer, log } = base;
@@ -34,7 +34,7 @@ export function createHttp(
   const pages = new Pages({ ...base, branding, templates, browser, hasInbox });
   const linkToMainApp = (ctx: Context): Action | undefined => linkToApp(ctx, clients.main());
   const failures = new Failures({ pages, linkToMainApp, isOutage, log });
-  const transport = new Transport({ ...base, clients });
+  const transport = new Transport({ ...base, clients, clientProblems });
   const arrivals = new Arrivals({ ...base, languages, metrics });
   const gatewayCheck = new GatewayCheck({ ...base, accessTokens, clients, arrivals });
   // A router tries every route that it has, so the busiest have one to themselves.

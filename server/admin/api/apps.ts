@@ -1,6 +1,17 @@
 import { z } from 'zod';
+import { clientProblem, tokenPreview, type AppChecks } from '../app-checks.ts';
 import { DEFAULT_OVERLAP, kindNames, type Apps } from '../apps.ts';
-import { about, done, endpoint, listed, paging, saying, whole, type AdminEndpoint } from './endpoint.ts';
+import {
+  about,
+  done,
+  endpoint,
+  filter,
+  listed,
+  paging,
+  saying,
+  whole,
+  type AdminEndpoint,
+} from './endpoint.ts';
 import * as shapes from '../shapes.ts';
 
 const secret = { client_secret: z.string().optional().describe('Shown only once.') };
@@ -23,6 +34,12 @@ const rotation = z.strictObject({
     .describe(`How long the old secret still works, such as 0s. By default ${DEFAULT_OVERLAP}.`),
 });
 
+const previewQuery = z.strictObject({
+  user: z.string().max(300).describe('A user ID, email address, phone number or username.'),
+  scope: z.string().max(4000).optional().describe('By default `openid profile email`, and the API’s scopes.'),
+  audience: filter.describe('By default the client’s first API.'),
+});
+
 const apiChanges = z.strictObject({
   scopes: z.array(z.string()).optional(),
   rbac: z.boolean().optional().describe('A user’s token has only the scopes that their roles permit.'),
@@ -34,7 +51,7 @@ const newApi = apiChanges.extend({
   createClient: z.boolean().optional().describe('Also create a client that the API uses to validate tokens.'),
 });
 
-export function appEndpoints({ apps }: { apps: Apps }): AdminEndpoint[] {
+export function appEndpoints({ apps, appChecks }: { apps: Apps; appChecks: AppChecks }): AdminEndpoint[] {
   return [
     endpoint(
       'GET clients',
@@ -59,6 +76,23 @@ export function appEndpoints({ apps }: { apps: Apps }): AdminEndpoint[] {
       'PATCH clients/:id',
       { operationId: 'updateClient', summary: 'Change a client', body: clientChanges, answer: shapes.client },
       ({ id, body, caller }) => apps.update(id, body, caller),
+    ),
+    endpoint(
+      'GET clients/:id/problems',
+      about(
+        'listClientProblems',
+        'List a client’s recent refused requests, each with its fix',
+        listed(clientProblem),
+      ),
+      ({ id }) => appChecks.problems(id).then(whole),
+    ),
+    endpoint(
+      'GET clients/:id/token-preview',
+      {
+        ...about('previewTokens', 'Show the claims that a user’s tokens would have', tokenPreview),
+        query: previewQuery,
+      },
+      ({ id, query, caller }) => appChecks.preview(id, query, caller),
     ),
     endpoint(
       'POST clients/:id/rotate-secret',

@@ -69,7 +69,7 @@ export function userEndpoints({ users, userSearch, userAccess }: Deps): AdminEnd
   return [
     endpoint(
       'GET users',
-      { ...about('listUsers', 'List or search users', listed(shapes.user)), query: search },
+      { ...about('listUsers', 'List or search users', listed(shapes.userDetail)), query: search },
       ({ query }) => userSearch.list(query),
     ),
     endpoint(

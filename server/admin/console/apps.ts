@@ -3,7 +3,9 @@ import type { RawSettings } from '../../directory/clients/stored-client.ts';
 import { field, queryValue, type Context } from '../../http/context.ts';
 import { MINUTE } from '../../kernel/clock.ts';
 import { hashSecret } from '../../kernel/secrets.ts';
+import type { AppChecks } from '../app-checks.ts';
 import { kindNames, type Apps } from '../apps.ts';
+import { appForm, claimsAsYaml } from './app-form.ts';
 import {
   confirmation,
   filtersIn,
@@ -15,8 +17,9 @@ import {
   type ConsoleRequest,
 } from './page.ts';
 
-interface Deps extends Uses<'clock' | 'store' | 'keyring'> {
+interface Deps extends Uses<'settings' | 'clock' | 'store' | 'keyring'> {
   apps: Apps;
+  appChecks: AppChecks;
 }
 
 /** Carries a new secret, encrypted, across the redirect to the one page view that shows it. */
@@ -80,7 +83,12 @@ export function appPages(deps: Deps): ConsolePage[] {
         return {
           view: 'app',
           title: client.client_name,
-          values: { client, ...(await secrets.paste(visit, visit.id)) },
+          values: {
+            client,
+            claims: claimsAsYaml(client),
+            refused: await deps.appChecks.problems(visit.id),
+            ...(await secrets.paste(visit, visit.id)),
+          },
         };
       },
     },
@@ -90,10 +98,12 @@ export function appPages(deps: Deps): ConsolePage[] {
       show: ({ id }) => ({
         view: 'app-form',
         title: 'Edit app',
-        values: { client: apps.show(id), apis: apps.apis() },
+        values: { client: apps.show(id), claims: claimsAsYaml(apps.show(id)), apis: apps.apis() },
       }),
       submit: ({ ctx, id, caller }) =>
-        apps.update(id, appForm(ctx), caller, seenIn(ctx)).then(() => [pathOf('apps', id), 'saved']),
+        apps
+          .update(id, appForm(ctx, apps.show(id)), caller, seenIn(ctx))
+          .then(() => [pathOf('apps', id), 'saved']),
     },
     {
       path: '/apps/:id/rotate',
@@ -130,6 +140,7 @@ export function apiPages(deps: Deps): ConsolePage[] {
   const secrets = new NewSecrets(deps);
   const apiForm = (ctx: Context): RawSettings => ({
     scopes: wordsIn(ctx, 'scopes'),
+    rbac: ticked(ctx, 'rbac'),
     client_id: field(ctx, 'client_id').trim() || null,
   });
   return [
@@ -156,7 +167,11 @@ export function apiPages(deps: Deps): ConsolePage[] {
         return {
           view: 'api',
           title: api.audience,
-          values: { api, ...(api.client_id && (await secrets.paste(visit, api.client_id))) },
+          values: {
+            api,
+            roles: deps.settings.roles,
+            ...(api.client_id && (await secrets.paste(visit, api.client_id))),
+          },
         };
       },
     },
@@ -180,25 +195,4 @@ export function apiPages(deps: Deps): ConsolePage[] {
       submit: ({ id, caller }) => apps.deleteApi(id, caller).then(() => ['/apis', 'deleted']),
     },
   ];
-}
-
-/** A form has only the parts that apply to its app, and names them, since an empty checkbox sends nothing. */
-function appForm(ctx: Context): RawSettings {
-  const parts = wordsIn(ctx, 'parts');
-  const optional = (name: string): string | null => field(ctx, name).trim() || null;
-  // The first is the app's default, so those that it had keep their order.
-  const [before, chosen] = [wordsIn(ctx, 'apisBefore'), ctx.state.form.getAll('apis')];
-  return {
-    client_name: field(ctx, 'client_name'),
-    apis: [...new Set([...before.filter((audience) => chosen.includes(audience)), ...chosen])],
-    ...(parts.includes('people') && {
-      redirect_uris: wordsIn(ctx, 'redirect_uris'),
-      post_logout_redirect_uris: wordsIn(ctx, 'post_logout_redirect_uris'),
-      allowed_origins: wordsIn(ctx, 'allowed_origins'),
-      backchannel_logout_uri: optional('backchannel_logout_uri'),
-      first_party: ticked(ctx, 'first_party'),
-      mfa: optional('mfa'),
-    }),
-    ...(parts.includes('machine') && { admin: ticked(ctx, 'admin') }),
-  };
 }

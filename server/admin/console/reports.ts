@@ -84,6 +84,17 @@ export function reportPages({
     },
     {
       path: '/keys/rotate',
+      form: true,
+      show: () => ({
+        view: 'confirm',
+        title: 'Rotate the signing keys?',
+        values: {
+          text: 'Nobody is signed out, and tokens that are already issued stay valid. Apps and APIs that read the JWKS carry on. Any that has a copy of the current public key in its own settings will refuse new tokens until you give it the new one.',
+          button: 'Rotate',
+          back: '/keys',
+          look: '',
+        },
+      }),
       submit: ({ caller }) => keyRotation.rotate(caller).then(() => ['/keys', 'rotated']),
     },
     {

@@ -1,4 +1,5 @@
 import type { Router } from '../../http/context.ts';
+import { appCheckPages } from './app-checks.ts';
 import { approvalPages } from './approvals.ts';
 import { apiPages, appPages } from './apps.ts';
 import { groupPages, membershipPages } from './groups.ts';
@@ -31,6 +32,7 @@ export function consolePages(deps: Deps): ConsolePage[] {
     registrationPages,
     approvalPages,
     appPages,
+    appCheckPages,
     apiPages,
     webhookPages,
   ].flatMap((group) => group(deps));

@@ -28,6 +28,7 @@ interface Deps extends Uses<'settings'> {
   userSearch: UserSearch;
   userAccess: UserAccess;
   accessReports: AccessReports;
+  pending: PendingRegistrations;
   reports: Reports;
   methods: MethodList;
 }
@@ -57,7 +58,8 @@ export function userPages(deps: Deps): ConsolePage[] {
           ...filter,
           status: (['active', 'disabled'] as const).find((one) => one === status),
         });
-        return { view: 'users', title: 'Users', values: list };
+        const pending = filter.q && !filter.cursor ? await deps.pending.matching(filter.q) : [];
+        return { view: 'users', title: 'Users', values: { ...list, pending } };
       },
     },
     {

@@ -8,6 +8,10 @@ import type { Inbox } from './inbox.ts';
 const FORWARDING_HEADER =
   /^(forwarded|via|x-forwarded-.*|x-real-ip|x-client-ip|true-client-ip|cf-connecting-ip)$/;
 
+/** Its styles are inline. It runs no script, and its links open in a tab of their own. */
+const AS_IN_A_MAIL_PROGRAM =
+  "sandbox allow-same-origin allow-popups allow-popups-to-escape-sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'";
+
 export function inboxRoutes(router: Router, inbox: Inbox, pages: Pages, isUsed: () => boolean): void {
   router.get('/dev/inbox', onlyWhile(isUsed), async (ctx) => {
     if (!isFromThisMachine(ctx)) throw new Refusal('FORBIDDEN', { reason: 'inbox' });
@@ -21,7 +25,19 @@ export function inboxRoutes(router: Router, inbox: Inbox, pages: Pages, isUsed: 
         receivedAt: new Date(mail.receivedAt).toISOString(),
       }));
     if (ctx.accepts('html', 'json') === 'json') ctx.body = { items };
-    else pages.show(ctx, { view: 'inbox', title: 'Local inbox', wide: true, values: { items } });
+    else {
+      pages.show(ctx, { view: 'inbox', title: 'Local inbox', wide: true, values: { items } });
+      ctx.set('Content-Security-Policy', `${ctx.response.get('Content-Security-Policy')}; frame-src 'self'`);
+    }
+  });
+
+  router.get('/dev/inbox/:id', async (ctx) => {
+    if (!isFromThisMachine(ctx)) throw new Refusal('FORBIDDEN', { reason: 'inbox' });
+    const html = (await inbox.all()).find(({ id }) => id === ctx.params.id)?.html;
+    if (!html) throw new Refusal('NOT_FOUND');
+    ctx.set({ 'Content-Security-Policy': AS_IN_A_MAIL_PROGRAM, 'X-Frame-Options': 'SAMEORIGIN' });
+    ctx.type = 'html';
+    ctx.body = `${html}<base target="_blank">`;
   });
 }
 

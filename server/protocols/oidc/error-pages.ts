@@ -5,6 +5,7 @@ import { queryValue, type Context } from '../../http/context.ts';
 import { messagePage, type Action, type Page } from '../../http/pages.ts';
 import { isLoopback } from '../../kernel/loopback.ts';
 import { readPageRef } from './page-ref.ts';
+import { safeToShow } from './unregistered-uris.ts';
 
 export function linkToApp(
   ctx: Context,
@@ -48,6 +49,12 @@ function isLoopbackRefused(ctx: Context, { error }: ErrorOut): boolean {
   );
 }
 
+function refusedUri(ctx: Context, { error, error_description = '' }: ErrorOut): string | undefined {
+  if (error === 'invalid_redirect_uri') return queryValue(ctx, 'redirect_uri');
+  const name = 'post_logout_redirect_uri';
+  return error_description.startsWith(`${name} not`) ? queryValue(ctx, name) : undefined;
+}
+
 /** For a request that cannot be answered by a redirect, because its client or redirect URI cannot be trusted. */
 export function protocolErrorPage(
   ctx: Context,
@@ -60,12 +67,15 @@ export function protocolErrorPage(
     return endedPage(ctx, queryValue(ctx, 'page'), clients, signedIn);
   const { words } = ctx.state;
   const description = isLoopbackRefused(ctx, out) ? PORT_ADVICE : out.error_description;
+  const sent = refusedUri(ctx, out);
   const kind = words.has(`protocol.${out.error}`) ? out.error : 'other';
   return messagePage({
     title: words.t('protocol.title'),
     text: words.t(`protocol.${kind}`),
     tone: 'problem',
-    detail: [out.error, description].filter(Boolean).join(': '),
+    detail:
+      [out.error, description].filter(Boolean).join(': ') +
+      (sent ? `. The app sent: ${safeToShow(sent)}` : ''),
     status: 400,
   });
 }

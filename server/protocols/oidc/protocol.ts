@@ -3,6 +3,7 @@ import type { Next } from 'koa';
 import type { ErrorOut, KoaContextWithOIDC, Provider } from 'oidc-provider';
 import type { Uses } from '../../config/base.ts';
 import { sectionNames } from '../../config/live-settings.ts';
+import type { ClientProblems } from '../../directory/clients/client-problems.ts';
 import type { Context } from '../../http/context.ts';
 import type { Failures } from '../../http/failures.ts';
 import { inSeconds } from '../../kernel/clock.ts';
@@ -13,6 +14,7 @@ import { acrOf, amrOf } from '../../sessions/evidence/evidence.ts';
 import type { KeySet, SigningKeys } from '../../sessions/keys/signing-keys.ts';
 import { configurationFor, type ConfigurationDeps } from './configuration.ts';
 import { completeDiscovery, type DiscoveryDocument } from './discovery.ts';
+import { explainRefusal } from './explain-refusal.ts';
 import { saveRefreshToken } from './grant-lifecycle.ts';
 import { outer, passToProvider } from './outer-context.ts';
 import { cacheClients } from './patches/cache-clients.ts';
@@ -30,6 +32,17 @@ import { undoUnanswered } from './undo.ts';
 /** The provider's own limit, whose refusal does not name it. */
 const MOST_BODY_BYTES = 56 * 1024;
 
+/** The endpoints that apps call, as the provider's events name them. */
+const REFUSING = [
+  'authorization',
+  'grant',
+  'pushed_authorization_request',
+  'device_authorization',
+  'end_session',
+  'introspection',
+  'revocation',
+];
+
 const BROWSER_ROUTES = ['authorization', 'resume', 'end_session', 'code_verification', 'device_resume'];
 
 interface Deps extends ConfigurationDeps, Uses<'config' | 'store'> {
@@ -37,13 +50,14 @@ interface Deps extends ConfigurationDeps, Uses<'config' | 'store'> {
   languages: Languages;
   signOut: SignOut;
   failures: Failures;
+  clientProblems: ClientProblems;
 }
 
 /** oidc-provider, set up for Gatehouse. Every OAuth and OpenID Connect message goes through `answer`. */
 export class Protocol {
   readonly #issuer: URL;
   readonly #thrown = new Notes<object, unknown>();
-  readonly #refused = new Notes<object, unknown>();
+  readonly #refused = new Notes<object, ErrorOut>();
   #built?: { keys: KeySet; provider: Provider; handle: ReturnType<Provider['callback']> };
 
   constructor(private readonly deps: Deps) {
@@ -95,7 +109,8 @@ export class Protocol {
     provider.proxy = true;
     provider.silent = true;
     provider.on('server_error', (ctx, error) => this.#thrown.set(ctx, error));
-    provider.on('grant.error', (ctx, error) => this.#refused.set(ctx, error));
+    for (const name of REFUSING)
+      provider.on(`${name}.error` as 'grant.error', (ctx, error) => this.#refused.set(ctx, error));
     provider.use((ctx, next) => this.#around(ctx as KoaContextWithOIDC, next, keys));
 
     supplySessions(provider, async (ctx) => {
@@ -120,6 +135,7 @@ export class Protocol {
     try {
       await next();
       if (this.#thrown.has(ctx)) throw this.#thrown.get(ctx);
+      await this.#explain(ctx, this.#refused.get(ctx));
       if (ctx.status >= 400 && ctx.body !== undefined) {
         if (typeof ctx.body === 'object')
           ctx.body = this.deps.advice.add(ctx, ctx.body as ErrorOut, this.#refused.get(ctx));
@@ -135,7 +151,24 @@ export class Protocol {
     } catch (error) {
       await undoUnanswered(ctx);
       this.#fail(ctx, error);
+      if (error instanceof Refusal && /^(claims|token)/.test(error.details.reason ?? ''))
+        await this.#explain(ctx, this.deps.failures.oauthError(outer(ctx), error) as ErrorOut);
     }
+  }
+
+  /** Tells the app's page in the console. */
+  async #explain(ctx: KoaContextWithOIDC, refused: ErrorOut | undefined): Promise<void> {
+    const { clients, advice, clientProblems } = this.deps;
+    const client = refused && clients.find(ctx.oidc.client?.clientId);
+    if (!client) return;
+    const { error, error_description } = refused;
+    const explanation = explainRefusal(
+      ctx,
+      client,
+      advice.add(ctx, { error, error_description }, refused),
+      refused,
+    );
+    if (explanation) await clientProblems.note(client.client_id, explanation);
   }
 
   #fail(providerContext: KoaContextWithOIDC, error: unknown): void {

@@ -1,12 +1,12 @@
 import type { Uses } from '../../config/base.ts';
-import { BUILT_IN_PREFIX } from '../../config/client.ts';
-import { ACCOUNT_CLIENT } from '../../directory/clients/built-in.ts';
+import { BUILT_IN_PREFIX, homeOf } from '../../config/client.ts';
+import { ACCOUNT_CLIENT, CONSOLE_CLIENT } from '../../directory/clients/built-in.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import type { FactorTable } from '../../directory/users/factor.ts';
 import { asShown, PROVISIONAL } from '../../directory/users/provisional.ts';
 import type { Browser } from '../../http/browser.ts';
 import { seeOther, type Context } from '../../http/context.ts';
-import type { Page, Pages } from '../../http/pages.ts';
+import type { Action, Page, Pages } from '../../http/pages.ts';
 import { readable, type AddressKind } from '../../services/addresses/addresses.ts';
 import type { AuditEntry, AuditTable } from '../../services/audit/events.ts';
 import type { Words } from '../../services/i18n/words.ts';
@@ -28,6 +28,7 @@ import type { OwnUsername } from '../../sign-in/self-service/own-username.ts';
 import { permissionsPath, scopesIn } from './apps.ts';
 import type { AccountPage } from './guard.ts';
 
+const OWN_PAGES = [ACCOUNT_CLIENT, CONSOLE_CLIENT];
 const ACTIVITY_READ = 60;
 const ACTIVITY_SHOWN = 10;
 
@@ -104,6 +105,7 @@ async function overview({ live, words, query }: AccountRequest, deps: Deps): Pro
   const values = {
     done: words.has(done) ? words.t(done) : undefined,
     sessionId: session.id,
+    backToApp: appToGoBackTo(clients, query('client_id'), session.clientIds, words),
     fullName: [account.givenName, account.familyName].filter(Boolean).join(' '),
     email: account.email && account.emailVerified ? readable(account.email) : undefined,
     phone: account.phone && readable(account.phone),
@@ -133,6 +135,17 @@ async function overview({ live, words, query }: AccountRequest, deps: Deps): Pro
     activity: activity.flatMap((entry) => describe(entry, words) ?? []).slice(0, ACTIVITY_SHOWN),
   };
   return { view: 'account/overview', title: words.t('account.title'), wide: true, values };
+}
+
+/** The app that the link names, else the one that had tokens last, else the main one. Never a stranger's. */
+function appToGoBackTo(clients: Clients, named: string, used: string[], words: Words): Action | undefined {
+  const [app] = [named, ...used.toReversed(), clients.main()?.client_id]
+    .flatMap((id) => clients.find(id) ?? [])
+    .filter(
+      (client) =>
+        !OWN_PAGES.includes(client.client_id) && !clients.isDynamic(client.client_id) && homeOf(client),
+    );
+  return app && { label: words.t('app.back', { app: app.client_name }), url: homeOf(app) ?? '' };
 }
 
 /** Events that have no words are those that would mean nothing to the user. */

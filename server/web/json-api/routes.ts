@@ -27,7 +27,7 @@ export function authApiRoutes(router: Router, deps: Deps): void {
     const { method = 'post', path, operationId = camelCase(path), body: schema, status = 200 } = endpoint;
     deps.operations.push({ ...endpoint, method, operationId, path: `/v1/auth/${path}` });
     router[method](`/v1/auth/${path}`, async (ctx) => {
-      const client = deps.transport.clientOf(ctx, claimedClient(ctx));
+      const client = await deps.transport.clientOf(ctx, claimedClient(ctx));
       const body = schema ? readJson(ctx, schema, { keepNull: method === 'patch' }) : {};
       ctx.body = await endpoint.handle(deps.calls.of(ctx, client, body), body).catch((error: unknown) => {
         throw inOurNames(error, schema);

@@ -1,20 +1,30 @@
 import type { Middleware } from 'koa';
 import { allowsOrigin, type Client } from '../../config/client.ts';
+import type { ClientProblems } from '../../directory/clients/client-problems.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import type { Context, State } from '../../http/context.ts';
 import { DAY, type Clock } from '../../kernel/clock.ts';
 import { Refusal } from '../../kernel/refusal.ts';
+import { unknownOrigin } from '../../protocols/oidc/unregistered-uris.ts';
 
 interface Sender {
   ctx: Context;
   client: Client;
 }
 
+const NO_JSON_API = {
+  error: 'INVALID_CLIENT',
+  detail: 'It called the JSON API, which is off for this app.',
+  fix: 'Set auth_api to cookie for a web page, or to body for a mobile app.',
+};
+
 const DEVICE_COOKIE = '__Host-device';
 
 /** Who may call /v1/auth, and how refresh and device tokens travel: in the body, or in cookies that no script reads. */
 export class Transport {
-  constructor(private readonly deps: { clients: Clients; issuer: string; clock: Clock }) {}
+  constructor(
+    private readonly deps: { clients: Clients; clientProblems: ClientProblems; issuer: string; clock: Clock },
+  ) {}
 
   /** Stands ahead of the body's reading, so that a page can read those refusals too. */
   cors(): Middleware<State> {
@@ -30,6 +40,11 @@ export class Transport {
         });
       }
       if (ctx.method !== 'OPTIONS') return void (await next());
+      // The browser sends nothing more after this refusal, so it is told to the client that answers by default.
+      const [first] =
+        ctx.get('origin') && !ctx.response.get('Access-Control-Allow-Origin') ? this.#apiClients() : [];
+      if (first)
+        await this.deps.clientProblems.note(first.client_id, unknownOrigin('FORBIDDEN', ctx.get('origin')));
       ctx.set({
         'Access-Control-Allow-Methods': 'GET, POST, PATCH, DELETE',
         'Access-Control-Allow-Headers': 'Authorization, Content-Type, X-Client-Id',
@@ -40,15 +55,20 @@ export class Transport {
   }
 
   /** The one that `X-Client-Id` names; or else that of the bearer token; or else the first. */
-  clientOf(ctx: Context, bearerClientId?: string): Client {
+  async clientOf(ctx: Context, bearerClientId?: string): Promise<Client> {
+    const { clientProblems } = this.deps;
     const all = this.#apiClients();
     const named = ctx.get('x-client-id');
     const client =
       all.find(({ client_id }) => client_id === (named || bearerClientId)) ?? (named ? undefined : all[0]);
-    if (!client) throw new Refusal('INVALID_CLIENT');
+    if (!client) {
+      await clientProblems.note(named, NO_JSON_API);
+      throw new Refusal('INVALID_CLIENT');
+    }
     const origin = ctx.get('origin');
     if (origin && origin !== new URL(this.deps.issuer).origin && !allowsOrigin(client, origin)) {
       ctx.remove('Access-Control-Allow-Origin');
+      await clientProblems.note(client.client_id, unknownOrigin('FORBIDDEN', origin));
       if (client.auth_api === 'cookie') throw new Refusal('FORBIDDEN', { reason: 'origin' });
     }
     return client;

@@ -24,6 +24,13 @@ test('without SMTP_URL, mail is in the inbox as a page and as JSON, and rests se
   const mail = await eventually(read, 'the mail');
   expect(mail).toMatchObject({ to: person.email, links: [expect.stringContaining('/verify-email?token=')] });
   expect((await browser.open(page.link('Open the local inbox'))).text).toContain(mail.code);
+  const frame = (await browser.open('/dev/inbox')).dom.querySelector('iframe').getAttribute('src');
+  const asHtml = await browser.open(frame);
+  expect(asHtml.dom.querySelector('a').getAttribute('href')).toBe(mail.links[0]);
+  expect(asHtml.headers.get('content-security-policy')).toMatch(/^sandbox (?!.*allow-scripts)/);
+  expect((await fetch(server.origin + frame, { headers: { 'x-forwarded-for': '203.0.113.7' } })).status).toBe(
+    403,
+  );
   expect(await dump(server)).not.toContain(mail.links[0].split('=')[1]);
   expect((await page.submit({ code: mail.code })).left).toBe(true);
 });

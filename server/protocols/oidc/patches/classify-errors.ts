@@ -27,3 +27,25 @@ export function causeOfRefusal(out: Partial<ErrorOut>, thrown?: unknown): Refusa
   const key = out.error === 'invalid_request' ? out.error_description : out.error;
   return (causes as Record<string, RefusalCause | undefined>)[key ?? ''];
 }
+
+/** By the detail that the provider keeps from the app, which is told only `invalid_client` or `invalid_grant`. */
+const hiddenCauses = [
+  [/^invalid secret provided/, 'wrongSecret'],
+  [/^the provided authentication mechanism/, 'wrongAuthMethod'],
+  [/^authorization code (not found|is expired)/, 'unknownCode'],
+  [/^(authorization code already consumed|code already used)/, 'usedCode'],
+  [/^client mismatch/, 'otherClient'],
+  [/^authorization code redirect_uri mismatch/, 'otherRedirectUri'],
+  [/^code_verifier /, 'wrongVerifier'],
+  [/^refresh token (not found|is expired|expired)/, 'unknownRefreshToken'],
+  [/^refresh token (already used|reused)/, 'usedRefreshToken'],
+  [/^grant (not found|is expired)|referenced account not found/, 'ended'],
+] as const;
+
+export type HiddenCause = (typeof hiddenCauses)[number][1];
+
+export function hiddenCauseOf(thrown: unknown): HiddenCause | undefined {
+  if (!(thrown instanceof errors.OIDCProviderError)) return undefined;
+  const detail = thrown.cause instanceof Error ? thrown.cause.message : (thrown.error_detail ?? '');
+  return hiddenCauses.find(([pattern]) => pattern.test(detail))?.[1];
+}
