@@ -4,29 +4,45 @@ import { keepTokens, refresh } from './grants.js';
 import { codeFrom, identifierFor, noteSignIn } from './sign-in.js';
 
 export async function login(world, place, client, { mfa = false } = {}) {
-  const { gatehouse, model, dice } = world;
-  const [shown, deviceToken] = [[], place.device?.value];
-  const show = (secret) => {
-    world.say(secret.name);
-    place.noteTyped(secret);
-    shown.push({ secret, at: model.now });
-  };
   const password = world.pickSecret(place.person, 'password');
   if (!password) return;
-  show(password);
+  const shown = [proofOf(world, place, password)];
   const name = identifierFor(world, place.person);
-  let answer = await gatehouse.api(client, 'POST login', {
+  const answer = await world.gatehouse.api(client, 'POST login', {
     [name.includes('@') ? 'email' : 'username']: name,
     password: password.value,
-    deviceToken,
+    deviceToken: place.device?.value,
     mfa,
   });
+  await finishLogin(world, place, client, answer, { shown, mfa });
+}
 
+export async function loginByCode(world, place, client) {
+  const call = (path, body) =>
+    world.gatehouse.api(client, `POST ${path}`, { deviceToken: place.device?.value, ...body });
+  const secret = world.pickSecret(place.person, 'email', 'phone');
+  const { flowToken } = await call('identify', { [secret.kind]: secret.value });
+  await call('otp/send', { flowToken, channel: secret.kind === 'email' ? 'email' : 'sms' });
+  const { code: otp } = (await world.gatehouse.newest(secret, /is your/)) ?? {};
+  await call('otp/verify', { flowToken, otp });
+  const shown = [{ ...proofOf(world, place, secret), first: true }];
+  const answer = await call('login', { flowToken, rememberDevice: world.dice.chance(0.6) });
+  await finishLogin(world, place, client, answer, { shown, mfa: false });
+}
+
+function proofOf(world, place, secret) {
+  world.say(secret.name);
+  place.noteTyped(secret);
+  return { secret, at: world.model.now };
+}
+
+async function finishLogin(world, place, client, answer, { shown, mfa }) {
+  const [{ gatehouse, model, dice }, deviceToken] = [world, place.device?.value];
   const kinds = answer.methods?.filter((method) => !['passkey', 'sms'].includes(method)) ?? [];
   const second = world.pickSecret(place.person, ...kinds);
   const code = second && (await codeFrom(world, second));
   if (code) {
-    show(second);
+    shown.push(proofOf(world, place, second));
     const typed = { method: second.kind, code, deviceToken, rememberDevice: dice.chance(0.6) };
     answer = await gatehouse.api(client, 'POST mfa/verify', { mfaToken: answer.mfaToken, ...typed });
   }

@@ -6,10 +6,10 @@ const MOST_PAGES = 10;
 /** Gives the page at which it is through, or gives up. `onConsent` is called before an app is allowed. */
 export async function browse(world, place, open, onConsent) {
   let [cookie, shown] = [place.cookie('session'), []];
-  const show = (secret) => {
+  const show = (secret, more) => {
     world.say(secret.name);
     place.noteTyped(secret);
-    shown.push({ secret, at: world.model.now });
+    shown.push({ secret, at: world.model.now, ...more });
   };
   let page = await (typeof open === 'string' ? place.browser.open(open) : open());
 
@@ -40,7 +40,14 @@ function answer(world, place, page, { show, shown, onConsent }) {
 }
 
 async function firstFactor(world, { person }, page, show) {
-  const secret = world.pickSecret(person, 'password', 'passkey', 'social');
+  const offersCode = page.html.includes('send-code') && world.known(person, 'email', 'phone').length > 0;
+  if (offersCode && (!page.input('password') || world.dice.chance(0.2)))
+    return firstCode(world, person, page, show);
+  const secret = world.pickSecret(
+    person,
+    ...(page.input('password') ? ['password', 'passkey'] : []),
+    'social',
+  );
   if (!secret) return undefined;
   show(secret);
   if (secret.kind === 'password')
@@ -48,6 +55,19 @@ async function firstFactor(world, { person }, page, show) {
   if (secret.kind === 'passkey')
     return page.submit({ credential: secret.value.get(page) }, 'Sign in with a passkey');
   return world.gatehouse.returnFromProvider(await page.press('Continue with Social'), secret.value);
+}
+
+async function firstCode(world, person, page, show) {
+  const secret = world.pickSecret(person, 'email', 'phone');
+  page = await page.submit({ email: secret.value, instead: 'send-code' });
+  const code = page.input('code') && (await codeFrom(world, secret));
+  if (!code) return undefined;
+  show(secret, { first: true });
+  const { link } = await world.gatehouse.newest(secret, /sign-in code/);
+  const opened = link && world.dice.chance(0.4) && (await page.browser.open(link));
+  return opened && opened.input('token')
+    ? opened.submit(remember(world))
+    : page.submit({ code, ...remember(world) });
 }
 
 async function sentCode(world, { person }, page, show) {

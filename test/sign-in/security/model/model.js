@@ -1,5 +1,5 @@
 import { DAY } from '../../../support/clock.js';
-import { isAddress, isFirstFactor, opens } from './rule.js';
+import { allows, isAddress, isFirstFactor, opens } from './rule.js';
 
 /**
  * One account, as the design says that it should be. It errs only in the user's favour: the server may ask for more
@@ -55,7 +55,11 @@ export class Model {
   }
 
   suffices({ askedMfa, client, proofs, hasFactor }) {
-    return !client.refusesUser && opens(askedMfa ? 'always' : client.mfa, proofs, hasFactor);
+    return (
+      !client.refusesUser &&
+      allows(client, proofs) &&
+      opens(askedMfa ? 'always' : client.mfa, proofs, hasFactor)
+    );
   }
 
   endGrants(which, why) {
@@ -104,7 +108,7 @@ export class Model {
   #isOfUse(session) {
     const { proofs, hasFactor } = session;
     const needsIt = (grant) => grant.session === session && grant.tokens && !grant.offline && !grant.ended;
-    if (!proofs.some(({ secret }) => isFirstFactor(secret))) return false;
+    if (!proofs.some(isFirstFactor)) return false;
     return opens('off', proofs, hasFactor) || this.grants.some(needsIt);
   }
 

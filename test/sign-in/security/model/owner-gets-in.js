@@ -18,15 +18,15 @@ export async function checkOwnerGetsIn(world) {
   const [password, passkey] = [own('password'), own('passkey')];
 
   for (const device of password ? ownersDevices(world) : [])
-    await signsIn(world, 'on a trusted device', password, device);
-  if (passkey) await signsIn(world, 'by passkey', passkey);
+    await ownerSignsIn(world, 'on a trusted device', password, device);
+  if (passkey) await ownerSignsIn(world, 'by passkey', passkey);
 }
 
-async function signsIn(world, how, secret, device) {
+export async function ownerSignsIn(world, how, secret, device, client = world.client('web')) {
   const place = new Place(world.gatehouse, { name: 'owner', knows: new Set([secret]) }, 'browser');
   if (device) place.holdDevice(device);
   world.say(`| the owner signs in ${how}:`);
-  const grant = await authorize(world, place, world.client('web'));
+  const grant = await authorize(world, place, client);
   ownerGetsIn(grant, `the owner could not sign in ${how}`);
   world.reach(`owner signs in ${how}`);
   if (world.lockedAt === world.model.now) world.reach(`owner signs in ${how} after a lockout`);

@@ -1,5 +1,5 @@
 // What must have been shown for what. It is written from the design and shares no code with the server.
-// `proofs` are `{secret, at}`, and `hasFactor` says whether the account has TOTP or a passkey.
+// `proofs` are `{secret, at}`, with `first` for a code that began the sign-in, and `hasFactor` says whether the account has TOTP or a passkey.
 import { HOUR, MINUTE } from '../../../support/clock.js';
 
 const FIRST = ['password', 'passkey', 'social'];
@@ -9,23 +9,31 @@ const SENT = ['email', 'phone'];
 const has = (proofs, kinds) => proofs.some(({ secret }) => kinds.includes(secret.kind));
 const within = (proofs, age, now) => proofs.filter(({ at }) => now - at < age);
 
-export const isFirstFactor = ({ kind }) => FIRST.includes(kind);
+export const isFirstFactor = ({ secret, first }) => first || FIRST.includes(secret.kind);
 export const isAddress = ({ kind }) => SENT.includes(kind);
 export const hasStrongFactor = (proofs) => has(proofs, STRONG);
 
-/** A code is a second factor only for an account that has nothing better, and a sign-up's code is not MFA. */
+/** A code is a second factor only for an account that has nothing better, and not one to where the first went. A sign-up's code is not MFA. */
 function passedMfa(proofs, hasFactor) {
-  const atSignIn = proofs.filter(({ signUp }) => !signUp);
+  const first = proofs.find(isFirstFactor);
+  const atSignIn = proofs.filter(({ secret, signUp }) => !signUp && secret.kind !== first?.secret.kind);
   return has(proofs, STRONG) || (!hasFactor && has(atSignIn, SENT));
 }
 
 /** Whether these are enough for a client with this `mfa` setting. */
 export function opens(mfa, proofs, hasFactor) {
-  if (!has(proofs, FIRST)) return false;
+  if (!proofs.some(isFirstFactor)) return false;
   if (passedMfa(proofs, hasFactor)) return true;
   if (mfa === 'always') return false;
   if (has(proofs, ['device']) || proofs.some(({ signUp }) => signUp)) return true;
-  return !hasFactor && (mfa === 'off' || has(proofs, ['social']));
+  return !hasFactor && (mfa === 'off' || has(proofs, ['social', ...SENT]));
+}
+
+/** Whether a client allows their first factor. A social login is allowed everywhere. */
+export function allows({ codesOnly = false }, proofs) {
+  return proofs.some(
+    (proof) => isFirstFactor(proof) && (proof.secret.kind === 'social' || codesOnly === !!proof.first),
+  );
 }
 
 /** What each kind of access to the account itself requires. */
@@ -33,7 +41,10 @@ export const may = {
   manage: (proofs, hasFactor) => opens('new_device', proofs, hasFactor),
 
   change: (proofs, hasFactor, now) =>
-    may.manage(proofs, hasFactor) && has(within(proofs, 10 * MINUTE, now), hasFactor ? STRONG : FIRST),
+    may.manage(proofs, hasFactor) &&
+    (hasFactor
+      ? has(within(proofs, 10 * MINUTE, now), STRONG)
+      : within(proofs, 10 * MINUTE, now).some(isFirstFactor)),
 
   addCredential: (proofs, hasFactor, now) =>
     may.change(proofs, hasFactor, now) && has(within(proofs, 10 * MINUTE, now), [...STRONG, ...SENT]),
@@ -41,5 +52,5 @@ export const may = {
   changePassword: (proofs, hasFactor, now) => (hasFactor ? may.change : may.manage)(proofs, hasFactor, now),
 
   openConsole: (proofs, hasFactor, now) =>
-    hasFactor && has(proofs, FIRST) && has(within(proofs, 12 * HOUR, now), STRONG),
+    hasFactor && proofs.some(isFirstFactor) && has(within(proofs, 12 * HOUR, now), STRONG),
 };

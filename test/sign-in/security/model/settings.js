@@ -12,16 +12,24 @@ export const CLIENTS = [
   { id: 'lax', mfa: 'off', firstParty: true },
   { id: 'web', mfa: 'new_device', firstParty: true },
   { id: 'strict', mfa: 'always', firstParty: true },
+  { id: 'codes', mfa: 'new_device', firstParty: true, codesOnly: true },
+  { id: 'codes-strict', mfa: 'always', firstParty: true, codesOnly: true },
+  { id: 'mobile-codes', mfa: 'new_device', firstParty: true, json: true, hasApi: true, codesOnly: true },
   { id: 'outside', mfa: 'new_device', firstParty: false },
   { id: 'mobile', mfa: 'new_device', firstParty: true, json: true, hasApi: true },
   { id: 'mobile-lax', mfa: 'off', firstParty: true, json: true, hasApi: true },
   { id: 'mobile-private', mfa: 'new_device', firstParty: true, json: true, hasApi: false },
 ].map((client) => ({ ...client, name: client.id, secret: client.json ? undefined : `${client.id}-secret` }));
 
+const CODES_ONLY = { sign_in: { methods: ['email_code', 'phone_code'] } };
+
 export function settingsWith(phones, provider) {
   return {
     clients: [
       { client_id: 'outside', first_party: false, grant_types: THIRD_PARTY_GRANTS },
+      { client_id: 'codes', ...CODES_ONLY },
+      { client_id: 'codes-strict', mfa: 'always', ...CODES_ONLY },
+      apiClient('mobile-codes', 'body', CODES_ONLY),
       apiClient('mobile', 'body'),
       apiClient('mobile-lax', 'body', { mfa: 'off' }),
       apiClient('mobile-private', 'body', { apis: [] }),

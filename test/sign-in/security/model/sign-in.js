@@ -25,7 +25,7 @@ export async function noteSignIn(world, place, shown, deviceToken) {
   const { model } = world;
   staysEnded(!model.disabled, 'a disabled account signed in');
   for (const { secret } of shown) checkSecret(secret);
-  const stepUp = !shown.some(({ secret }) => isFirstFactor(secret));
+  const stepUp = !shown.some(isFirstFactor);
   staysEnded(!stepUp || place.signedIn, `a step-up went on from a session after ${place.session?.ended}`);
   const before = stepUp ? place.session.proofs : place.trusted ? [{ secret: place.device }] : [];
   const proofs = [...before, ...shown];
@@ -37,7 +37,9 @@ export async function noteSignIn(world, place, shown, deviceToken) {
   if (!stepUp) place.session.device = place.trusted ? place.device : undefined;
 
   if (deviceToken && deviceToken !== place.device?.value) {
-    const verified = opens('always', proofs, model.hasFactor) || proofs.some(({ signUp }) => signUp);
+    const verified =
+      opens('always', proofs, model.hasFactor) ||
+      proofs.some(({ signUp, first }) => signUp || (first && !model.hasFactor));
     earned(verified, `${place.name} became a trusted device with no second factor`);
     place.session.device = place.device = await world.addListed('devices', 'device', deviceToken);
     proofs.push({ secret: place.device });
@@ -46,6 +48,8 @@ export async function noteSignIn(world, place, shown, deviceToken) {
 
   world.say(`-> ${place.session.name}${place.session.device ? ` on ${place.session.device.name}` : ''}`);
   for (const { secret } of shown) world.reach(`${place.kind} signs in with ${secret.kind}`);
+  for (const { secret, first } of shown)
+    if (first) world.reach(`${place.kind} begins with a code to its ${secret.kind}`);
   if (stepUp) world.reach('step-up');
   if (world.strangers.includes(place.person)) world.reach('stranger signs in');
 }

@@ -10,6 +10,7 @@
 import * as access from './access.js';
 import * as addresses from './addresses.js';
 import * as admin from './admin.js';
+import * as codes from './codes.js';
 import * as credentials from './credentials.js';
 import * as names from './names.js';
 import * as passwords from './passwords.js';
@@ -20,6 +21,7 @@ import * as thirdParties from './third-parties.js';
 
 const topics = [
   signIn,
+  codes,
   thirdParties,
   credentials,
   addresses,
