@@ -104,7 +104,9 @@ describe('required', () => {
   let earlier, earlierApp;
   beforeAll(async () => {
     [earlier, earlierApp] = [await registered(server), await api.registered()];
-    await server.restart({ settings: { registration: { username: 'required' } } });
+    await server.restart({
+      settings: { registration: { username: 'required' }, sign_in: { methods: ['password', 'email_code'] } },
+    });
   });
 
   test('sign-up needs one, by social login too', async () => {
@@ -114,6 +116,19 @@ describe('required', () => {
     const form = await social.signIn(server, { claims });
     const { sub } = (await (await form.submit({ username })).tokens()).claims();
     expect(await usernameOf({ id: sub })).toBe(username);
+  });
+
+  test('sign-up by an emailed code takes one too', async () => {
+    const [{ email }, username] = [newPerson(), newUsername()];
+    const { flowToken } = await api.post('identify', { email });
+    await api.post('otp/send', { flowToken, channel: 'email' });
+    const { registerToken } = await api.post('otp/verify', {
+      flowToken,
+      otp: (await server.mail.next(email)).code,
+    });
+    const register = (more) => api.post('register', { registerToken, firstName: 'Ana', ...more });
+    expect((await register()).fields).toEqual({ username: 'Choose a username.' });
+    expect((await register({ username })).user.username).toBe(username);
   });
 
   test('an existing user is asked after the second factor, and on a session that is open', async () => {

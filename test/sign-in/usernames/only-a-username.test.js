@@ -1,5 +1,6 @@
-import { adminApi, adminClient } from '../../admin/support.js';
+import { adminApi, adminClient, inConsole } from '../../admin/support.js';
 import { clock, HOUR } from '../../support/clock.js';
+import { gatehouse } from '../../support/command.js';
 import { totpCode, withPasskey } from '../../support/factors.js';
 import { useServer } from '../../support/gatehouse.js';
 import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
@@ -118,4 +119,23 @@ test('an admin can neither invite such a user nor take their last name away', as
     fields: { password: expect.stringContaining('invitation') },
   });
   expect((await admin(`PATCH users/${person.id}`, { username: null })).refused).toBe(400);
+});
+
+test('the console makes such a user, finds them and names them by the username', async () => {
+  const [{ browser }, username] = [await inConsole(server, admin), newUsername()];
+  const page = await (await browser.open('/admin/new/user')).submit({ username, password: person.password });
+  expect([page.heading, page.text.includes('Send password reset')]).toEqual([
+    expect.stringContaining(username),
+    false,
+  ]);
+  expect((await browser.open(`/admin/users?q=${username.toLowerCase()}`)).link(username)).toBe(
+    page.url.split('?')[0],
+  );
+});
+
+test('a command takes a user by username, and renames them', async () => {
+  const username = newUsername();
+  const args = ['users', 'update', person.username.toLowerCase(), '--username', username];
+  expect(await gatehouse(server, ...args)).toContain(`Saved ${username}.`);
+  expect((await admin(`GET users/${person.id}`)).username).toBe(username);
 });

@@ -76,6 +76,20 @@ test('a text that may be null is one type and no union, and the kinds of factor 
   expect(text.includes('"kind":{"type":"string","enum":["passkey","totp"]}')).toBe(true);
 });
 
+test('the operations for usernames, and for removing a phone, answer as the document says', async () => {
+  const [ana, bea] = [newPerson(), newPerson()];
+  const [as, { deviceToken }] = [await signUp(ana), await signUp(bea)];
+  await server.sql("update accounts set phone = '+6281234000001' where email = $1", [ana.email]);
+  await call('addressRemove', 200, { as, body: { kind: 'phone' } });
+
+  await server.restart({ settings: { registration: { username: 'required' } } });
+  await call('chooseOwnUsername', 200, { as, body: { username: 'ana' } });
+  const { flowToken } = await call('login', 403, { body: { ...credentials(bea), deviceToken } });
+  await call('usernameChoose', 409, { body: { flowToken, username: 'ana' } });
+  await call('usernameChoose', 200, { body: { flowToken, username: 'bea' } });
+  await server.restart();
+});
+
 test('each operation answers as the document says', async () => {
   const person = newPerson();
   const { email, password } = person;

@@ -49,7 +49,7 @@ export const actions = [
   {
     name: 'remove the phone at /account',
     mustReach: ['phone removed'],
-    weight: (world) => hasPhone(world) && 0.8,
+    weight: (world) => hasPhone(world) && 1.2,
     async run(world) {
       const place = world.pickPlace('browser', (one) => (lacksSecondFactor(world, one) ? 4 : 1));
       const form = await openPage(world, place, '/account/phone/remove');
