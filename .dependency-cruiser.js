@@ -41,7 +41,7 @@ const order = {
   'server/web': ['sign-in', ['account', 'json-api']],
   'server/admin': ['.', ['api', 'console']],
   'server/operations': [['backup', 'import-export', 'local', 'monitoring']],
-  'server/operations/import-export': ['files', 'users', 'formats', '.'],
+  'server/operations/import-export': ['files', 'users', 'formats', 'updates', '.'],
 };
 
 /** One rule for each folder. What `order` leaves out comes last, side by side. */

@@ -10,6 +10,7 @@ import * as groups from './008-groups.ts';
 import * as signInPolicies from './009-sign-in-policies.ts';
 import * as settings from './010-settings.ts';
 import * as brandImages from './011-brand-images.ts';
+import * as imports from './012-imports.ts';
 
 /**
  * In order. A migration that has been released is never edited or renamed. pg-boss may share the schema, so no table
@@ -27,6 +28,7 @@ const migrations: Record<string, Pick<Knex.Migration, 'up'>> = {
   '009-sign-in-policies': signInPolicies,
   '010-settings': settings,
   '011-brand-images': brandImages,
+  '012-imports': imports,
 };
 
 /** Names carry no file extension, so the source and the build agree on what has been run. */

@@ -125,6 +125,7 @@ export function accountTable(db: Database): AccountTable {
         .update({ identifier: null, ip: null, userAgent: null });
       await db.sql('registrations').whereIn('address', addresses).delete();
       await db.sql('accounts').where({ id: accountId }).delete();
+      await db.sql('importBaselines').where({ accountId }).update({ baseline: null });
     },
   };
 }

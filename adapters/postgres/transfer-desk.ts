@@ -81,7 +81,7 @@ export function atDesk(
 
 function deskOn(session: ImportSession, methodTables: string[]): ImportDesk {
   const { scratch, read, write } = session;
-  const tables = ['factors', 'consents', ...methodTables];
+  const tables = ['factors', 'consents', 'import_baselines', ...methodTables];
   const column = <T>(rows: T[], ...names: (keyof T)[]) => names.map((name) => rows.map((row) => row[name]));
   const PART = 'id, source, line::float8 as line, json';
   return {
@@ -105,7 +105,8 @@ function deskOn(session: ImportSession, methodTables: string[]): ImportDesk {
         `select id from unnest($1::text[]) given (id), lateral (
            select from (select type from audit_log where account_id = given.id offset 0) entry
            where type = 'user.deleted' limit 1
-         ) deletion`,
+         ) deletion
+         union all select account_id from import_baselines where account_id = any($1) and baseline is null`,
         [ids],
       );
       return deleted.map(({ id }) => id);
@@ -130,6 +131,7 @@ function deskOn(session: ImportSession, methodTables: string[]): ImportDesk {
         rows(({ groups }) => groups.map(({ name }) => ({ key: groupNameKey(name) }))),
         rows(({ factors }) => factors),
         rows(({ consents }) => consents),
+        rows(({ baseline }) => [{ baseline }]),
         ...methodTables.map((table) => rows(({ records }) => records[table] ?? [])),
       ]);
       // An account that lost a race for its email address must not keep its username from everyone.

@@ -10,6 +10,7 @@ const JSON_START = '{"problems":[';
 export class Report implements Watcher {
   readonly tally: Tally = {
     imported: 0,
+    updated: 0,
     skipped: 0,
     failed: 0,
     withoutPassword: 0,
@@ -19,10 +20,10 @@ export class Report implements Watcher {
   #begun = false;
   #shownAt = Date.now();
 
-  constructor(private readonly flags: { json?: boolean; dryRun?: boolean }) {}
+  constructor(private readonly flags: { json?: boolean; dryRun?: boolean; update?: boolean }) {}
 
   get records(): number {
-    return this.tally.imported + this.tally.skipped + this.tally.failed;
+    return this.tally.imported + this.tally.updated + this.tally.skipped + this.tally.failed;
   }
 
   /** For the user, beside the result. A program that asked for JSON is spared it. */
@@ -46,17 +47,20 @@ export class Report implements Watcher {
   /** `stop` says why the import did not reach the end. */
   async end(stop?: string): Promise<void> {
     const { imported, skipped, failed, withoutPassword, groupsCreated, notImported } = this.tally;
+    const updated = this.flags.update ? this.tally.updated : undefined;
     this.#wipe();
     if (this.flags.json) {
       const last = stop ? this.#item({ outcome: 'stopped', message: stop }) : this.#begun ? '' : JSON_START;
-      await print(`${last}],${JSON.stringify({ imported, skipped, failed, notImported }).slice(1)}\n`);
+      await print(
+        `${last}],${JSON.stringify({ imported, updated, skipped, failed, notImported }).slice(1)}\n`,
+      );
     } else if (this.records > 0) {
       await print(listOf(notImported));
       const done = this.flags.dryRun
         ? `Dry run: ${amount(imported, 'account')} would be`
         : amount(imported, 'account');
       await print(
-        `${done} imported, ${skipped.toLocaleString('en')} skipped, ${failed.toLocaleString('en')} failed.\n`,
+        `${done} imported, ${updated === undefined ? '' : `${updated.toLocaleString('en')} updated, `}${skipped.toLocaleString('en')} skipped, ${failed.toLocaleString('en')} failed.\n`,
       );
     }
     if (groupsCreated > 0) this.say(`New groups: ${groupsCreated.toLocaleString('en')}.`);

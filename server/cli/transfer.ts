@@ -11,13 +11,14 @@ export function transferCommands(users: Command): void {
     .command('import')
     .summary('import users from another identity provider, or from a CSV file')
     .description(
-      "Import (migrate) users from another identity provider's export, or from a CSV file. They keep their IDs and passwords. No email is sent and no existing account is changed, so it is safe to run again.",
+      "Import (migrate) users from another identity provider's export, or from a CSV file. They keep their IDs and passwords. No email is sent, and without --update no existing account is changed, so it is safe to run again.",
     )
     .argument('<FILE...>', "the exported files, unchanged; give Auth0's profiles and hashes together")
     .addOption(
       new Option('--from <FORMAT>', 'detected from each file by default').choices(formatNames.toSorted()),
     )
     .option('--dry-run', 'check every record and report, but store nothing')
+    .option('--update', 'also bring later changes to the accounts that were imported before')
     .option('--allow-admin-roles', 'allow the roles gatehouse:admin and gatehouse:viewer')
     .option('--drop-bad-hashes', 'import an account whose hash cannot be used, with no password')
     .option('--revive-deleted', 'import an account again even if it was deleted in Gatehouse')

@@ -17,7 +17,10 @@ const OURS = (catalog: string, oid: string, namespace: string): string =>
      select from pg_depend where classid = '${catalog}'::regclass and objid = ${oid} and deptype = 'e')`;
 
 /** These hold what running processes tell each other, which means nothing at another time or on another server. */
-export const NOT_BACKED_UP = ['broadcasts', 'running_servers'];
+const OF_PROCESSES = ['broadcasts', 'running_servers'];
+/** An uploaded file and its report are kept only briefly. */
+const OF_UPLOADS = ['import_jobs', 'import_chunks', 'import_problems'];
+export const NOT_BACKED_UP = [...OF_PROCESSES, ...OF_UPLOADS];
 
 /** Where pg-boss shares Gatehouse's schema, its tables are its own affair. */
 function notOfJobs({ jobsSchema, privileges }: Database, table: string): string {

@@ -3,7 +3,7 @@ import type { Holder } from './tables.ts';
 import { claimsOf, type Claim, type Holdings } from './users/holdings.ts';
 
 export type ConflictVerdict =
-  { outcome: 'imported' } | { outcome: 'skipped'; message?: string } | { outcome: 'failed'; message: string };
+  { outcome: 'imported' } | { outcome: 'updated' | 'skipped' | 'failed'; message?: string };
 
 const WORDS: Record<Claim['kind'], string> = {
   id: 'The id',
@@ -25,14 +25,14 @@ export class Conflicts {
     holders: Holder[],
     private readonly deletedIds: string[],
   ) {
-    for (const holder of holders) if (holder.place || !this.#holderOf(holder)) this.#hold(holder);
+    for (const holder of holders) if (holder.place || !this.holderOf(holder)) this.#hold(holder);
   }
 
   /** `ownId` says that the file gave the id. Without one, a person is known by their address, or else their username. */
   judge(holdings: Holdings, ownId: boolean, place: string): ConflictVerdict {
     const accountId = holdings.account.id;
     const claims = claimsOf(holdings);
-    const all = claims.flatMap((claim) => this.#holderOf(claim) ?? []);
+    const all = claims.flatMap((claim) => this.holderOf(claim) ?? []);
     // An account that is brought back takes its own username again.
     const held = all[0]?.kind === 'id' ? all : all.filter((one) => !one.freed || one.accountId !== accountId);
     const [first] = held;
@@ -44,7 +44,7 @@ export class Conflicts {
     if (!first) {
       if (new Set(claims.map(keyOf)).size < claims.length)
         return { outcome: 'failed', message: 'It has the same MFA method or social login twice.' };
-      for (const claim of claims) this.added.push(this.#hold({ ...claim, accountId, place }));
+      for (const claim of claims) this.add({ ...claim, accountId, place });
       return { outcome: 'imported' };
     }
 
@@ -57,7 +57,11 @@ export class Conflicts {
     return { outcome: 'failed', message: `${WORDS[first.kind]} ${shown(value)} ${whoseIs(first)}.` };
   }
 
-  #holderOf(claim: Claim): Holder | undefined {
+  add(holder: Holder): void {
+    this.added.push(this.#hold(holder));
+  }
+
+  holderOf(claim: Claim): Holder | undefined {
     return this.#holders.get(keyOf(claim));
   }
 

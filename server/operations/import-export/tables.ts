@@ -30,7 +30,7 @@ export interface Part {
 /** One import's hold on the database. What it must remember is kept there, so that memory does not grow. */
 export interface ImportDesk {
   holdersOf(claims: Claim[]): Promise<Holder[]>;
-  /** Those that the audit log knows to have been deleted. */
+  /** Those that are known to have been deleted: by the audit log, or because they were imported. */
   deletedAmong(ids: string[]): Promise<string[]>;
   remember(holders: Holder[]): Promise<void>;
   groupsAmong(keys: string[]): Promise<KnownGroup[]>;

@@ -18,6 +18,9 @@ import type { NotImported } from './not-imported.ts';
 import { recordsIn, type Found } from './source-records.ts';
 import { openSource, surveyed, type Source } from './source.ts';
 import type { ImportDesk, TransferTables } from './tables.ts';
+import { settleUpdates, type UpdateRow } from './update-settling.ts';
+import { fieldsOf, type Given } from './updates/baseline.ts';
+import type { Updates } from './updates/updates.ts';
 import { checkedGroups } from './users/groups.ts';
 import type { FirebaseKey } from './users/hashes.ts';
 import { claimsOf, type Holdings } from './users/holdings.ts';
@@ -35,6 +38,7 @@ export interface ImportOptions {
   allowAdminRoles?: boolean;
   dropBadHashes?: boolean;
   reviveDeleted?: boolean;
+  update?: boolean;
 }
 
 export interface ImportProblem {
@@ -62,6 +66,7 @@ interface Deps extends Uses<'settings' | 'issuer' | 'clock'> {
   methods: MethodList;
   signerKeys: SignerKeys;
   passwords: Passwords;
+  updates: Updates;
   events: Events;
   broadcast: Broadcast;
 }
@@ -71,8 +76,11 @@ interface Row {
   holdings?: Holdings;
   named?: GroupsNamed;
   ownId?: boolean;
+  changedAt?: number;
   verdict?: ConflictVerdict;
 }
+
+type ReadRow = Row & Required<Pick<Row, 'holdings' | 'named' | 'ownId'>>;
 
 /** As JSON.stringify writes them. PostgreSQL stores neither a NUL nor half of a surrogate pair. */
 const NOT_STORABLE = /(?<!\\)(\\\\)*\\u(0000|d[89a-f])/;
@@ -111,7 +119,7 @@ export class UserImport {
         for await (const batch of recordsIn(sources, desk)) {
           if (signal.aborted) return;
           const rows = batch.map((found) => this.#read(found, options));
-          await this.#settle(rows, desk, options, tally);
+          await this.#settle(rows, desk, options, tally, caller);
           await watcher.advanced(rows.flatMap((row) => counted(row, tally)));
         }
         finished = true;
@@ -120,12 +128,23 @@ export class UserImport {
       return finished;
     } finally {
       const { imported, skipped, failed, groupsCreated } = tally;
+      const updated = options.update ? tally.updated : undefined;
       const files = sources.slice(0, 20).map(({ path }) => basename(path));
       const formats = [...new Set(sources.map(({ name }) => name))];
       const adminRoles = options.allowAdminRoles;
-      const details = { imported, skipped, failed, groupsCreated, finished, files, formats, adminRoles };
+      const details = {
+        imported,
+        updated,
+        skipped,
+        failed,
+        groupsCreated,
+        finished,
+        files,
+        formats,
+        adminRoles,
+      };
       if (!options.dryRun) await events.record('users.imported', { caller, details });
-      if (!options.dryRun && imported > 0) await broadcast.publish('imported');
+      if (!options.dryRun && imported + tally.updated > 0) await broadcast.publish('imported');
     }
   }
 
@@ -170,7 +189,9 @@ export class UserImport {
       const address = mainAddress(holdings.account);
       if (address && addresses.routesTo(address).length === 0) reading.remarks.push(OUT_OF_REACH);
       const named = { groups: holdings.groups, remarks, leaveOut };
-      return { found, holdings, named, ownId: 'account' in user || user.id !== undefined };
+      const { updatedAt } = holdings.account;
+      const changedAt = updatedAt < reading.now ? updatedAt : undefined;
+      return { found, holdings, named, changedAt, ownId: 'account' in user || user.id !== undefined };
     } catch (error) {
       if (!(error instanceof BadRecord)) throw error;
       const joined = part ? ` (It is joined with ${placeOf(part)}.)` : '';
@@ -182,16 +203,26 @@ export class UserImport {
   async #settle(
     rows: Row[],
     desk: ImportDesk,
-    { dryRun, reviveDeleted }: ImportOptions,
+    options: ImportOptions,
     tally: Tally,
+    caller: Caller,
   ): Promise<void> {
-    const read = rows.filter((row): row is Row & { holdings: Holdings } => row.holdings !== undefined);
+    const [{ dryRun, reviveDeleted }, { updates }] = [options, this.deps];
+    const read = rows.filter((row): row is ReadRow => row.holdings !== undefined);
     const conflicts = new Conflicts(
       await desk.holdersOf(read.flatMap(({ holdings }) => claimsOf(holdings))),
       reviveDeleted ? [] : await desk.deletedAmong(read.map(({ holdings }) => holdings.account.id)),
     );
+    if (options.update)
+      tally.groupsCreated += await settleUpdates(read.map(forUpdate), {
+        updates,
+        conflicts,
+        desk,
+        options,
+        caller,
+      });
     for (const row of read)
-      row.verdict = conflicts.judge(row.holdings, row.ownId === true, placeOf(row.found));
+      row.verdict ??= conflicts.judge(row.holdings, row.ownId === true, placeOf(row.found));
     await desk.remember(conflicts.added);
     const wanted = rows.filter(({ verdict }) => !verdict || verdict.outcome === 'imported');
     tally.groupsCreated += await settleGroups(
@@ -206,6 +237,7 @@ export class UserImport {
       fresh.map(({ holdings }) => holdings.account),
       this.deps.passwords,
     );
+    for (const row of fresh) row.holdings.baseline = updates.baselineFor(givenIn(row));
     const inserted = await desk.insertOnce(fresh.map(({ holdings }) => holdings));
     for (const row of fresh) {
       if (!inserted.has(row.holdings.account.id))
@@ -215,6 +247,21 @@ export class UserImport {
         };
     }
   }
+}
+
+function givenIn({ found, holdings, changedAt }: ReadRow): Given {
+  return { holdings, changedAt, fields: fieldsOf(found.value?.raw ?? {}) };
+}
+
+function forUpdate(row: ReadRow): UpdateRow {
+  const { named, ownId, found } = row;
+  return {
+    given: givenIn(row),
+    named,
+    ownId,
+    place: placeOf(found),
+    decided: (verdict) => (row.verdict = verdict),
+  };
 }
 
 function counted({ found, holdings, verdict }: Row, tally: Tally): ImportProblem[] {
@@ -227,8 +274,8 @@ function counted({ found, holdings, verdict }: Row, tally: Tally): ImportProblem
       new Map([found, found.part].flatMap((one) => [...(one?.value?.notImported() ?? [])])),
     );
   if (outcome === 'imported' && holdings && !holdings.account.passwordHash) tally.withoutPassword++;
-  const message =
-    !verdict || verdict.outcome === 'imported' ? found.value?.remarks.join(' ') : verdict.message;
+  const remarks = outcome === 'imported' || outcome === 'updated' ? (found.value?.remarks ?? []) : [];
+  const message = [verdict && 'message' in verdict && verdict.message, ...remarks].filter(Boolean).join(' ');
   return message ? [{ file: found.source.path, line: found.line, outcome, message }] : [];
 }
 

@@ -52,7 +52,7 @@ const realm = {
         mapper('usermodel-attribute', { 'claim.name': 'org.unit', 'user.attribute': 'unit' }),
       ],
     },
-    { clientId: 'spa', publicClient: true, consentRequired: true, redirectUris: ['https://spa.example/*'] },
+    { clientId: 'single-page', publicClient: true, consentRequired: true, redirectUris: ['https://spa.example/*'] },
   ],
 };
 

@@ -15,6 +15,8 @@ export interface Holdings {
   /** The rows of the sign-in methods' own tables, by table. */
   records: Record<string, object[] | undefined>;
   consents: { clientId: string; audience: string; scopes: string[]; grantedAt: number }[];
+  /** What a later update compares with. An import adds it just before the account is stored. */
+  baseline?: object;
 }
 
 /** Something that only one account can have. */

@@ -38,15 +38,16 @@ export function asIfStrengthened(hash: string): string {
 }
 
 /** Hashes each password in clear, and wraps each fast hash in argon2id. It must come before an account is stored. */
-export async function strengthenHashes(
-  accounts: Pick<Account, 'passwordHash'>[],
+export async function strengthenHashes<T extends Pick<Account, 'passwordHash'>>(
+  accounts: T[],
   passwords: Pick<Passwords, 'hashImported'>,
+  saltOf?: (account: T) => string | undefined,
 ): Promise<void> {
   const weak = accounts.filter(({ passwordHash: hash }) => hash && (CLEAR.test(hash) || WEAK.test(hash)));
   await pLimit(AT_ONCE).map(weak, async (account) => {
     const [, clear] = CLEAR.exec(account.passwordHash ?? '') ?? [];
     const [, step = '', result = ''] = WEAK.exec(account.passwordHash ?? '') ?? [];
     const input = clear ? Buffer.from(clear, 'base64url').toString() : Buffer.from(result, 'base64url');
-    account.passwordHash = step + (await passwords.hashImported(input));
+    account.passwordHash = step + (await passwords.hashImported(input, saltOf?.(account)));
   });
 }

@@ -84,9 +84,10 @@ export class Passwords {
   }
 
   /** For an import: a password in clear, or the result of a fast hash. It waits for a turn, however many others do. */
-  hashImported(input: string | Buffer): Promise<string> {
+  hashImported(input: string | Buffer, salt?: string): Promise<string> {
     const form = typeof input === 'string' ? this.#formToHash(input) : input;
-    return this.#turns(() => this.#cores(() => argon2.hash(form, COST)));
+    const options = salt ? { ...COST, salt: Buffer.from(salt, 'base64') } : COST;
+    return this.#turns(() => this.#cores(() => argon2.hash(form, options)));
   }
 
   /**
