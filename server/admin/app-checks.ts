@@ -114,7 +114,7 @@ export class AppChecks {
     const scopes = tokenClaims.permitted(
       user,
       audience,
-      asked.filter((scope) => known.includes(scope)),
+      known.filter((scope) => asked.includes(scope)),
     );
     const notGranted = asked
       .filter((scope) => !scopes.includes(scope))

@@ -8,6 +8,7 @@ import { AccessReports } from '../admin/access-reports.ts';
 import { AppChecks } from '../admin/app-checks.ts';
 import { Approvals } from '../admin/approvals.ts';
 import { Apps } from '../admin/apps.ts';
+import { Checklist } from '../admin/checklist.ts';
 import { GroupMembers } from '../admin/group-members.ts';
 import { Groups } from '../admin/groups.ts';
 import { Invitations } from '../admin/invitations.ts';
@@ -27,7 +28,7 @@ export type Admin = ReturnType<typeof createAdmin>;
 /** The one set of operations behind the console, the admin API and the command line. */
 // eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the type is the list itself
 export function createAdmin({
-  backing: { base, db, faultBoard, storedSettings },
+  backing: { base, db, durableStore, faultBoard, storedSettings },
   services,
   directory,
   ...parts
@@ -46,6 +47,7 @@ export function createAdmin({
   const userSearch = new UserSearch({ ...uses, lockout });
   const userAccess = new UserAccess({ ...uses, factorTable, methods, devices, lockout, limits });
   const users = new Users({ ...changing, ...grouping });
+  const reports = new Reports({ ...uses, userSearch, userAccess, faultBoard, table: recordTable(db) });
   const apps = new Apps({ ...base, clients, storedClients, storedApis, keyRotation, accessReview });
   return {
     userSearch,
@@ -58,7 +60,8 @@ export function createAdmin({
     groupMembers: new GroupMembers({ ...below, ...grouping }),
     invitations: new Invitations({ ...changing, userAccess, unverified, handOver, consents }),
     pending: new PendingRegistrations({ ...uses, unverified, table: pendingTable(db) }),
-    reports: new Reports({ ...uses, userSearch, userAccess, faultBoard, table: recordTable(db) }),
+    reports,
+    checklist: new Checklist({ ...below, clients, reports, durableStore }),
     webhooks: new WebhookDeliveries({ ...base, ...deliveries, events, deliveryLog: deliveryLog(db) }),
     settingsSections: new SettingsSections({ ...base, storedSettings, events, clientTable: clientTable(db) }),
     apps,

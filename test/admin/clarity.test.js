@@ -1,5 +1,5 @@
 // What a new operator or user would otherwise be misled by.
-import { useServer } from '../support/gatehouse.js';
+import { useServer, withServer } from '../support/gatehouse.js';
 import { withTotp } from '../support/factors.js';
 import { beginRegistration, newPerson, registered, typePassword } from '../support/people.js';
 import { adminApi, adminClient, inConsole } from './support.js';
@@ -69,7 +69,38 @@ test('a new secret and recovery codes can be downloaded without JavaScript', asy
   expect((await made.reload()).text).not.toContain('Download');
 
   const ana = await withTotp(await registered(server));
-  const codes = await (await ana.browser.open('/account/recovery-codes')).submit();
+  const codes = await ana.browser.open('/account/recovery-codes');
   const listed = codes.dom.querySelectorAll('.recovery li').map(({ text }) => text);
   expect([downloaded(codes).trim().split('\n'), listed.length]).toEqual([listed, 10]);
+});
+
+test('the overview lists what is left to set up, ticks it off, and can be hidden', () =>
+  withServer({ settings: { clients: [adminClient] } }, async (fresh) => {
+    const freshApi = adminApi(fresh);
+    const { browser } = await inConsole(fresh, freshApi);
+    const left = async () =>
+      (await browser.open('/admin')).dom
+        .querySelectorAll('.checklist li:has(a) strong')
+        .map(({ text }) => text);
+    expect(await left()).toEqual(['Add your logo', 'Invite a colleague']);
+    for (const label of ['Branding', 'New user']) {
+      const link = (await browser.open('/admin')).dom.querySelector(`.checklist a[aria-label^="${label}"]`);
+      expect((await browser.open(link.getAttribute('href'))).status).toBe(200);
+    }
+    await freshApi('POST users', { email: newPerson().email, roles: ['gatehouse:viewer'] });
+    expect(await left()).toEqual(['Add your logo']);
+    expect((await (await browser.open('/admin')).press('Hide')).text).not.toContain('Get started');
+  }));
+
+test('the TOTP page asks for as many digits as the user’s app shows', async () => {
+  const ana = await withTotp(await registered(server));
+  await server.sql(
+    `update factors set data = data || '{"rules": {"algorithm": "sha1", "digits": 8, "period": 30}}' where account_id = $1`,
+    [ana.id],
+  );
+  const page = await typePassword(server, ana);
+  expect([page.text.includes('8-digit code'), (await page.submit({ code: '12' })).alert]).toEqual([
+    true,
+    'Enter the 8 digits of the code.',
+  ]);
 });

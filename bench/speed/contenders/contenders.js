@@ -15,15 +15,17 @@ export const contenders = {
   'gatehouse-pooler': (stage, people) => startGatehouse(stage, { people, redis: true, pooler: true }),
   'gatehouse-no-redis-pooler': (stage, people) => startGatehouse(stage, { people, pooler: true }),
   'gatehouse-redis-cluster': (stage, people) => startGatehouse(stage, { people, cluster: true }),
+  'gatehouse-groups': (stage, people) => startGatehouse(stage, { people, redis: true, groups: true }),
   'oidc-provider': startBare,
   'better-auth': startBetterAuth,
 };
 
-/** Each of these runs only when it is named, and is compared with the same Gatehouse on plain stores. */
+/** Each of these runs only when it is named, and is compared with the same Gatehouse without its difference. */
 export const DIRECT_OF = {
   'gatehouse-pooler': 'gatehouse',
   'gatehouse-no-redis-pooler': 'gatehouse-no-redis',
   'gatehouse-redis-cluster': 'gatehouse',
+  'gatehouse-groups': 'gatehouse',
 };
 
 /** A contender that is ready for any work, with an account and a refresh chain for each connection. */

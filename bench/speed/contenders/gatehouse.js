@@ -5,10 +5,11 @@ import { Browser } from '../load/browser.js';
 import { wrong } from '../load/requests.js';
 import { freePort } from '../stage/program.js';
 import { seedAccounts } from './seed-accounts.js';
+import { MAPPINGS, seedGroups } from './seed-groups.js';
 import { API, API_SCOPE, basicHeader, REDIRECT_URI } from './terms.js';
 
 /** Outside local mode, as if behind a TLS proxy. The settings name two clients and an API, and change no default. */
-export async function startGatehouse(stage, { people, redis, cluster, pooler }) {
+export async function startGatehouse(stage, { people, redis, cluster, pooler, groups }) {
   const [cwd, secret] = [stage.newFolder(), randomBytes(32).toString('hex')];
   const settings = {
     clients: [
@@ -23,6 +24,7 @@ export async function startGatehouse(stage, { people, redis, cluster, pooler }) 
       { client_id: 'mobile', auth_api: 'body', apis: [API] },
     ],
     apis: [{ audience: API, scopes: [API_SCOPE], client_id: 'app' }],
+    ...(groups && { claims: MAPPINGS }),
   };
   writeFileSync(join(cwd, 'gatehouse.yaml'), JSON.stringify(settings));
 
@@ -45,8 +47,11 @@ export async function startGatehouse(stage, { people, redis, cluster, pooler }) 
     },
   });
 
+  const seeded = await seedAccounts(databaseUrl, { first: 1, accounts: people, peopleEvery: 1 });
+  if (groups) await seedGroups(databaseUrl);
   return {
     server,
+    groups,
     databaseUrl,
     redisUrl,
     clientId: 'app',
@@ -59,7 +64,7 @@ export async function startGatehouse(stage, { people, redis, cluster, pooler }) 
       gateway: `/v1/gateway/verify?audience=${encodeURIComponent(API)}`,
       login: '/v1/auth/login',
     },
-    people: await seedAccounts(databaseUrl, { first: 1, accounts: people, peopleEvery: 1 }),
+    people: seeded,
     hasPasswords: true,
     authorize,
   };

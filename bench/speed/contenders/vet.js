@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
-import { createLocalJWKSet, jwtVerify } from 'jose';
+import { createLocalJWKSet, decodeJwt, jwtVerify } from 'jose';
 import * as ask from '../load/requests.js';
+import { GROUPS_A_USER, MAPPINGS } from './seed-groups.js';
 import { API, basicHeader, KEY_BITS } from './terms.js';
 
 /** The checks that are too costly for every answer: its tokens are real, on the same terms, and it can say no. */
@@ -15,6 +16,14 @@ export async function vet(connection, contender) {
   const tokens = await ask.refresh(connection, contender, person);
   await verify(tokens.access_token, { audience: API, subject: person.id });
   await verify(tokens.id_token, { audience: clientId, subject: person.id });
+  for (const token of contender.groups ? [tokens.access_token, tokens.id_token] : []) {
+    const claims = decodeJwt(token);
+    assert.ok(
+      Object.keys(MAPPINGS).every((claim) => claim in claims),
+      `${name} lacks a mapped claim`,
+    );
+    assert.equal(claims.groups.length, GROUPS_A_USER);
+  }
   await verify((await ask.clientCredentials(connection, contender)).access_token, { audience: API });
 
   const refuses = (what, asking) => assert.rejects(asking, /wanted/, `${name} took ${what}`);

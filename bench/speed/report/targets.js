@@ -4,6 +4,7 @@ import { figure, printTable } from './table.js';
 
 const MOST_IDLE_MB = 200;
 const SHARE_OF_DIRECT = 0.8;
+const SHARE_WITH_GROUPS = 0.9;
 const SHARE_OF_HASH_LIMIT = 0.7;
 
 /** Gatehouse's work, how many times as fast, than whom, and at what if not the same. */
@@ -25,6 +26,9 @@ export function printTargets(results, memory) {
     theirs &&
     `${figure(ours.rate / theirs.rate)}× ${verdict(ours.rate >= times * theirs.rate, ours, theirs)}`;
 
+  const besideDirect = (name, share) =>
+    atLeast(share, find(name, 'refresh'), find(DIRECT_OF[name], 'refresh'));
+
   const targets = [
     ...RATES.map(([work, times, rival, theirWork = work]) => [
       `${work}: ${times}× ${rival}'s ${theirWork}`,
@@ -32,7 +36,11 @@ export function printTargets(results, memory) {
     ]),
     [
       `refresh: ${SHARE_OF_DIRECT}× the rate without the pooler or the cluster`,
-      (name) => atLeast(SHARE_OF_DIRECT, find(name, 'refresh'), find(DIRECT_OF[name], 'refresh')),
+      (name) => name !== 'gatehouse-groups' && besideDirect(name, SHARE_OF_DIRECT),
+    ],
+    [
+      `refresh: ${SHARE_WITH_GROUPS}× the rate without groups and mapped claims`,
+      (name) => name === 'gatehouse-groups' && besideDirect(name, SHARE_WITH_GROUPS),
     ],
     ...['sign-in', 'json-sign-in'].map((work) => {
       const limit = results.find((one) => one.work === work)?.limit;

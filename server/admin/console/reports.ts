@@ -4,6 +4,7 @@ import { eventTypes } from '../../kernel/event-types.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { KeyRotation } from '../../sessions/keys/rotation.ts';
 import type { Approvals } from '../approvals.ts';
+import type { Checklist } from '../checklist.ts';
 import { logAsCsv } from '../log-csv.ts';
 import { ranges, type LogFilter, type Reports } from '../reports.ts';
 import { messageStatuses } from '../shapes.ts';
@@ -13,16 +14,18 @@ export function reportPages({
   reports,
   approvals,
   keyRotation,
+  checklist,
 }: {
   reports: Reports;
   approvals: Approvals;
   keyRotation: KeyRotation;
+  checklist: Checklist;
 }): ConsolePage[] {
   const logFilter = (ctx: Context): LogFilter => filtersIn(ctx, 'user', 'type', 'address', 'from', 'to');
   return [
     {
       path: '',
-      async show({ ctx }) {
+      async show({ ctx, mayChange }) {
         const names = Object.keys(ranges) as (keyof typeof ranges)[];
         const range = names.find((name) => name === queryValue(ctx, 'range')) ?? '30d';
         return {
@@ -37,6 +40,7 @@ export function reportPages({
         };
       },
     },
+    { path: '/checklist/hide', submit: () => checklist.hide().then(() => ['']) },
     {
       path: '/log',
       async show({ ctx }) {
