@@ -4,7 +4,6 @@ import type { Clients } from '../directory/clients/clients.ts';
 import { ADMIN_ROLE, VIEWER_ROLE } from '../directory/users/administrators.ts';
 import { DAY } from '../kernel/clock.ts';
 import type { Store } from '../kernel/store.ts';
-import type { Reports } from './reports.ts';
 import type { UserTable } from './user-table.ts';
 
 export type ChecklistSteps = Record<'app' | 'mail' | 'logo' | 'colleague', boolean>;
@@ -12,7 +11,6 @@ export type ChecklistSteps = Record<'app' | 'mail' | 'logo' | 'colleague', boole
 interface Deps extends Uses<'config' | 'settings' | 'clock'> {
   clients: Clients;
   userTable: UserTable;
-  reports: Reports;
   durableStore: Store;
 }
 
@@ -44,11 +42,11 @@ export class Checklist {
   }
 
   async #hasColleague(): Promise<boolean> {
-    const { userTable, reports } = this.deps;
+    const { userTable } = this.deps;
     const [admins, viewers] = await Promise.all(
       [ADMIN_ROLE, VIEWER_ROLE].map((role) => userTable.list({ role }, undefined, 2)),
     );
     const ids = new Set([...(admins?.items ?? []), ...(viewers?.items ?? [])].map(({ id }) => id));
-    return ids.size > 1 || (await reports.log({ type: 'invitation.created', limit: 1 })).items.length > 0;
+    return ids.size > 1;
   }
 }

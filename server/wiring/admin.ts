@@ -47,7 +47,6 @@ export function createAdmin({
   const userSearch = new UserSearch({ ...uses, lockout });
   const userAccess = new UserAccess({ ...uses, factorTable, methods, devices, lockout, limits });
   const users = new Users({ ...changing, ...grouping });
-  const reports = new Reports({ ...uses, userSearch, userAccess, faultBoard, table: recordTable(db) });
   const apps = new Apps({ ...base, clients, storedClients, storedApis, keyRotation, accessReview });
   return {
     userSearch,
@@ -60,8 +59,8 @@ export function createAdmin({
     groupMembers: new GroupMembers({ ...below, ...grouping }),
     invitations: new Invitations({ ...changing, userAccess, unverified, handOver, consents }),
     pending: new PendingRegistrations({ ...uses, unverified, table: pendingTable(db) }),
-    reports,
-    checklist: new Checklist({ ...below, clients, reports, durableStore }),
+    reports: new Reports({ ...uses, userSearch, userAccess, faultBoard, table: recordTable(db) }),
+    checklist: new Checklist({ ...below, clients, durableStore }),
     webhooks: new WebhookDeliveries({ ...base, ...deliveries, events, deliveryLog: deliveryLog(db) }),
     settingsSections: new SettingsSections({ ...base, storedSettings, events, clientTable: clientTable(db) }),
     apps,

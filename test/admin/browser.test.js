@@ -102,6 +102,25 @@ test('every page of the console is accessible, fits a phone and keeps to its CSP
   expect(await page.locator('.paste').innerText()).toContain(
     "OIDC_SCOPE='openid profile email stock:read stock:write'",
   );
+  await page.context().grantPermissions(['clipboard-read', 'clipboard-write']);
+  await press(page, 'Copy');
+  const pasted = await page.evaluate(() => navigator.clipboard.readText());
+  expect(pasted).toBe(await page.locator('.paste').innerText());
+  const request = {
+    client_id: /CLIENT_ID=(.*)/.exec(pasted)[1],
+    redirect_uri: 'https://shop.example/callback/',
+  };
+  await fetch(`${server.issuer}/oauth/authorize?${new URLSearchParams(request)}`);
+  await follow(page, 'Check again');
+  await see('admin-app-problems', 'Shop');
+  await follow(page, 'Edit');
+  await page.getByLabel(/^Custom claims/).fill('tenant: { value: acme }');
+  await see('admin-app-edit', 'Edit app');
+  await press(page, 'Save');
+  await follow(page, 'Preview tokens');
+  await page.getByLabel('User').fill(admin.email);
+  await press(page, 'Preview');
+  await see('admin-app-tokens', 'Preview tokens');
 
   for (const [link, title] of [
     ['Pending', 'Pending registrations'],

@@ -34,6 +34,7 @@ export function reportPages({
           values: {
             range,
             ranges: names,
+            checklist: mayChange && (await checklist.steps()),
             awaitingApproval: await approvals.count(),
             ...(await reports.overview(range)),
           },
