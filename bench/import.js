@@ -1,5 +1,5 @@
 // How long `gatehouse users import` takes, and its peak memory, for each kind of file at each size.
-//   node bench/import.js [csv|keycloak|auth0]... [USERS]...     by default all three, at 100000 and 1000000
+//   node bench/import.js [csv|keycloak|groups|auth0]... [USERS]...     by default all four, at 100000 and 1000000
 // Each run gets an embedded PostgreSQL of its own, whose start is in the time and whose memory is not in the peak.
 import { spawn } from 'node:child_process';
 import { randomBytes, randomUUID } from 'node:crypto';
@@ -15,7 +15,11 @@ const email = (n) => `${word(n)}.${n}@example.com`;
 const bcrypt = () => `$2b$10$${randomBytes(27).toString('hex').slice(1)}`;
 const base64 = (length) => randomBytes(length).toString('base64');
 
-function keycloakUser(n) {
+const GROUPS = 1000;
+const groupsOf = (n) => [0, 1, 2, 3, 4].map((step) => `group-${(n + step * 211) % GROUPS}`);
+const realmGroups = Array.from({ length: GROUPS }, (_, n) => ({ name: `group-${n}`, realmRoles: [word(n)] }));
+
+function keycloakUser(n, withGroups) {
   const secretData = JSON.stringify({ value: base64(64), salt: base64(16) });
   const credentialData = JSON.stringify({ hashIterations: 210_000, algorithm: 'pbkdf2-sha512' });
   return {
@@ -29,6 +33,10 @@ function keycloakUser(n) {
     createdTimestamp: 1_600_000_000_000 + n,
     credentials: [{ type: 'password', secretData, credentialData }],
     realmRoles: ['default-roles-bench'],
+    ...(withGroups && {
+      groups: groupsOf(n).map((name) => `/${name}`),
+      attributes: { tenant: [word(n % 997)], plan: ['pro'], note: [base64(150)] },
+    }),
   };
 }
 
@@ -44,6 +52,14 @@ const kinds = {
     {
       start: '{"realm": "bench", "users": [',
       row: (n) => `${n ? ',' : ''}${JSON.stringify(keycloakUser(n), null, 2)}`,
+      end: ']}',
+    },
+  ],
+  // Each user is in five of a thousand groups, and has metadata.
+  groups: [
+    {
+      start: `{"realm": "bench", "groups": ${JSON.stringify(realmGroups)}, "users": [`,
+      row: (n) => `${n ? ',' : ''}${JSON.stringify(keycloakUser(n, true), null, 2)}`,
       end: ']}',
     },
   ],

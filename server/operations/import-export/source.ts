@@ -3,7 +3,7 @@ import { dateOrdersIn } from './date-orders.ts';
 import { encodingOf } from './files/encoding.ts';
 import { shown, TransferError } from './files/faults.ts';
 import { jsonDocument, jsonWrappers, LARGEST_WRAPPER } from './files/json-document.ts';
-import { isLineByLine, isObject, isRealm, jsonLines } from './files/json.ts';
+import { isComment, isLineByLine, isObject, isRealm, jsonLines } from './files/json.ts';
 import { refuseSql } from './files/sql.ts';
 import { cellsOf, DELIMITERS, tableRows } from './files/table.ts';
 import { decodedText, firstOf, linesOf, type FileEntry, type Line } from './files/text.ts';
@@ -45,11 +45,13 @@ export async function openSource(
   const encoding = await encodingOf(path, given.encoding);
   const text = () => decodedText(path, encoding.name);
   const head = await firstOf(linesOf(text()), LOOKED_AT);
-  const start = head.map((line) => line.text.trim().slice(0, 100)).join('');
-  if (!start && head.length < LOOKED_AT) throw new TransferError(`${path} is empty.`);
+  const uncommented = head.filter((line) => !isComment(line.text));
+  const start = uncommented.map((line) => line.text.trim().slice(0, 100)).join('');
+  if (head.every((line) => !line.text.trim()) && head.length < LOOKED_AT)
+    throw new TransferError(`${path} is empty.`);
 
   const { name, notes, wrappers, rows } = /^(\{|\[\s*[{\]])/.test(start)
-    ? await jsonLayout(path, head, text, given.from)
+    ? await jsonLayout(path, uncommented, text, given.from)
     : await tableLayout(path, head, text, given.from);
   if (encoding.guessed)
     notes.push(

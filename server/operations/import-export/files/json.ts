@@ -2,6 +2,11 @@ import { isTooLarge, linesOf, TOO_LARGE, type FileEntry } from './text.ts';
 
 const MOST_NESTING = 64;
 
+/** JSON has none, but people and chat windows put them around it. */
+export function isComment(line: string): boolean {
+  return /^\s*(\/\/|#|```)/.test(line);
+}
+
 /** Whether a file that starts with these lines has a record on each, even if its first is damaged. */
 export function isLineByLine(lines: string[]): boolean {
   const [first = '', ...more] = lines.map((line) => line.trim()).filter(Boolean);
@@ -12,7 +17,8 @@ export function isLineByLine(lines: string[]): boolean {
 }
 
 export async function* jsonLines(text: AsyncIterable<string>): AsyncGenerator<FileEntry> {
-  for await (const line of linesOf(text)) if (line.text.trim()) yield jsonRecord(line.text, line.line);
+  for await (const line of linesOf(text))
+    if (line.text.trim() && !isComment(line.text)) yield jsonRecord(line.text, line.line);
 }
 
 export function isObject(value: unknown): value is Record<string, unknown> {

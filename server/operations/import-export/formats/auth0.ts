@@ -2,7 +2,7 @@ import { BadRecord } from '../../../kernel/bad-record.ts';
 import { importedSecret } from '../../../sign-in/methods/totp/codes.ts';
 import { isObject } from '../files/json.ts';
 import { auth0CustomHash } from '../users/described-hashes.ts';
-import type { Fields } from '../users/fields.ts';
+import { fieldKey, type Fields } from '../users/fields.ts';
 import { selfDescribing } from '../users/hashes.ts';
 import { GITHUB, GOOGLE, metadataIn, namesOf, rolesIn, type OldUser } from '../users/old-user.ts';
 import type { Format } from './format.ts';
@@ -152,6 +152,7 @@ function identitiesOf(id: string | undefined, record: Fields): OldUser['identiti
 
 /** Auth0's CSV puts an apostrophe before all text, so that no spreadsheet runs it. */
 export function withoutApostrophes(row: Record<string, string>): Record<string, string> {
-  if (!/^'.+\|/.test(row.user_id ?? row.Id ?? '')) return row;
+  const isMarkedId = (name: string) => /^'.+\|/.test(row[name] ?? '') && /^(user)?id$/.test(fieldKey(name));
+  if (!Object.keys(row).some(isMarkedId)) return row;
   return Object.fromEntries(Object.entries(row).map(([name, cell]) => [name, cell.replace(/^'/, '')]));
 }

@@ -51,6 +51,8 @@ const DRUPAL = {
 /** ASP.NET Identity locks an account for minutes after wrong passwords, and for years to ban it. */
 const LONGEST_LOCKOUT = 24 * 3_600_000;
 
+const SUM = /^(grand |sub)?(totals?|sum|count)$/i;
+
 const known = new Set(Object.values(COLUMNS).flat().map(fieldKey));
 
 export function isKnownColumn(name: string): boolean {
@@ -73,9 +75,12 @@ export const csv: Format = {
     // Drupal's row for whoever is not signed in.
     if (isDrupal && id === '0') return NOBODY;
     const optionalText = (names: string[]) => record.optional(names, () => record.text(...names));
+    const username = optionalText(columns.username);
+    if (SUM.test(username ?? '') && !record.peek(...columns.email, ...columns.phone, ...columns.passwordHash))
+      throw new BadRecord(`It is a spreadsheet's row ${shown(username)}, and no user. Remove it.`);
     return {
       id,
-      username: optionalText(columns.username),
+      username,
       email: record.text(...columns.email),
       emailVerified: isVerified(record, columns.emailVerified),
       phone: record.text(...columns.phone),

@@ -62,7 +62,7 @@ function userIn(record: Fields, fields: Fields, groups: string[]): OldUser {
     disabled: fields.flag('is_active') === false,
     // Apps have been finding Django's groups in the `roles` claim.
     roles: [...ranks, ...groups.filter(isRoleName)],
-    groups: groups.map((name) => ({ name })),
+    groups: groups.map((name) => ({ name, roles: [] })),
     passwordHash: () => djangoPassword(fields.text('password')),
     createdAt: fields.time('date_joined'),
     lastSignInAt: fields.time('last_login'),

@@ -86,12 +86,14 @@ export function isFirebaseRow(cells: string[]): boolean {
 }
 
 /** A row of the CSV, which has no header, as the JSON would have it. */
-export function firebaseRow(cells: string[]): Record<string, unknown> {
+export function firebaseRow(cells: string[]): Record<string, unknown> | undefined {
+  // A title, a sum, or a spreadsheet's `sep=;`. Even a guest has an id, `false` and a time.
+  if (cells.filter(Boolean).length < 3 && /[ =:]|^total$/i.test(cells[0] ?? '')) return undefined;
   const [localId, email, emailVerified, passwordHash, salt, displayName, photoUrl] = cells;
   const [createdAt, lastSignedInAt, phoneNumber, disabled, ...attributes] = cells.slice(CREATED_COLUMN);
   // Its exporter leaves a comma in a photo's URL unquoted, which would move `disabled` out of its place.
   const moved = createdAt === '' && cells.slice(CREATED_COLUMN + 1).some((cell) => /^\d{13}$/.test(cell));
-  if (moved || !/^[\d.,E+]*$/.test(createdAt ?? 'missing'))
+  if (moved || !/^[\d.,E+\s]*$/.test(createdAt ?? 'missing'))
     throw new BadRecord("Its columns are not where Firebase's belong. Export the users as JSON instead.");
   // Only exporters that quote the custom claims write more providers after them.
   const [claims = ''] = attributes;

@@ -3,8 +3,9 @@ import { shown } from '../files/faults.ts';
 import { isObject, parsedJson } from '../files/json.ts';
 import { readTime, type DateOrder } from './times.ts';
 
-const YES = /^(true|t|yes|y|1|x|on|verified|wahr|vrai|verdadero|verdadeiro|vero|waar|ja|oui|sí|si|sim|ya)$/i;
-const NO = /^(false|f|no|n|0|off|unverified|falsch|faux|falso|onwaar|nein|nee|non|não|tidak)$/i;
+const YES =
+  /^(true|t|yes|y|1|1E\+00|x|on|verified|wahr|vrai|verdadero|verdadeiro|vero|waar|ja|oui|sí|si|sim|ya)$/i;
+const NO = /^(false|f|no|n|0|0E\+00|off|unverified|falsch|faux|falso|onwaar|nein|nee|non|não|tidak)$/i;
 /** How MySQL and Drupal write "never". */
 const NO_TIME = /^(0|0000-00-00( 00:00:00)?)$/;
 
@@ -85,7 +86,7 @@ export class Fields {
     const value = this.value(...names);
     if (typeof value === 'string') return value.trim() || undefined;
     if (value === undefined || typeof value === 'number') return value?.toString();
-    throw new BadRecord(`${names[0]} must be text.`);
+    throw new BadRecord(`${this.nameOf(...names)} must be text.`);
   }
 
   flag(...names: string[]): boolean | undefined {
@@ -93,7 +94,7 @@ export class Fields {
     if (value === undefined || typeof value === 'boolean') return value;
     const text = this.text(...names) ?? 'no';
     if (YES.test(text) || NO.test(text)) return YES.test(text);
-    throw new BadRecord(`${names[0]} is ${shown(value)}. Write true or false.`);
+    throw new BadRecord(`${this.nameOf(...names)} is ${shown(value)}. Write true or false.`);
   }
 
   /** A time that nothing depends on: one that cannot be read is left out, and the account goes in. */
@@ -210,7 +211,9 @@ function jsonIn(value: unknown, name: string | undefined): unknown {
   // Some tools put a backslash before each quote in a cell.
   const text = /^[[{]+\\"/.test(value) ? value.replaceAll('\\"', '"') : value;
   try {
-    return parsedJson(text);
+    if (!text.includes('\u00A0')) return parsedJson(text);
+    // A no-break space, from a copy out of a web page, is no white space to JSON.
+    return parsedJson(text.replace(/("(?:[^"\\]|\\.)*")|\u00A0/g, (_, string?: string) => string ?? ' '));
   } catch {
     throw new BadRecord(`${name} is not valid JSON.`);
   }

@@ -2,7 +2,7 @@ import type { Metadata } from '../../../directory/users/metadata.ts';
 import type { NewPasskey } from '../../../sign-in/methods/passkey/webauthn.ts';
 import type { TotpRules } from '../../../sign-in/methods/totp/codes.ts';
 import { isObject } from '../files/json.ts';
-import { Fields } from './fields.ts';
+import { fieldKey, Fields } from './fields.ts';
 import type { OldGroup } from './groups.ts';
 
 interface OldFactor {
@@ -68,18 +68,23 @@ export function namesOf(
 ): Pick<OldUser, 'givenName' | 'familyName'> {
   const [givenName, familyName] = [record.text(...given), record.text(...family)];
   if (!givenName && !familyName) return namesIn(record.text(...whole));
-  if (record.peek(...whole) === [givenName, familyName].filter(Boolean).join(' ')) record.value(...whole);
+  if (
+    String(record.peek(...whole)).replace(/\s+/g, ' ') === [givenName, familyName].filter(Boolean).join(' ')
+  )
+    record.value(...whole);
   return { givenName, familyName };
 }
 
 export function isMetadataColumn(name: string): boolean {
-  return /^(app|user)_metadata\../i.test(name);
+  return /^(app|user)[ _-]?metadata\../i.test(name);
 }
 
 /** An object of any shape. A table may have it as JSON, or as columns such as `app_metadata.plan`. */
 export function metadataIn(record: Fields, name: string): Metadata {
   let metadata = record.optional([name], () => record.inner(name).whole()) ?? {};
-  for (const [column, value] of record.rest((other) => other.toLowerCase().startsWith(`${name}.`))) {
+  const isOfIt = (column: string) =>
+    column.includes('.') && fieldKey(column.split('.')[0] ?? '') === fieldKey(name);
+  for (const [column, value] of record.rest(isOfIt)) {
     const path = column.split('.').slice(1, DEEPEST_COLUMN);
     metadata = withValue(metadata, path, value, () => record.leaveOut(column));
   }

@@ -23,7 +23,7 @@ export function checkedProfile(
 }
 
 function checkedUsername({ username: text, email }: Written, terms: Terms): string | null {
-  const username = tidyText(text);
+  const username = tidyText(text?.replace(/\p{Zs}/gu, ' '));
   const problem = username === null ? undefined : usernameProblem(username);
   if (username === null || !problem) return username;
   // Where it is the email address, the user goes on typing what they did. That is worth a count, but no line each.

@@ -22,8 +22,9 @@ const SERIAL_OF_1970 = 25_569;
  * spreadsheet's number for a day. Without `order`, 01/02/2024 is never guessed at.
  */
 export function readTime(written: string, order?: DateOrder): number | undefined {
-  if (/^(\d{9,10}(\.\d+)?|\d{12,13})$/.test(written))
-    return Math.round(Number(written) * (/^\d{12}/.test(written) ? 1 : 1000));
+  const number = plainNumber(written);
+  if (/^(\d{9,10}(\.\d+)?|\d{12,13})$/.test(number))
+    return Math.round(Number(number) * (/^\d{12}/.test(number) ? 1 : 1000));
   if (/^[3-6]\d{4}([.,]\d+)?$/.test(written))
     return Math.round(((Number(written.replace(',', '.')) - SERIAL_OF_1970) * DAY) / 1000) * 1000;
 
@@ -42,6 +43,12 @@ export function orderShownBy(text: string): DateOrder | undefined {
   if (!first || !second || first > 12 === second > 12) return undefined;
   const order = first > 12 ? 'dmy' : 'mdy';
   return readTime(text, order) === undefined ? undefined : order;
+}
+
+/** A spreadsheet groups a long number's digits, or gives it an exponent. One that has lost digits by that is not read. */
+function plainNumber(text: string): string {
+  if (/^\d{1,3}([,.\s']\d{3}){2,}$/.test(text)) return text.replace(/\D/g, '');
+  return /^\d[.,]\d{9,}E\+\d+$/i.test(text) ? String(Number(text.replace(',', '.'))) : text;
 }
 
 function dateIn(text: string, given?: DateOrder): [string, number, number, number] | undefined {
