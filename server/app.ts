@@ -10,6 +10,7 @@ import type { MoreMethods } from './wiring/methods.ts';
 import { mountOperations } from './wiring/operations.ts';
 import { openParts } from './wiring/parts.ts';
 import { createProtocols } from './wiring/protocols.ts';
+import { watchSettings } from './wiring/settings.ts';
 import {
   followOtherProcesses,
   prepareForOutages,
@@ -50,6 +51,7 @@ export async function startGatehouse(
     const protocols = await createProtocols(setup, backing, services, directory, sessions, signIn, http);
     mountWeb(backing, services, directory, sessions, signIn, http, protocols);
     const admin = createAdmin(parts);
+    await watchSettings(parts, admin);
     mountAdmin(admin, parts, http);
     await mountOperations(backing, http, listener);
 

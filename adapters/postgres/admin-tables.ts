@@ -19,7 +19,7 @@ export function administratorTable(db: Database): AdministratorTable {
           .whereRaw("roles @> ? and status = 'active' and (email_verified or phone is not null)", [[role]])
           .whereRaw('not approval_pending')
           .select<{ id: string }[]>('id');
-        return rows.slice(0, 2).map(({ id }) => id);
+        return rows.map(({ id }) => id);
       }),
     withEmail: (role, most) =>
       db

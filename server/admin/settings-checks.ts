@@ -1,6 +1,7 @@
 import type { Config } from '../config/config.ts';
 import { crossCheck, type Problem } from '../config/cross-checks.ts';
 import type { Settings } from '../config/settings-schema.ts';
+import { sentenceOf } from '../config/settings-section.ts';
 import { nameOfPath } from '../config/settings-tree.ts';
 import { readStored, type ClientTable } from '../directory/clients/stored-client.ts';
 import { Refusal } from '../kernel/refusal.ts';
@@ -27,10 +28,6 @@ export async function crossCheckWithStored(
     message,
   });
   return (settings) => [...crossCheck({ ...settings, ...all }, local)].map(byId);
-}
-
-export function sentenceOf({ path, message }: Problem): string {
-  return `${nameOfPath(path)} ${message}${message.endsWith('?') ? '' : '.'}`;
 }
 
 /** Names each wrong field by its whole path, such as `webhooks[0].url`. A field's first problem is the one that is told. */

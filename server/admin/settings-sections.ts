@@ -2,9 +2,10 @@ import type { Uses } from '../config/base.ts';
 import type { Problem } from '../config/cross-checks.ts';
 import { isSectionName, sectionNames, type SectionName } from '../config/live-settings.ts';
 import { changesTo } from '../config/settings-changes.ts';
+import { exportSettings, type ExportedSettings } from '../config/settings-export.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import { keepSecrets, secretsIn, withoutSecrets, withoutUrlPaths } from '../config/settings-secrets.ts';
-import { readSection, type ReadSection } from '../config/settings-section.ts';
+import { readSection, sentenceOf, type ReadSection } from '../config/settings-section.ts';
 import { nameOfPath, nodeOf, withDefaults, withJsonTypes } from '../config/settings-tree.ts';
 import type { ClientTable } from '../directory/clients/stored-client.ts';
 import type { Caller } from '../kernel/caller.ts';
@@ -15,9 +16,13 @@ import {
   type StoredSections,
   type StoredSettings,
 } from '../services/settings/stored-settings.ts';
-import { crossCheckWithStored, refuseSection, sentenceOf } from './settings-checks.ts';
+import { crossCheckWithStored, refuseSection } from './settings-checks.ts';
+import { applyEffects, type EffectDeps } from './settings-effects.ts';
+import type { LockoutGuard } from './settings-lockout.ts';
+import { problemsOfStored } from './settings-notes.ts';
 
-interface Deps extends Uses<'config'> {
+interface Deps extends Uses<'config'>, EffectDeps {
+  lockoutGuard: LockoutGuard;
   storedSettings: StoredSettings;
   clientTable: ClientTable;
   events: Events;
@@ -34,7 +39,14 @@ export interface SectionView {
   secrets: string[];
   /** Why a stored section cannot be used as it was saved. */
   problems: string[];
+  /** The file has this section, so the one that is stored has no effect. */
+  hidesStored: boolean;
   updatedAt: string | null;
+}
+
+/** For the command line: whoever runs it can always undo a lockout. */
+interface Override {
+  force?: boolean;
 }
 
 /** A viewer sees only the host of a URL that may hold a secret. */
@@ -49,8 +61,8 @@ export class SettingsSections {
   async list(reader: Reader = {}): Promise<SectionView[]> {
     const { storedSettings, clientTable, config } = this.deps;
     const stored = await storedSettings.read();
-    const problems = (await crossCheckWithStored(config, clientTable))(settingsWith(config, stored));
-    return sectionNames.map((section) => this.#view(section, stored, problems, reader));
+    const problemsOf = await problemsOfStored(config, stored, clientTable);
+    return sectionNames.map((section) => this.#view(section, stored, problemsOf(section), reader));
   }
 
   async get(name: string, reader: Reader = {}): Promise<SectionView> {
@@ -62,21 +74,31 @@ export class SettingsSections {
    * Replaces the whole section. A secret that is left out or empty is kept, and one that is null is removed.
    * With `seen`, it refuses if the section has changed since that version.
    */
-  async put(name: string, value: unknown, caller: Caller, seen?: string): Promise<SectionView> {
+  async put(
+    name: string,
+    value: unknown,
+    caller: Caller,
+    seen?: string,
+    override: Override = {},
+  ): Promise<SectionView> {
     const section = this.#editable(name);
     if (value === undefined || value === null)
       refuseSection([
         { path: [section], message: 'needs a value. To go back to the default, reset the section' },
       ]);
-    await this.#change(section, value, caller, seen);
+    if (section === 'hooks' && !override.force) {
+      const { now, next } = await this.#checked(section, value, await this.deps.storedSettings.read());
+      refuseSection(await this.deps.lockoutGuard.hookProblems(now, next, caller));
+    }
+    await this.#change(section, value, { caller, seen, ...override });
     return this.get(section);
   }
 
   /** Back to the default. It also removes a stored section that the file hides. */
-  async reset(name: string, caller: Caller, seen?: string): Promise<SectionView> {
+  async reset(name: string, caller: Caller, seen?: string, override: Override = {}): Promise<SectionView> {
     const section = sectionNamed(name);
     if (!(await this.deps.storedSettings.read()).has(section)) this.#editable(section);
-    await this.#change(section, undefined, caller, seen);
+    await this.#change(section, undefined, { caller, seen, ...override });
     return this.get(section);
   }
 
@@ -86,19 +108,41 @@ export class SettingsSections {
     return (await this.#checked(section, value, await this.deps.storedSettings.read())).next;
   }
 
-  #change(section: SectionName, value: unknown, caller: Caller, seen: string | undefined): Promise<void> {
-    const { storedSettings, events } = this.deps;
+  /** What is stored of a section, with no default filled in and no secret. */
+  async asSaved(name: string): Promise<Pick<SectionView, 'value' | 'version'>> {
+    const [section, stored] = [sectionNamed(name), await this.deps.storedSettings.read()];
+    return {
+      value: withoutSecrets(section, stored.get(section)?.text),
+      version: this.#versionOf(section, stored),
+    };
+  }
+
+  async export(): Promise<ExportedSettings> {
+    const stored = await this.deps.storedSettings.read();
+    return exportSettings(
+      sectionNames.flatMap((name) => (stored.has(name) ? [[name, stored.get(name)?.text]] : [])),
+    );
+  }
+
+  #change(
+    section: SectionName,
+    value: unknown,
+    { caller, seen, force }: { caller: Caller; seen?: string } & Override,
+  ): Promise<void> {
+    const { storedSettings, lockoutGuard, events } = this.deps;
     return storedSettings.exclusively(async () => {
       const stored = await storedSettings.read();
       if (seen !== undefined && seen !== this.#versionOf(section, stored))
         throw new Refusal('CONFLICT', { reason: 'settingsChanged' });
       const earlier = stored.get(section);
-      const { text } = await this.#checked(section, value, stored);
+      const { text, now, next } = await this.#checked(section, value, stored);
       if (JSON.stringify(text) === JSON.stringify(earlier?.text)) return;
+      if (!force) refuseSection(await lockoutGuard.problems(section, now, next));
       await storedSettings.write(section, text);
       const source = text === undefined ? 'default' : 'stored';
       const details = { section, source, ...changesTo(section, earlier?.text, text) };
       await events.record('settings.updated', { caller, details });
+      await applyEffects(this.deps, now, next);
     });
   }
 
@@ -106,7 +150,7 @@ export class SettingsSections {
     section: SectionName,
     value: unknown,
     stored: StoredSections,
-  ): Promise<ReadSection & { next: Settings }> {
+  ): Promise<ReadSection & { now: Settings; next: Settings }> {
     const { config, clientTable } = this.deps;
     const { value: whole, dropped } = keepSecrets(section, value, stored.get(section)?.text);
     const refuse = (problems: Problem[]): void => {
@@ -123,15 +167,14 @@ export class SettingsSections {
     // What is wrong elsewhere already must not stand in the way of this change.
     const known = check(now).flatMap((problem) => (problem.path[0] === section ? [] : sentenceOf(problem)));
     refuse(check(next).filter((problem) => !known.includes(sentenceOf(problem))));
-    return { ...read, next };
+    return { ...read, now, next };
   }
 
-  #view(section: SectionName, stored: StoredSections, problems: Problem[], { viewer }: Reader): SectionView {
+  #view(section: SectionName, stored: StoredSections, problems: string[], { viewer }: Reader): SectionView {
     const { inFile } = this.deps.config.live;
     const own = section in inFile ? undefined : stored.get(section);
     const [node, text] = [nodeOf(section), inFile[section] ?? own?.text];
     const value = withoutSecrets(section, withJsonTypes(node, withDefaults(node, text))) ?? null;
-    const between = problems.filter(({ path }) => own && path[0] === section).map(sentenceOf);
     return {
       section,
       // Whoever wrote the file has not shared its URLs with the admins.
@@ -139,7 +182,8 @@ export class SettingsSections {
       source: section in inFile ? 'file' : own ? 'stored' : 'default',
       version: this.#versionOf(section, stored),
       secrets: secretsIn(section, text),
-      problems: [...(own?.problems ?? []).map((problem) => problem.replace(/(?<!\?)$/, '.')), ...between],
+      problems,
+      hidesStored: section in inFile && stored.has(section),
       updatedAt: own ? new Date(own.updatedAt).toISOString() : null,
     };
   }

@@ -63,7 +63,7 @@ async function backup(setup: Setup, file: string, { force, json }: BackupOptions
 async function restore(setup: Setup, file: string, options: RestoreOptions & { json?: true }): Promise<void> {
   const { restoreBackup } = await import('../wiring/backup.ts');
   const restored = await restoreBackup(setup, file, options);
-  const { madeAt, rows, jobs, migrated, skipped, credentials } = restored;
+  const { madeAt, rows, jobs, migrated, skipped, credentials, revertedSettings } = restored;
   const signedOut = options.signOut ?? false;
 
   const parts = await partsOf(setup);
@@ -79,6 +79,8 @@ async function restore(setup: Setup, file: string, options: RestoreOptions & { j
     `Restored ${rows} rows and ${jobs} queued jobs, as they were at ${madeAt}.`,
     migrated.length > 0 && `Then ran ${migrated.join(', ')}.`,
     skipped.length > 0 && `Left out tables that are not Gatehouse's: ${skipped.join(', ')}.`,
+    revertedSettings.length > 0 &&
+      `These settings are now as they were in the backup, secrets included, so check them: ${revertedSettings.join(', ')}.`,
     ...(credentials
       ? whatStays(credentials)
       : ['Whatever changed after that is undone: passwords, factors, roles, disabled accounts.']),

@@ -8,6 +8,7 @@ import { initCommand } from './init.ts';
 import { keyCommands } from './keys.ts';
 import { migrateCommand } from './migrate.ts';
 import { serveCommand } from './serve.ts';
+import { settingsCommands } from './settings.ts';
 import { webhookCommands } from './webhooks.ts';
 
 let running: Command | undefined;
@@ -24,6 +25,7 @@ doctorCommand(program);
 migrateCommand(program);
 backupCommands(program);
 adminCommands(program);
+settingsCommands(program);
 keyCommands(program);
 webhookCommands(program);
 

@@ -25,6 +25,8 @@ export interface Config {
   settings: Settings;
   live: LiveSettings;
   warnings: string[];
+  /** What is wrong with the file unless the database has a `phone` section. */
+  withoutStoredPhone: string[];
 }
 
 /** Reads and checks the environment and the settings file. It writes nothing and connects to nothing. */
@@ -75,6 +77,7 @@ function readConfig(variables: Variables, folder: string): Config {
     settings: live.settings,
     live,
     warnings: read.warnings,
+    withoutStoredPhone: read.withoutStoredPhone,
   };
 }
 

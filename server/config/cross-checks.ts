@@ -126,7 +126,7 @@ export function* clientProblems(
     ];
 }
 
-const NO_PHONE = 'lists phone_code, which needs a provider under phone. Add one, or remove phone_code';
+export const NO_PHONE = 'lists phone_code, which needs a provider under phone. Add one, or remove phone_code';
 
 function lacksPhone(
   { sign_in }: Pick<ClientSettings, 'sign_in'>,

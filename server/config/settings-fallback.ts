@@ -4,7 +4,7 @@ import { newSecret } from '../kernel/secrets.ts';
 import type { Problem } from './cross-checks.ts';
 import type { SectionName } from './live-settings.ts';
 import { readSection } from './settings-section.ts';
-import { childOf, formOf, isMapping, nodeOf, valueAt, type Path, type SettingNode } from './settings-tree.ts';
+import { isMapping, nodeAt, nodeOf, valueAt, type Path } from './settings-tree.ts';
 
 /** For a section with a wrong value, where a default could let more people in, or delete something. */
 const CAUTIOUS: Record<string, object> = {
@@ -19,12 +19,11 @@ const STAND_IN_HOST = 'unreadable.invalid';
 /** `lost` are the secrets and URLs that cannot be decrypted. Gives what the code reads. */
 export function salvage(section: SectionName, stored: unknown, lost: Path[]): unknown {
   const whole: Record<string, unknown> = { [section]: structuredClone(stored) };
-  const root: SettingNode = { type: 'object', properties: { [section]: nodeOf(section) } };
   const replaced = new Set<string>();
 
   /** A hook or a sender stays on and fails, so that its `on_error` decides. */
   const standIn = (path: Path): boolean => {
-    const { secret, privateUrl } = nodeAt(root, whole, path);
+    const { secret, privateUrl } = nodeAt(nodeOf(section), path.slice(1));
     if ((!secret && !privateUrl) || replaced.has(path.join())) return false;
     replaced.add(path.join());
     return put(whole, path, secret ? newSecret() : `https://${STAND_IN_HOST}/${replaced.size}`);
@@ -49,13 +48,6 @@ function unreachable(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(unreachable);
   if (!isMapping(value)) return value;
   return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, unreachable(member)]));
-}
-
-function nodeAt(root: SettingNode, whole: unknown, path: Path): SettingNode {
-  return path.reduce<SettingNode>((node, step, depth) => {
-    const form = formOf(node, valueAt(whole, path.slice(0, depth)));
-    return form.items ?? childOf(form, String(step));
-  }, root);
 }
 
 function put(whole: unknown, path: Path, value: unknown): boolean {

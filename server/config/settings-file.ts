@@ -2,8 +2,8 @@ import { closest } from 'fastest-levenshtein';
 import type { z } from 'zod';
 import { StartError } from '../kernel/start-error.ts';
 import { isConfidential } from './client.ts';
-import { crossCheck, type Problem } from './cross-checks.ts';
-import { outline } from './outline.ts';
+import { crossCheck, NO_PHONE, type Problem } from './cross-checks.ts';
+import { outline, type OutlineEntry } from './outline.ts';
 import { settingsSchema, type Settings } from './settings-schema.ts';
 import { nameOfPath } from './settings-tree.ts';
 import { readYaml, type Variables } from './yaml-source.ts';
@@ -13,6 +13,8 @@ export interface ReadSettings {
   /** The text of each top-level key that the file has. */
   inFile: Partial<Record<keyof Settings, unknown>>;
   warnings: string[];
+  /** What is wrong with the file unless the database has a `phone` section. */
+  withoutStoredPhone: string[];
 }
 
 /** Reads the text of gatehouse.yaml, or names every problem in it with its line. */
@@ -30,7 +32,8 @@ export function parseSettings(
 
   const { data: settings, error } = settingsSchema.safeParse(source.value);
   const problems = problemsIn(error);
-  if (settings) problems.push(...crossCheck(settings, local));
+  const between = settings ? [...crossCheck(settings, local)] : [];
+  problems.push(...between.filter(({ message }) => message !== NO_PHONE));
   if (!settings || problems.length > 0) {
     throw new StartError(problems.sort((a, b) => source.lineOf(a.path) - source.lineOf(b.path)).map(explain));
   }
@@ -43,7 +46,12 @@ export function parseSettings(
       });
     }
   }
-  return { settings, inFile: source.value as ReadSettings['inFile'], warnings: warnings.map(explain) };
+  return {
+    settings,
+    inFile: source.value as ReadSettings['inFile'],
+    warnings: warnings.map(explain),
+    withoutStoredPhone: between.map(explain),
+  };
 }
 
 export function problemsIn(error: z.ZodError | undefined): Problem[] {
@@ -52,15 +60,17 @@ export function problemsIn(error: z.ZodError | undefined): Problem[] {
   );
 }
 
+let known: OutlineEntry[] | undefined;
+
 function unknownKey(parent: PropertyKey[], key: string): Problem {
   // A client's `tokens` has the keys of the top-level one.
   const steps = (parent.at(-1) === 'tokens' ? ['tokens'] : parent).filter((step) => typeof step === 'string');
-  const siblings = outline(settingsSchema)
+  const siblings = (known ??= outline(settingsSchema))
     .map(({ name }) => name.replaceAll('[]', '').split('.'))
     .filter((parts) => steps.every((step, index) => [step, '<name>'].includes(parts[index] ?? '')))
     .flatMap((parts) => parts[steps.length] ?? []);
   return {
     path: [...parent, key],
-    message: `is not a setting. Did you mean ${closest(key.toLowerCase(), siblings)}?`,
+    message: `is not a setting${siblings.length > 0 ? `. Did you mean ${closest(key.toLowerCase(), siblings)}?` : ''}`,
   };
 }

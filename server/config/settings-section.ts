@@ -4,7 +4,7 @@ import type { SectionName } from './live-settings.ts';
 import { problemsIn } from './settings-file.ts';
 import { settingsSchema } from './settings-schema.ts';
 import { CUT } from './settings-secrets.ts';
-import { leavesOf, valueAt } from './settings-tree.ts';
+import { leavesOf, nameOfPath, valueAt } from './settings-tree.ts';
 
 export interface ReadSection {
   /** What is stored: the value as the file would hold it. */
@@ -24,6 +24,10 @@ export function readSection(section: SectionName, value: unknown): ReadSection {
     parsed: data?.[section],
     problems: [...problemsIn(error), ...forTheFileAlone(section, text)],
   };
+}
+
+export function sentenceOf({ path, message }: Problem): string {
+  return `${nameOfPath(path)} ${message}${message.endsWith('?') ? '' : '.'}`;
 }
 
 function* forTheFileAlone(section: SectionName, text: unknown): Generator<Problem> {

@@ -58,6 +58,13 @@ export function childOf({ properties, additionalProperties }: SettingNode, key: 
   return (valueAt(properties, [key]) as SettingNode | undefined) ?? (additionalProperties || {});
 }
 
+export function nodeAt(root: SettingNode, path: Path): SettingNode {
+  return path.reduce<SettingNode>((node, step) => {
+    const form = formOf(node, typeof step === 'number' ? [] : {});
+    return form.items ?? childOf(form, String(step));
+  }, root);
+}
+
 /** A copy in which `change` has replaced each single value. One for which it gives undefined is left out. */
 export function mapValues(
   node: SettingNode,

@@ -76,6 +76,25 @@ export function readYaml(text: string, label: string, variables: Variables): Yam
   }
 }
 
+/** One value as the file would write it, but with nothing expanded, and with its nulls. */
+export function readYamlValue(text: string, label: string): unknown {
+  const document = parseDocument(text, { schema: 'failsafe', prettyErrors: false });
+  const [mistake] = document.errors;
+  if (mistake) throw new StartError(`${label}: this is not valid YAML: ${mistake.message}.`);
+  visit(document, {
+    Scalar(position, node) {
+      if (position === 'key') return;
+      const isLiteral = node.type === 'PLAIN' && isJsonLiteral(String(node.value));
+      node.value = isLiteral ? JSON.parse(String(node.value)) : (textOf(node) ?? null);
+    },
+  });
+  try {
+    return document.toJS();
+  } catch (error) {
+    throw new StartError(`${label}: this is not valid YAML: ${causeOf(error)}.`);
+  }
+}
+
 /** A number is one only if it would be written the same way again, so 0123 stays text. */
 function isJsonLiteral(text: string): boolean {
   return text === 'true' || text === 'false' || (/^-?\d/.test(text) && JSON.stringify(Number(text)) === text);

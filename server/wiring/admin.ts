@@ -16,6 +16,7 @@ import { MetadataEditor } from '../admin/metadata-editor.ts';
 import { PasswordLinks } from '../admin/password-links.ts';
 import { PendingRegistrations } from '../admin/pending-registrations.ts';
 import { Reports } from '../admin/reports.ts';
+import { LockoutGuard } from '../admin/settings-lockout.ts';
 import { SettingsSections } from '../admin/settings-sections.ts';
 import { UserAccess } from '../admin/user-access.ts';
 import { UserSearch } from '../admin/user-search.ts';
@@ -62,7 +63,20 @@ export function createAdmin({
     reports: new Reports({ ...uses, userSearch, userAccess, faultBoard, table: recordTable(db) }),
     checklist: new Checklist({ ...below, clients, durableStore }),
     webhooks: new WebhookDeliveries({ ...base, ...deliveries, events, deliveryLog: deliveryLog(db) }),
-    settingsSections: new SettingsSections({ ...base, storedSettings, events, clientTable: clientTable(db) }),
+    settingsSections: new SettingsSections({
+      ...base,
+      storedSettings,
+      events,
+      clientTable: clientTable(db),
+      keyRotation,
+      deliveryTable: deliveries.table,
+      lockoutGuard: new LockoutGuard({
+        administrators,
+        accounts,
+        risk: parts.signIn.risk,
+        methodsUnder: (settings) => parts.signInUnder(settings).methods,
+      }),
+    }),
     apps,
     appChecks: new AppChecks({
       ...base,

@@ -12,6 +12,7 @@ import {
 import { keepEnded, type CredentialOutcome } from '../../adapters/postgres/backup/replaced/keep-ended.ts';
 import { cancelProvisionalChanges } from '../../adapters/postgres/backup/replaced/provisional-changes.ts';
 import { setAsideReplaced } from '../../adapters/postgres/backup/replaced/set-aside.ts';
+import { revertedSections } from '../../adapters/postgres/backup/replaced/settings.ts';
 import { endEverySession, revokeAgain, setAsideRevocations } from '../../adapters/postgres/backup/since.ts';
 import { despiteDeadlocks, knownMigrations, type Database } from '../../adapters/postgres/database.ts';
 import { hasEmbeddedPostgres } from '../../adapters/postgres/embedded/embedded.ts';
@@ -39,6 +40,8 @@ export interface Restored extends Loaded {
   replaced: boolean;
   /** Left out if the database knew nothing of the backup's installation. */
   credentials?: CredentialOutcome;
+  /** The sections whose stored value is not what it was before the restore. */
+  revertedSettings: string[];
 }
 
 export async function migrateDatabase({ config, lifecycle, log }: Setup): Promise<string[]> {
@@ -125,7 +128,8 @@ export async function restoreBackup(
         for await (const batch of restoredRevocations(database, clock.now()))
           await writeMarks(redis.marks, batch);
       }
-      return { ...loaded, replaced, credentials, madeAt: header.madeAt };
+      const revertedSettings = used && replaced ? await revertedSections(database) : [];
+      return { ...loaded, replaced, credentials, revertedSettings, madeAt: header.madeAt };
     }),
   );
   if (otherSecret) adoptSecret(config.dataDir, otherSecret, clock.now());

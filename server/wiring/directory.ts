@@ -26,7 +26,7 @@ export type Directory = ReturnType<typeof createDirectory>;
 
 // eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the type is the list itself
 export function createDirectory(
-  { base, db, broadcast }: Backing,
+  { base, db, broadcast, storedSettings }: Backing,
   { addresses, events, limits, outbox }: Services,
 ) {
   const { config, settings, issuer, keyring } = base;
@@ -45,7 +45,14 @@ export function createDirectory(
   return {
     clients,
     clientProblems: new ClientProblems({ ...base, clients }),
-    storedApis: new StoredApis({ ...base, clients, events, broadcast, table: clientTable(db) }),
+    storedApis: new StoredApis({
+      ...base,
+      storedSettings,
+      clients,
+      events,
+      broadcast,
+      table: clientTable(db),
+    }),
     accounts,
     groupTable: groupTable(db),
     memberships: new Memberships({ groupTable: groupTable(db), events }),

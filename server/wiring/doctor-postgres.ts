@@ -11,12 +11,14 @@ import { serverIsRunning } from '../../adapters/postgres/running-servers.ts';
 import { causeOf, codeOf, placeOf } from '../kernel/start-error.ts';
 import { failed, ok, warning, type Verdict } from '../operations/monitoring/findings.ts';
 import type { StoredKey } from '../sessions/keys/schedule.ts';
+import { readStoredSettings, type StoredSettingsFinding } from './doctor-settings.ts';
 import { connectDatabase } from './postgres.ts';
 import type { Setup } from './setup.ts';
 
 export interface DatabaseVerdict extends Verdict {
   keys?: StoredKey[];
   running?: boolean;
+  stored?: StoredSettingsFinding;
 }
 
 const LOCK_NOT_AVAILABLE = '55P03';
@@ -54,6 +56,7 @@ export async function checkDatabase({ config, lifecycle, log }: Setup): Promise<
   const found = {
     keys: (await database.hasTable('signing_keys')) ? await keyTable(database).all() : [],
     running: await serverIsRunning(database),
+    stored: await readStoredSettings(config, database),
   };
   try {
     await tryWrite(database, pending.length > 0);

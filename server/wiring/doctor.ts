@@ -22,15 +22,17 @@ import type { Setup } from './setup.ts';
 export async function examine(setup: Setup, { sendMail }: { sendMail?: string } = {}): Promise<Finding[]> {
   const { config } = setup;
   const orFailed = (error: unknown): DatabaseVerdict => failed(causeOf(error));
-  const [settings, { keys, running = false, ...database }, redis, smtp] = await Promise.all([
-    checkSettings(config).catch(orFailed),
-    checkDatabase(setup).catch(orFailed),
+  const databaseChecked = checkDatabase(setup).catch(orFailed);
+  // The database has the stored settings, the sender of mail among them.
+  const [settings, { keys, running = false, status, message }, redis, smtp] = await Promise.all([
+    databaseChecked.then((found) => checkSettings(config, found)).catch(orFailed),
+    databaseChecked,
     checkRedis(setup).catch(orFailed),
-    checkSmtp(setup, sendMail).catch(orFailed),
+    databaseChecked.then(() => checkSmtp(setup, sendMail)).catch(orFailed),
   ]);
   return [
     { name: 'settings', ...settings },
-    { name: 'database', ...database },
+    { name: 'database', status, message },
     { name: 'secret', ...checkSecret(config, keys) },
     { name: 'redis', ...redis },
     { name: 'smtp', ...smtp },
@@ -38,15 +40,20 @@ export async function examine(setup: Setup, { sendMail }: { sendMail?: string } 
   ];
 }
 
-async function checkSettings(config: Config): Promise<Verdict> {
+async function checkSettings(config: Config, { keys, stored }: DatabaseVerdict): Promise<Verdict> {
   await loadLanguages(loadBranding(config).viewFolders);
   const { local, settings } = config;
-  const warnings = [...config.warnings];
+  if (keys && !settings.phone && config.withoutStoredPhone.length > 0)
+    return failed(config.withoutStoredPhone.join('\n'));
+  const warnings = [...config.warnings, ...(stored?.warnings ?? [])];
   if (!local && settings.trusted_proxies.length === 0)
     warnings.push(
       'trusted_proxies is empty, so everyone behind your TLS proxy shares one set of limits. List the proxy there.',
     );
-  return warnings.length > 0 ? warning(warnings.join('\n')) : ok(local ? 'Valid, in local mode.' : 'Valid.');
+  const fromDatabase = stored?.sections.length ? ` The database has: ${stored.sections.join(', ')}.` : '';
+  return warnings.length > 0
+    ? warning(warnings.join('\n'))
+    : ok(`Valid${local ? ', in local mode' : ''}.${fromDatabase}`);
 }
 
 function checkSecret(config: Config, keys: StoredKey[] | undefined): Verdict {

@@ -1,3 +1,6 @@
+import { LiveSettings } from '../config/live-settings.ts';
+import type { Settings } from '../config/settings-schema.ts';
+import { Addresses } from '../services/addresses/addresses.ts';
 import { loadBranding } from '../services/branding/brand-files.ts';
 import { loadLanguages } from '../services/i18n/languages.ts';
 import { openBacking, type Backing } from './backing.ts';
@@ -14,6 +17,8 @@ export interface Parts {
   directory: Directory;
   sessions: SessionsPart;
   signIn: SignInPart;
+  /** The sign-in part as it would be under other settings, to ask what a change would do. */
+  signInUnder: (settings: Settings) => SignInPart;
 }
 
 /** The parts below HTTP, which are all that a command needs. Each is given only parts that are made before it. */
@@ -26,5 +31,11 @@ export async function openParts(setup: Setup, more?: MoreMethods): Promise<Parts
   const sessions = createSessions(backing, services, directory);
   const signIn = createSignIn(backing, services, directory, sessions, more);
   await directory.clients.reload();
-  return { backing, services, directory, sessions, signIn };
+  const signInUnder = (settings: Settings): SignInPart => {
+    const config = { ...setup.config, settings, live: new LiveSettings(settings, setup.config.live.inFile) };
+    const base = { ...backing.base, config, settings };
+    const addresses = new Addresses(settings);
+    return createSignIn({ ...backing, base }, { ...services, addresses }, directory, sessions, more);
+  };
+  return { backing, services, directory, sessions, signIn, signInUnder };
 }

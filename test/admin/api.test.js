@@ -574,6 +574,12 @@ test('a group is made, filled, emptied and deleted', async () => {
   expect((await api('GET groups')).items).toEqual([]);
 });
 
+test('a section of the settings is listed, stored, read and reset', async () => {
+  await api('PUT settings/audit', { value: { keep: '400d' } });
+  expect((await api('GET settings')).items).toContainEqual(await api('GET settings/audit'));
+  expect(await api('DELETE settings/audit')).toMatchObject({ value: { keep: '365d' }, source: 'default' });
+});
+
 test('every operation of the OpenAPI document has been called', async () => {
   expect(
     (await api.operations()).map(({ operationId }) => operationId).filter((id) => !api.called.has(id)),

@@ -41,7 +41,9 @@ export function standardSettings({ clients = [], limits, ...more } = {}) {
       { audience: ORDERS, scopes: ['orders:read', 'orders:write'], client_id: 'orders-api' },
       { audience: BILLING, scopes: ['billing:read'], client_id: 'billing-api' },
     ],
-    limits: { register_per_ip: 'off', failed_sign_ins_per_ip: 'off', ...limits },
+    // With null, the file leaves them to the database.
+    limits:
+      limits === null ? undefined : { register_per_ip: 'off', failed_sign_ins_per_ip: 'off', ...limits },
     ...more,
   };
 }

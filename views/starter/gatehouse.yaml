@@ -1,9 +1,10 @@
 # Gatehouse's settings. All are optional: remove the "#" before those that you want.
 # A value can come from the environment or .env, written like the secrets below.
 # "gatehouse doctor" checks this file, and docs/reference/settings.md lists every setting.
+# A section that this file has is read-only in the console. Leave it out to change it there, with no restart.
 
 # Shown on pages and in emails.
-name: Gatehouse
+#name: Example
 
 # The branding of the hosted pages, and the sender of emails.
 #branding:

@@ -16,6 +16,8 @@ interface Call<Body, Query> {
   body: Body;
   query: Query;
   caller: Caller;
+  /** For a header, or a parameter of another name. */
+  ctx: RouteContext;
 }
 
 type Route = `${'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'} ${string}`;
@@ -43,9 +45,10 @@ export function endpoint<Body extends z.ZodObject, Query extends z.ZodObject, An
         id: ctx.params.id ?? '',
         itemId: ctx.params.itemId ?? '',
         // In a change, null removes a value.
-        body: (spec.body ? readJson(ctx, spec.body, { keepNull: method === 'PATCH' }) : {}) as z.output<Body>,
+        body: (spec.body ? readJson(ctx, spec.body, { keepNull: method !== 'POST' }) : {}) as z.output<Body>,
         query: readQuery(ctx, spec.query ?? z.strictObject({})) as z.output<Query>,
         caller,
+        ctx,
       }),
   };
 }

@@ -10,6 +10,7 @@ import { approvalEndpoints } from './approvals.ts';
 import { appEndpoints } from './apps.ts';
 import { groupEndpoints } from './groups.ts';
 import { reportEndpoints } from './reports.ts';
+import { settingsEndpoints } from './settings.ts';
 import { pendingRegistrationEndpoints, userEndpoints } from './users.ts';
 import { webhookEndpoints } from './webhooks.ts';
 
@@ -17,6 +18,7 @@ type Deps = Parameters<typeof userEndpoints>[0] &
   Parameters<typeof groupEndpoints>[0] &
   Parameters<typeof approvalEndpoints>[0] &
   Parameters<typeof appEndpoints>[0] &
+  Parameters<typeof settingsEndpoints>[0] &
   Parameters<typeof webhookEndpoints>[0] &
   Parameters<typeof reportEndpoints>[0] & {
     accessTokens: AccessTokens;
@@ -35,6 +37,7 @@ export function adminApiRoutes(router: Router, deps: Deps): void {
     appEndpoints,
     reportEndpoints,
     webhookEndpoints,
+    settingsEndpoints,
   ].flatMap((group) => group(deps));
   deps.operations.push(...endpoints);
   for (const endpoint of endpoints) {

@@ -6,12 +6,14 @@ import type { Broadcast } from '../../kernel/broadcast.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Events } from '../../services/audit/events.ts';
+import type { StoredSettings } from '../../services/settings/stored-settings.ts';
 import type { Clients } from './clients.ts';
 import { readStored, type ClientTable, type RawSettings } from './stored-client.ts';
 import { issuesOf, refuseSettings, type SettingProblem } from './stored-problems.ts';
 
 interface Deps extends Uses<'settings' | 'issuer' | 'clock' | 'transactions'> {
   table: ClientTable;
+  storedSettings: StoredSettings;
   clients: Clients;
   events: Events;
   broadcast: Broadcast;
@@ -51,6 +53,8 @@ export class StoredApis {
         ({ state, settings }) => state === 'made' && [settings.apis].flat().includes(audience),
       );
       if (inUse) throw new Refusal('CONFLICT', { reason: 'apiInUse' });
+      if ((await this.deps.storedSettings.inForce()).dynamic_registration.apis.includes(audience))
+        throw new Refusal('CONFLICT', { reason: 'apiInSettings' });
       await table.deleteApi(audience);
       await events.record('api.deleted', { caller, details: { audience } });
     });

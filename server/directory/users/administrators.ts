@@ -8,7 +8,7 @@ const MOST_MAILED = 20;
 
 export interface AdministratorTable {
   /**
-   * Up to two ids of those who could open the console: active and approved, with the role and a verified address.
+   * The ids of those who could open the console: active and approved, with the role and a verified address.
    * Within a transaction, any other caller then waits for its end.
    */
   some(role: string): Promise<string[]>;
@@ -18,6 +18,10 @@ export interface AdministratorTable {
 
 export class Administrators {
   constructor(private readonly table: AdministratorTable) {}
+
+  ids(): Promise<string[]> {
+    return this.table.some(ADMIN_ROLE);
+  }
 
   async exist(): Promise<boolean> {
     return (await this.table.some(ADMIN_ROLE)).length > 0;

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { SectionName } from '../../config/live-settings.ts';
 import { salvage } from '../../config/settings-fallback.ts';
 import { withoutSecrets, withoutUrlPaths } from '../../config/settings-secrets.ts';
-import { readSection } from '../../config/settings-section.ts';
+import { readSection, sentenceOf } from '../../config/settings-section.ts';
 import { leavesOf, nameOfPath, type Path } from '../../config/settings-tree.ts';
 import type { Keyring } from '../../kernel/keyring.ts';
 
@@ -60,8 +60,8 @@ export function openSection(section: SectionName, row: SettingsRow, keyring: Key
   const read = readSection(section, text);
   const problems =
     lost.length > 0
-      ? [`GATEHOUSE_SECRET does not decrypt ${lost.map(nameOfPath).join(', ')}`]
-      : read.problems.map(({ path, message }) => `${nameOfPath(path)} ${message}`);
+      ? [`GATEHOUSE_SECRET does not decrypt ${lost.map(nameOfPath).join(', ')}.`]
+      : read.problems.map(sentenceOf);
   const parsed = problems.length > 0 ? salvage(section, read.text, lost) : read.parsed;
   return { text, parsed, version, updatedAt, problems };
 }

@@ -22,11 +22,16 @@ export class StoredSettings {
     return readStoredSections(this.deps);
   }
 
+  /** For a check that must not miss a change which this process has not heard of yet. */
+  async inForce(): Promise<Settings> {
+    return settingsWith(this.deps.config, await this.read());
+  }
+
   /** Readings take turns, so an older one never lands on a newer. */
   reload(): Promise<void> {
     const { config, log } = this.deps;
     const reading = this.#reading.then(async () => {
-      for (const error of config.live.replace(settingsWith(config, await this.read())))
+      for (const error of config.live.replace(await this.inForce()))
         log.error({ error }, 'A change of settings could not be applied');
     });
     this.#reading = reading.catch(() => undefined);

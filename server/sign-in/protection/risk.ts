@@ -30,7 +30,7 @@ export class Risk {
   async ask(action: Action, question: Question, caller: Caller): Promise<boolean> {
     const { settings, events } = this.deps;
     const hook = settings.hooks.risk;
-    const decision = hook ? await this.#decide(hook, action, question, caller) : 'allow';
+    const decision = hook ? (await this.decide(hook, action, question, caller)).decision : 'allow';
     if (decision !== 'deny') return decision === 'challenge';
     const { identifier, clientId, logAs = { identifier } } = question;
     const details = { step: action, reason: 'RISK_DENIED' };
@@ -38,12 +38,13 @@ export class Risk {
     throw new Refusal('RISK_DENIED');
   }
 
-  async #decide(
+  /** Records nothing, so it can also try out a hook that is not saved yet. */
+  async decide(
     hook: Hook,
     action: Action,
     question: Question,
     { ip, userAgent }: Caller,
-  ): Promise<Decision> {
+  ): Promise<{ decision: Decision; failure?: string }> {
     const { clock, log } = this.deps;
     try {
       const { identifier, clientId = null, newDevice = true } = question;
@@ -51,11 +52,14 @@ export class Risk {
       const { ok, status, text } = await signedPost(hook, id, body, clock.now(), hook.timeout);
       if (!ok) throw new Error(`it answered ${status}`);
       const { decision } = JSON.parse(text) as { decision?: unknown };
-      if (decision === 'allow' || decision === 'challenge' || decision === 'deny') return decision;
+      if (decision === 'allow' || decision === 'challenge' || decision === 'deny') return { decision };
       throw new Error('its decision was not allow, challenge or deny');
     } catch (error) {
       log.warn({ cause: causeOf(error), decision: hook.on_error }, 'The risk hook gave no decision');
-      return hook.on_error;
+      return {
+        decision: hook.on_error,
+        failure: error instanceof SyntaxError ? 'its answer was not JSON' : causeOf(error),
+      };
     }
   }
 }

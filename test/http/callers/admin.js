@@ -70,6 +70,10 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
       /^(POST|PATCH) \/v1\/admin\/clients(\/:id)?$/,
       async () => ({ ...(await adminClient()), fields: clientFields }),
     ],
+    [
+      / \/v1\/admin\/settings\//,
+      async () => ({ ...(await adminClient()), ids: () => ['audit'], fields: { value: { keep: '400d' } } }),
+    ],
     [/ \/v1\/admin\//, adminClient],
   ];
 }

@@ -8,6 +8,7 @@ import { keepRemovedFromGroups } from './groups.ts';
 import { compareHistories } from './history.ts';
 import { cancelProvisionalChanges, keepChangesUndone } from './provisional-changes.ts';
 import { endSessions, keepSessionsAsTheyWere } from './sessions.ts';
+import { keepMetricsToken } from './settings.ts';
 import { keepUsedUp } from './used-up.ts';
 
 /** What became of the accounts whose credentials had changed since the backup. */
@@ -35,6 +36,7 @@ export async function keepEnded(db: Database, terms: Terms): Promise<CredentialO
   await keepSessionsAsTheyWere(db);
   await keepGrants(db);
   await keepConsents(db);
+  if (!terms.revert) await keepMetricsToken(db);
   return outcome;
 }
 

@@ -17,6 +17,7 @@ const WHOLE = [
   'recovery_codes',
   'registrations',
   'sessions',
+  'settings',
   'usernames',
 ];
 
