@@ -580,6 +580,25 @@ test('a section of the settings is listed, stored, read and reset', async () => 
   expect(await api('DELETE settings/audit')).toMatchObject({ value: { keep: '365d' }, source: 'default' });
 });
 
+test('sign-ups that wait for approval are listed in pages, approved and rejected', async () => {
+  await api('PUT settings/registration', { value: { approval: true } });
+  for (let count = 0; count < 2; count++) {
+    const { person, page } = await beginRegistration(server);
+    await page.submit({ code: (await server.mail.next(person.email, /verify/)).code });
+  }
+  await api('DELETE settings/registration');
+  const {
+    items: [newer],
+    nextCursor,
+  } = await api('GET approvals?limit=1');
+  const {
+    items: [older],
+  } = await api(`GET approvals?cursor=${nextCursor}`);
+  expect((await api(`POST users/${newer.id}/approve`)).approvalPending).toBe(false);
+  await api(`POST users/${older.id}/reject`);
+  expect((await api('GET approvals')).items).toEqual([]);
+});
+
 test('every operation of the OpenAPI document has been called', async () => {
   expect(
     (await api.operations()).map(({ operationId }) => operationId).filter((id) => !api.called.has(id)),

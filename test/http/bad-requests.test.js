@@ -23,6 +23,7 @@ const { server, routes, providerRoutes } = await startWithRoutes({
     clients: [
       adminClient,
       apiClient('mobile', 'body'),
+      { client_id: 'guarded', auth_api: 'body', sign_in: { require_factor: true } },
       { client_id: 'tv', ...noSecret, grant_types: [DEVICE_GRANT] },
       { client_id: 'signer', ...noSecret, grant_types: ['client_credentials'], jwks: clientKey.jwks },
     ],

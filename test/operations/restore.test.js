@@ -320,6 +320,18 @@ describe('after restore --force', () => {
       expect((await typeUsername(server, ana)).status).toBe(401);
     },
 
+    async *'a password that was marked for change since stays marked, and one that was changed does not'() {
+      const [ana, bea] = [await registered(server), await registered(server)];
+      await api(`PATCH users/${bea.id}`, { passwordChangeRequired: true });
+      yield;
+      await api(`PATCH users/${ana.id}`, { passwordChangeRequired: true });
+      const form = await bea.browser.open('/account/password');
+      await form.submit({ oldPassword: bea.password, newPassword: `${bea.password} anew` });
+      yield;
+      const marks = [await user(ana.id), await user(bea.id)].map((one) => one.passwordChangeRequired);
+      expect(marks).toEqual([true, false]);
+    },
+
     async *'usernames that were given since go to nobody else'() {
       const [ana, renamed] = [await withUsername(api), newUsername()];
       yield;

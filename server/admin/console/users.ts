@@ -196,7 +196,10 @@ function userForm(ctx: Context): UserForm {
     firstName: field(ctx, 'firstName'),
     lastName: field(ctx, 'lastName'),
     picture: ctx.state.form.get('picture') ?? undefined,
-    passwordChangeRequired: ticked(ctx, 'passwordChangeRequired'),
+    // An operator's own form may lack the checkbox, and must not clear it.
+    passwordChangeRequired: ticked(ctx, 'offersPasswordChange')
+      ? ticked(ctx, 'passwordChangeRequired')
+      : undefined,
     roles: [...field(ctx, 'roles').split(','), ...access],
   };
 }

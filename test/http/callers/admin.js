@@ -17,6 +17,11 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
     (await api('POST clients', { kind: 'web', redirect_uris: [standIns.url] })).client_id;
   const records = {
     users: async () => (await api('POST users', { email: newPerson().email, firstName: 'Ana' })).id,
+    approvals: async () => {
+      const id = await records.users();
+      await server.sql('update accounts set approval_pending = true where id = $1', [id]);
+      return id;
+    },
     groups: async () => (await api('POST groups', { name: randomUUID() })).id,
     registrations: async () => (await mobile.post('register', newPerson())).userId,
     webhooks: async () => (await api('GET webhooks')).items[0].id,
@@ -30,6 +35,7 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
   };
   async function recordIds(pattern, method) {
     const [, kind, part] = /(\w+)\/:id(?:\/(\w+)\/:)?/.exec(pattern) ?? [];
+    if (/users\/:id\/(approve|reject)$/.test(pattern)) return [await records.approvals()];
     if (!part) return records[kind] && [await records[kind]()];
     if (kind === 'groups') return [await records.groups(), await records.users()];
     if (part === 'groups') return [await records.users(), await records.groups()];

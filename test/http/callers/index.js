@@ -12,6 +12,7 @@ import { accountCallers } from './account.js';
 import { adminCallers } from './admin.js';
 import { createCast } from './cast.js';
 import { jsonApiCallers } from './json-api.js';
+import { policyCallers } from './policies.js';
 import { protocolCallers } from './protocol.js';
 import { signInCallers } from './sign-in.js';
 import { usernameCallers } from './usernames.js';
@@ -26,6 +27,7 @@ export function createCallers(server, outside) {
   const table = [
     protocolCallers,
     usernameCallers,
+    policyCallers,
     signInCallers,
     accountCallers,
     adminCallers,

@@ -36,7 +36,8 @@ const server = useServer({
 });
 const [admin, mobile] = [adminApi(server), jsonApi(server)];
 
-const set = (value) => admin('PUT settings/registration', { value });
+const put = (value) => admin('PUT settings/registration', { value });
+const set = async (value) => expect((await put(value)).refused).toBeUndefined();
 beforeEach(() => set({}));
 
 const at = (domain) => newPerson({ email: `ana-${randomUUID().slice(0, 8)}@${domain}` });
@@ -66,7 +67,7 @@ describe('registration.domains', () => {
       seen[domain] = (await mobile.post('register', at(domain))).status;
     expect(seen).toEqual(outcomes);
     for (const typed of ['https://corp.example', 'ana@corp.example', '*', 'corp'])
-      expect(JSON.stringify((await set({ domains: { deny: [typed] } })).fields)).toMatch(/a domain such as/);
+      expect(JSON.stringify((await put({ domains: { deny: [typed] } })).fields)).toMatch(/a domain such as/);
   });
 
   test('the form, social sign-up and a phone number are refused with the cause, and an admin is not', async () => {
@@ -139,7 +140,7 @@ describe('registration.approval', () => {
     await admin(`POST users/${first.id}/approve`);
     await admin(`POST users/${first.id}/approve`);
     expect((await typeCode(server, first, await typePassword(server, first))).left).toBe(true);
-    const types = (await admin(`GET audit-log?user=${first.id}`)).items.map(({ type }) => type);
+    const types = (await admin(`GET audit?user=${first.id}`)).items.map(({ type }) => type);
     expect(types.filter((type) => type.startsWith('approval.'))).toEqual([
       'approval.granted',
       'approval.requested',

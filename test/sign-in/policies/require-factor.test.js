@@ -178,8 +178,13 @@ test('a user with no email address or phone meets `mfa: always` by setting up a 
     { email: 'no-contact', password },
     { app: await server.app('strict') },
   );
-  expect(form.heading).toBe(SET_UP);
-  expect((await (await setUpTotp(form)).page.tokens()).claims().acr).toBe('urn:gatehouse:mfa');
+  const instead = await form.browser.go(
+    form.url.replace(/email$/, 'email-skip'),
+    form.form()[1],
+    form.request,
+  );
+  expect(instead.heading).toBe(SET_UP);
+  expect((await (await setUpTotp(instead)).page.tokens()).claims().acr).toBe('urn:gatehouse:mfa');
 });
 
 test('"Remember this device" says what it does not skip, where an app always asks', async () => {

@@ -1,11 +1,18 @@
 import { Validator } from '@seriousme/openapi-schema-validator';
 import Ajv from 'ajv/dist/2020.js';
 import { clock } from '../../support/clock.js';
-import { withPasskey } from '../../support/factors.js';
+import { nextTotp, totpCode, withPasskey } from '../../support/factors.js';
 import { useServer } from '../../support/gatehouse.js';
 import { credentials, newPerson, otherCode, registered } from '../../support/people.js';
 
-const server = useServer({ settings: { clients: [{ client_id: 'mobile', auth_api: 'body' }] } });
+const server = useServer({
+  settings: {
+    clients: [
+      { client_id: 'mobile', auth_api: 'body' },
+      { client_id: 'guarded', auth_api: 'body', sign_in: { require_factor: true } },
+    ],
+  },
+});
 const ajv = new Ajv();
 let document;
 
@@ -128,6 +135,26 @@ test('each operation answers as the document says', async () => {
 
   const owed = await call('login', 403, { body: credentials(await withPasskey(await registered(server))) });
   await call('mfaPasskeyOptions', 200, { body: { mfaToken: owed.mfaToken } });
+
+  const marked = await registered(server);
+  await server.sql('update accounts set password_change_required = true where id = $1', [marked.id]);
+  const headers = { 'x-client-id': 'guarded' };
+  const asked = await call('login', 403, { headers, body: credentials(marked) });
+  const sent = {
+    mfaToken: asked.mfaToken,
+    code: (await server.mail.next(marked.email, /sign-in code/)).code,
+  };
+  const change = await call('mfaVerify', 403, { headers, body: sent });
+  const replacement = { flowToken: change.flowToken, newPassword: `${password} 4` };
+  const enrol = { mfaToken: (await call('passwordReplace', 403, { headers, body: replacement })).mfaToken };
+  const totp = (await call('mfaTotpStart', 200, { headers, body: enrol })).secret;
+  await call('mfaVerify', 200, { headers, body: { ...enrol, code: await totpCode(totp) } });
+  await server.sql('update accounts set password_change_required = true where id = $1', [marked.id]);
+  const last = await call('login', 403, { body: { email: marked.email, password: replacement.newPassword } });
+  const again = await call('mfaVerify', 403, {
+    body: { mfaToken: last.mfaToken, code: await nextTotp({ totp }) },
+  });
+  await call('passwordReplace', 200, { body: { flowToken: again.flowToken, newPassword: `${password} 5` } });
 
   const untried = operations().filter(({ operationId }) => !succeeded.has(operationId));
   expect(untried.map(({ operationId }) => operationId)).toEqual([]);

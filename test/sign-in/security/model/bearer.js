@@ -1,6 +1,7 @@
 // Calls to the JSON API with an access token: by the app that it was issued to, or by someone it has leaked to.
 import { tokensIn } from './gatehouse.js';
 import { keepTokens, refresh } from './grants.js';
+import { replacePassword, setUpTotp } from './required-actions.js';
 import { codeFrom, identifierFor, noteSignIn } from './sign-in.js';
 
 export async function login(world, place, client, { mfa = false } = {}) {
@@ -38,13 +39,28 @@ function proofOf(world, place, secret) {
 
 async function finishLogin(world, place, client, answer, { shown, mfa }) {
   const [{ gatehouse, model, dice }, deviceToken] = [world, place.device?.value];
-  const kinds = answer.methods?.filter((method) => !['passkey', 'sms'].includes(method)) ?? [];
+  const offered = answer.code === 'MFA_REQUIRED' ? answer.methods : [];
+  const kinds = offered.filter((method) => !['passkey', 'sms'].includes(method));
   const second = world.pickSecret(place.person, ...kinds);
   const code = second && (await codeFrom(world, second));
   if (code) {
     shown.push(proofOf(world, place, second));
     const typed = { method: second.kind, code, deviceToken, rememberDevice: dice.chance(0.6) };
     answer = await gatehouse.api(client, 'POST mfa/verify', { mfaToken: answer.mfaToken, ...typed });
+  }
+  if (answer.code === 'PASSWORD_CHANGE_REQUIRED')
+    await replacePassword(world, place, shown, async (newPassword) => {
+      const body = { flowToken: answer.flowToken, newPassword, deviceToken };
+      answer = await gatehouse.api(client, 'POST password/replace', body);
+      return answer.ok || answer.code === 'FACTOR_REQUIRED';
+    });
+  if (answer.code === 'FACTOR_REQUIRED') {
+    const { mfaToken } = answer;
+    const { secret } = await gatehouse.api(client, 'POST mfa/totp/start', { mfaToken });
+    await setUpTotp(world, place, shown, secret, async (code) => {
+      answer = await gatehouse.api(client, 'POST mfa/verify', { mfaToken, code, deviceToken });
+      return answer.recoveryCodes ?? [];
+    });
   }
   if (!answer.ok) return world.say(`(${answer.code})`);
 

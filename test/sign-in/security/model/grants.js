@@ -4,7 +4,7 @@ import { decodeJwt } from 'jose';
 import { MINUTE } from '../../../support/clock.js';
 import { tokensIn } from './gatehouse.js';
 import { browse } from './hosted.js';
-import { ACR_MFA, checkTokens, earned, staysEnded } from './invariants.js';
+import { ACR_MFA, checkNothingHolds, checkTokens, earned, staysEnded } from './invariants.js';
 import { DEVICE_GRANT } from './settings.js';
 
 const VERIFIER = 'a'.repeat(43);
@@ -52,6 +52,8 @@ export async function authorize(world, place, client, asked = {}) {
 
   earned(place.session, `${place.name} got a code with no sign-in`);
   staysEnded(place.signedIn, `${place.session.name} got a code after ${place.session.ended}`);
+  checkNothingHolds(world, place.session.proofs);
+  earned(model.hasFactor || !client.requiresFactor, `${place.session.name} got a code with no factor`);
   const grant = Object.assign(model.addGrant(place.session, client, { scopes, askedMfa }), { code });
   earned(model.suffices(grant), `${place.session.name} got a code for ${client.name} with too little`);
   return grant;

@@ -1,4 +1,5 @@
 // Takes a browser through whatever the hosted pages ask for, with only what its person knows.
+import { replacePassword, setUpTotp } from './required-actions.js';
 import { codeFrom, identifierFor, noteSignIn } from './sign-in.js';
 
 const MOST_PAGES = 10;
@@ -34,6 +35,8 @@ function answer(world, place, page, { show, shown, onConsent }) {
   if (step === 'password') return shown.length === 0 && firstFactor(world, place, page, show);
   if (step === 'code') return sentCode(world, place, page, show);
   if (['totp', 'passkey'].includes(step)) return secondFactor(world, place, page, show);
+  if (step === 'set-up-totp') return world.dice.chance(0.7) && enrol(world, place, page, shown);
+  if (step === 'new-password') return choosePassword(world, place, page, shown);
   if (step !== 'consent') return undefined;
   onConsent();
   return page.press('Allow');
@@ -92,6 +95,23 @@ async function secondFactor(world, place, page, show) {
       : { code: await codeFrom(world, secret) };
   show(secret);
   return page.submit({ ...typed, ...remember(world) });
+}
+
+async function enrol(world, place, page, shown) {
+  const key = page.dom.querySelector('#totp-key').text.replaceAll(' ', '');
+  const enrolled = await setUpTotp(world, place, shown, key, async (code) => {
+    page = await page.submit({ code });
+    return page.dom.querySelectorAll('.recovery li').map(({ text }) => text);
+  });
+  return enrolled && page.follow('I have saved them');
+}
+
+/** The redirect is followed only once the model knows of the change. */
+async function choosePassword(world, place, page, shown) {
+  const replaced = await replacePassword(world, place, shown, async (newPassword) => {
+    return (await place.browser.send(...page.form({ newPassword }))).status === 303;
+  });
+  return replaced && place.browser.open(page.url.replace(/\/new-password$/, ''));
 }
 
 const remember = ({ dice }) => (dice.chance(0.6) ? {} : { remember_device: null });

@@ -19,6 +19,13 @@ export function checkSecret({ name, state }) {
   earned(state !== 'pending', `${name} was accepted while it was provisional`);
 }
 
+/** The server has finished a sign-in, or given a code, on these proofs. */
+export function checkNothingHolds({ model }, proofs) {
+  earned(!model.awaitsApproval, 'a user got in before approval');
+  const marked = proofs.some(({ secret }) => secret.marked && secret.state === 'live');
+  earned(!marked, 'a password that must be changed got in');
+}
+
 /** The server has let a session, or a grant's token, do something that `may` in the rule names. */
 export function checkAccess({ model }, holder, what) {
   earned(holder, `${what} was allowed with no sign-in`);
@@ -30,6 +37,7 @@ export function checkAccess({ model }, holder, what) {
 export function checkTokens({ model, accountId }, grant, tokens) {
   staysEnded(!grant.ended, `${grant.name} got tokens after ${grant.ended}`);
   earned(model.suffices(grant), `${listed(grant)} got tokens`);
+  earned(model.hasFactor || !grant.client.requiresFactor, `${grant.name} got tokens with no factor`);
   for (const token of [tokens.access, tokens.id].filter(Boolean)) {
     const { sub, acr, scope = '' } = decodeJwt(token);
     earned(sub === accountId, `${grant.name} got a token for another account`);

@@ -12,6 +12,7 @@ import { allows, isAddress, isFirstFactor, opens } from './rule.js';
 export class Model {
   now = 0;
   disabled = false;
+  awaitsApproval = false;
   secrets = [];
   sessions = [];
   grants = [];

@@ -13,11 +13,11 @@ export function ownersDevices({ places, owner }) {
 /** A stranger who knows enough to remove one of the owner's secrets has also removed it from the model. */
 export async function checkOwnerGetsIn(world) {
   const { model, owner } = world;
-  if (model.disabled) return;
+  if (model.disabled || model.awaitsApproval) return;
   const own = (kind) => model.live(kind).find((secret) => owner.knows.has(secret));
   const [password, passkey] = [own('password'), own('passkey')];
 
-  for (const device of password ? ownersDevices(world) : [])
+  for (const device of password && !password.marked ? ownersDevices(world) : [])
     await ownerSignsIn(world, 'on a trusted device', password, device);
   if (passkey) await ownerSignsIn(world, 'by passkey', passkey);
 }

@@ -50,16 +50,20 @@ async function begin(world) {
 
   const form = await laptop.browser.open(authorizationPath(world.client('web'), { prompt: 'create' }));
   const codePage = await form.submit(person);
+  model.awaitsApproval = dice.chance(world.reached.has('sign-up approved') ? 0.05 : 0.3);
+  await gatehouse.admin('PUT settings/registration', { value: { approval: model.awaitsApproval } });
   await codePage.submit({ code: (await gatehouse.newest(email, /verify/)).code });
   world.accountId = (await gatehouse.admin(`GET users?q=${person.email}`)).items[0].id;
   await world.admin('PATCH', '', { roles: ['gatehouse:viewer'] });
   const shown = [{ secret: password }, { secret: email, signUp: true }];
-  await noteSignIn(
-    world,
-    laptop,
-    shown.map((proof) => ({ ...proof, at: 0 })),
-    laptop.cookie('device'),
-  );
+  if (model.awaitsApproval) world.say('(awaits approval)');
+  else
+    await noteSignIn(
+      world,
+      laptop,
+      shown.map((proof) => ({ ...proof, at: 0 })),
+      laptop.cookie('device'),
+    );
 
   const stored = { id: randomUUID(), name: 'stored', mfa: 'new_device', firstParty: dice.chance(0.7) };
   const { client_secret: secret } = await gatehouse.admin('POST clients', {

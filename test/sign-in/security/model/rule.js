@@ -49,6 +49,14 @@ export const may = {
   addCredential: (proofs, hasFactor, now) =>
     may.change(proofs, hasFactor, now) && has(within(proofs, 10 * MINUTE, now), [...STRONG, ...SENT]),
 
+  /** The present second factor of an account that has no other is a code, whatever the client and the device. */
+  enrolAtSignIn: (proofs, hasFactor, now) =>
+    !hasFactor &&
+    within(proofs, 30 * MINUTE, now).some(isFirstFactor) &&
+    has(within(proofs, 10 * MINUTE, now), SENT),
+
+  replacePassword: (proofs, hasFactor) => opens(hasFactor ? 'always' : 'off', proofs, hasFactor),
+
   changePassword: (proofs, hasFactor, now) => (hasFactor ? may.change : may.manage)(proofs, hasFactor, now),
 
   openConsole: (proofs, hasFactor, now) =>

@@ -1,7 +1,7 @@
 // What the hosted pages and the JSON API have in common: answering with what one knows, and what the model makes of it.
 import { SECOND } from '../../../support/clock.js';
 import { totpCode } from '../../../support/factors.js';
-import { checkSecret, earned, staysEnded } from './invariants.js';
+import { checkNothingHolds, checkSecret, earned, staysEnded } from './invariants.js';
 import { isFirstFactor, opens } from './rule.js';
 
 /** Everyone knows the account's email address and username. Whoever has a provisional one may type that. */
@@ -29,6 +29,7 @@ export async function noteSignIn(world, place, shown, deviceToken) {
   staysEnded(!stepUp || place.signedIn, `a step-up went on from a session after ${place.session?.ended}`);
   const before = stepUp ? place.session.proofs : place.trusted ? [{ secret: place.device }] : [];
   const proofs = [...before, ...shown];
+  checkNothingHolds(world, proofs);
   earned(opens('off', proofs, model.hasFactor), `${place.name} got a session with too little`);
 
   const { items } = await world.admin('GET', '/sessions');

@@ -14,6 +14,7 @@ import * as codes from './codes.js';
 import * as credentials from './credentials.js';
 import * as names from './names.js';
 import * as passwords from './passwords.js';
+import * as policies from './policies.js';
 import * as signIn from './sign-in.js';
 import * as signOut from './sign-out.js';
 import * as strangers from './strangers.js';
@@ -31,6 +32,7 @@ const topics = [
   strangers,
   admin,
   access,
+  policies,
 ];
 
 export const actions = topics.flatMap((topic) => topic.actions);
