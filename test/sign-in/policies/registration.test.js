@@ -188,6 +188,7 @@ describe('registration.approval', () => {
     const byPhone = await beginRegistration(server, newPerson({ email: newPhone() }));
     const number = byPhone.person.email;
     expect((await byPhone.page.submit({ code: (await phones.next(number)).code })).heading).toBe(WAITING);
+    expect(await gatehouse(server, 'users', 'approvals')).toContain(number);
     await gatehouse(server, 'users', 'approve', number);
     expect((await phones.next(number, /approved/)).text).toBe(
       'Your Acme account is approved. Sign in: https://web.example/',
