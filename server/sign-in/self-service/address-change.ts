@@ -105,7 +105,6 @@ export class AddressChange {
     const { accounts, provisionalChanges, transactions } = this.deps;
     const { flow, sent } = await this.useCode(live, code, caller);
     const address = sent.to;
-    if (this.#domainProblem(live.account, address)) throw noLongerAllowed();
 
     await transactions.run(async () => {
       const account = await accounts.update(live.account, { updatedAt: this.deps.clock.now() });
@@ -132,6 +131,7 @@ export class AddressChange {
   }
 
   async #clearFor(account: Account, address: string, caller: Caller): Promise<void> {
+    if (this.#domainProblem(account, address)) throw noLongerAllowed();
     if (await this.#isTaken(address, account)) throw new Refusal('EMAIL_ALREADY_EXISTS');
     await this.deps.unverified.release(address, account.id, caller);
     await this.deps.registrations.dropAllFor(address);

@@ -3,6 +3,7 @@ import { adminApi, adminClient, inConsole, VIEWER } from '../../admin/support.js
 import { post } from '../../support/app.js';
 import { Browser } from '../../support/browser.js';
 import { clock, HOUR } from '../../support/clock.js';
+import { signInByCode } from '../../support/codes.js';
 import { gatehouse } from '../../support/command.js';
 import { useServer } from '../../support/gatehouse.js';
 import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
@@ -30,6 +31,7 @@ const server = useServer({
     clients: [
       adminClient,
       apiClient('mobile', 'body'),
+      { client_id: 'by-code', sign_in: { methods: ['email_code'] } },
       { client_id: 'tv', client_secret: undefined, redirect_uris: [], grant_types: [DEVICE_GRANT] },
     ],
   },
@@ -80,6 +82,9 @@ describe('registration.domains', () => {
     );
     const viaProvider = await social.signIn(server, atProvider(outsider));
     expect(viaProvider.text).toMatch(/cannot be created with an email address at other.example/);
+    const byCode = await signInByCode(server, outsider, { app: await server.app('by-code'), button: null });
+    const refused = await byCode.submit({ firstName: 'Ana' });
+    expect(refused.dom.querySelector('#email-problem').text).toMatch(/at other.example cannot be used/);
     expect(await userOf(outsider)).toBeUndefined();
     expect((await social.signIn(server, atProvider(at('corp.example')))).left).toBe(true);
 
@@ -159,6 +164,9 @@ describe('registration.approval', () => {
     expect(refusal(await mobile.login(person))).toBe('403 APPROVAL_PENDING');
     expect((await typePassword(server, person, { app: await server.app('lax') })).heading).toBe(WAITING);
 
+    const byCode = await signInByCode(server, person, { app: await server.app('by-code'), button: null });
+    expect(byCode.heading).toBe(WAITING);
+
     const { browser, person: renewed } = await resetPassword(server, person);
     expect((await typePassword(server, renewed, { browser })).heading).toBe(WAITING);
     const joining = await social.signIn(server, atProvider(person), { browser });
@@ -170,7 +178,7 @@ describe('registration.approval', () => {
       expect((await admin(`GET users/${person.id}/${list}`)).items).toEqual([]);
   });
 
-  test('a sign-up by link, social login, phone or the JSON API waits too', async () => {
+  test('a sign-up by link, social login, code, phone or the JSON API waits too', async () => {
     await set({ approval: true });
     const { person } = await beginRegistration(server);
     const link = await new Browser(server).open((await server.mail.next(person.email)).link);
@@ -183,6 +191,8 @@ describe('registration.approval', () => {
     await admin(`POST users/${(await userOf(who.claims)).id}/approve`);
     expect((await social.signIn(server, who)).left).toBe(true);
 
+    const named = await signInByCode(server, newPerson(), { app: await server.app('by-code'), button: null });
+    expect((await named.submit({ firstName: 'Ana' })).heading).toBe(WAITING);
     expect(refusal(await mobile.registered())).toBe('403 APPROVAL_PENDING');
 
     const byPhone = await beginRegistration(server, newPerson({ email: newPhone() }));

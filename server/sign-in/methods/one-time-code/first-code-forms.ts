@@ -9,6 +9,7 @@ import type { MethodList } from '../../flow/method-list.ts';
 import type { Answer } from '../../flow/method.ts';
 import type { FormRequest, SignInForm, SignInRequest, View } from '../../flow/views.ts';
 import type { Risk } from '../../protection/risk.ts';
+import { signUpProblem } from '../../registration/domains.ts';
 import type { Registrations } from '../../registration/registrations.ts';
 import type { CodeSignIn } from './code-sign-in.ts';
 import { awaitsFirstCode, NOBODY, type FirstCodes } from './first-codes.ts';
@@ -49,8 +50,11 @@ export class FirstCodeForms {
     {
       name: 'sign-up',
       registrationValues: (flow) => {
-        if (!this.deps.settings.registration.enabled) return undefined;
-        return this.deps.codeSignIn.awaitsSignUp(flow) ? { verified: readable(flow.address ?? '') } : {};
+        const [{ settings, codeSignIn }, address] = [this.deps, flow.address ?? ''];
+        if (!settings.registration.enabled) return undefined;
+        // An address that cannot sign up stays in its box, where the form can say why and it can be changed.
+        const settled = codeSignIn.awaitsSignUp(flow) && !signUpProblem(address, settings);
+        return settled ? { verified: readable(address) } : {};
       },
       submit: (flow, request) => this.#signUp(flow, request),
     },
