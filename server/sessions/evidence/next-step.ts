@@ -61,19 +61,18 @@ export const RECENT = 10 * MINUTE;
  * those of a required action are left to when it is taken.
  */
 export function nextStep(evidence: Evidence, required: Requirement, now?: number): Step {
-  if (!evidence.firstStep || !allowsMethod(required, evidence.firstStep.method)) return { kind: 'identify' };
+  if (!isIdentified(evidence, required)) return { kind: 'identify' };
   if (!evidence.account) return { kind: evidence.registrationId ? 'verify-address' : 'identify' };
   if (evidence.unverifiedEmail === 'owed') return { kind: 'verify-address' };
   if (evidence.standing?.approvalPending) return { kind: 'await-approval' };
   if (!isAdmitted(evidence, required)) return { kind: 'denied' };
   if (isTooOld(evidence, required, now ?? Infinity)) return { kind: 'identify' };
 
-  const due = ACTIONS.filter(({ isDue }) => isDue(evidence, required));
-  const first = due.reduce((all, { needs }) => ({ ...all, ...needs }), required);
-  if (first.typedNow && isFromSession(evidence)) return { kind: 'identify' };
-  if (now !== undefined && isTooOld(evidence, first, now)) return { kind: 'identify' };
-  if (needsSecondFactor(evidence, first)) return { kind: 'second-step' };
-  return { kind: due[0]?.kind ?? 'done' };
+  const actions = ACTIONS.filter(({ isDue }) => isDue(evidence, required));
+  const beforeActing = actions.reduce((all, { needs }) => ({ ...all, ...needs }), required);
+  if (isTooOldToAct(evidence, beforeActing, now)) return { kind: 'identify' };
+  if (needsSecondFactor(evidence, beforeActing)) return { kind: 'second-step' };
+  return { kind: actions[0]?.kind ?? 'done' };
 }
 
 interface Action {
@@ -101,11 +100,7 @@ const ACTIONS: Action[] = [
   { kind: 'choose-username', isDue: mustChooseUsername },
   // The code that verifies the address will meet any `mfa`.
   { kind: 'add-address', isDue: isAskedForAddress, needs: { mfa: 'off', sessionMax: 3 * RECENT } },
-  {
-    kind: 'create-passkey',
-    isDue: ({ firstStep }) => firstStep?.method === PASSKEY_SETUP,
-    needs: TO_ADD_FACTOR,
-  },
+  { kind: 'create-passkey', isDue: mustCreatePasskey, needs: TO_ADD_FACTOR },
   { kind: 'enroll-factor', isDue: mustEnroll, needs: TO_ADD_FACTOR },
 ];
 
@@ -144,6 +139,10 @@ export function allowsMethod({ methods }: Pick<Requirement, 'methods'>, method: 
   return !methods || !chosen || methods.includes(chosen);
 }
 
+function isIdentified({ firstStep }: Evidence, required: Requirement): boolean {
+  return firstStep !== undefined && allowsMethod(required, firstStep.method);
+}
+
 function isAmong({ standing }: Evidence, { roles, groups }: RolesOrGroups): boolean {
   const keys = groups.map(groupNameKey);
   return (
@@ -168,6 +167,10 @@ function isAskedForAddress(evidence: Evidence, required: Requirement): boolean {
   );
 }
 
+function mustCreatePasskey({ firstStep }: Evidence): boolean {
+  return firstStep?.method === PASSKEY_SETUP;
+}
+
 function mustEnroll(evidence: Evidence, required: Requirement): boolean {
   const needsMfa = required.mfa === 'always' && !secondProof(evidence);
   return lacksFactor(evidence, required) || (needsMfa && !canPassMfa(evidence));
@@ -177,9 +180,10 @@ function canPassMfa(evidence: Evidence): boolean {
   return hasFactor(evidence) || !(evidence.standing?.unreachable || evidence.onlyContact);
 }
 
-/** A password's proof is given its credential's id only when it opens a session. */
-function isFromSession({ firstStep }: Evidence): boolean {
-  return firstStep?.credential !== undefined;
+function isTooOldToAct(evidence: Evidence, required: Requirement, now: number | undefined): boolean {
+  // A password's proof is given its credential's id only when it opens a session.
+  if (required.typedNow && evidence.firstStep?.credential !== undefined) return true;
+  return now !== undefined && isTooOld(evidence, required, now);
 }
 
 function isTooOld(evidence: Evidence, required: Requirement, now: number): boolean {

@@ -25,7 +25,7 @@ export interface RequiredAction {
 /** At /sign-in/{uid}/{name}. The form's CSRF token has been checked. */
 export interface ActionPage {
   name: string;
-  /** With nothing to show, it leads to the action's first page. */
+  /** With nothing to show, it leads to the action's first page, which must therefore always have something. */
   show(at: InSignIn, request: StepRequest): Promise<View | undefined> | View | undefined;
   submit(at: InSignIn, request: SignInRequest): Promise<Flow>;
   /** The page that follows its form, for an action that takes several. */
