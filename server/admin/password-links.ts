@@ -1,4 +1,5 @@
 import type { Uses } from '../config/base.ts';
+import type { Clients } from '../directory/clients/clients.ts';
 import type { Account } from '../directory/users/account.ts';
 import { mainAddress } from '../directory/users/contacts.ts';
 import type { Links } from '../directory/users/links.ts';
@@ -10,6 +11,7 @@ import type { Outbox } from '../services/notifications/outbox.ts';
 
 interface Deps extends Uses<'settings'> {
   links: Links;
+  clients: Clients;
   addresses: Addresses;
   outbox: Outbox;
   events: Events;
@@ -25,9 +27,10 @@ export class PasswordLinks {
 
   /** Someone who has never got in is invited again. */
   reset(account: Account, caller: Caller): Promise<void> {
-    return account.passwordHash === null && account.lastSignInAt === null
-      ? this.invite(account, caller)
-      : this.#send(account, 'reset-password', this.deps.settings.codes.reset_link, caller);
+    if (account.passwordHash === null && account.lastSignInAt === null) return this.invite(account, caller);
+    if (!this.deps.clients.signInMethods().includes('password'))
+      throw new Refusal('CONFLICT', { reason: 'passwordsOff' });
+    return this.#send(account, 'reset-password', this.deps.settings.codes.reset_link, caller);
   }
 
   async #send(

@@ -41,7 +41,7 @@ export function createAdmin({
   const { handOver, provisionalChanges } = parts.signIn;
   const tables = { accounts, userTable: userTable(db), invitationTable: invitationTable(db) };
   const below = { ...base, ...tables, addresses, events, notifier, sessions, removal, registrations };
-  const uses = { ...below, passwordLinks: new PasswordLinks({ ...below, links, outbox }) };
+  const uses = { ...below, passwordLinks: new PasswordLinks({ ...below, clients, links, outbox }) };
   const changing = { ...uses, administrators, passwords, provisionalChanges };
   const { groupTable, memberships } = directory;
   const grouping = { groupTable, groupLists: groupLists(db), memberships, accessReview };

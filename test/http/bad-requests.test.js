@@ -10,6 +10,7 @@ import { CLIENT, startStandIns } from '../support/stand-in-providers.js';
 import { faultOf, foundNothing, reasonIn, stoppedByGuard } from './answers.js';
 import { badInput } from './bad-input.js';
 import { createCallers } from './callers/index.js';
+import { passwordlessClients } from './callers/passwordless.js';
 import { DEVICE_GRANT } from './callers/protocol.js';
 import { goodRequest, send } from './good-request.js';
 import { startWithRoutes } from './routes.js';
@@ -23,6 +24,7 @@ const { server, routes, providerRoutes } = await startWithRoutes({
     clients: [
       adminClient,
       apiClient('mobile', 'body'),
+      ...passwordlessClients,
       { client_id: 'guarded', auth_api: 'body', sign_in: { require_factor: true } },
       { client_id: 'tv', ...noSecret, grant_types: [DEVICE_GRANT] },
       { client_id: 'signer', ...noSecret, grant_types: ['client_credentials'], jwks: clientKey.jwks },

@@ -104,6 +104,12 @@ export class Authenticator {
   }
 }
 
+/** For `Authenticator`, in place of a page: options that the JSON API gave. */
+export const withOptions = ({ issuer }, options) => ({
+  url: issuer,
+  input: () => ({ getAttribute: () => JSON.stringify(options) }),
+});
+
 export async function withPasskey(person) {
   const [passkey, form] = [new Authenticator(), await person.browser.open('/account/passkey')];
   const page = await form.submit({ credential: passkey.create(form) });

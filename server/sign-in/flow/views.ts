@@ -57,6 +57,8 @@ export interface SignInForm {
   registrationValues?: (flow: Flow) => object | undefined;
   /** Or it has a page of its own, while this gives one. */
   show?: (flow: Flow, request: FormRequest) => View | undefined;
+  /** It can be the sign-in page's first form, so a GET of its path shows that page. */
+  onSignInPage?: true;
   submit?: (flow: Flow, request: SignInRequest) => Promise<Flow>;
   /** The page that follows `submit`. By default, whatever the flow then requires. */
   next?: string;

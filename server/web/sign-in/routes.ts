@@ -99,7 +99,8 @@ export function signInRoutes(router: Router, deps: Deps): void {
         const values = form.registrationValues?.(visit.flow);
         return values ? screens.register(visit, values) : (own(visit) ?? signInPage(visit));
       };
-      forms.push({ ...form, screen, page: form.show ? own : form.registrationValues && screen });
+      const shared = form.onSignInPage ?? form.registrationValues;
+      forms.push({ ...form, screen, page: form.show ? own : shared && screen });
     }
     if (callback)
       router.get(callback.path, async (ctx) => {

@@ -12,6 +12,7 @@ import { accountCallers } from './account.js';
 import { adminCallers } from './admin.js';
 import { createCast } from './cast.js';
 import { jsonApiCallers } from './json-api.js';
+import { passwordlessCallers } from './passwordless.js';
 import { policyCallers } from './policies.js';
 import { protocolCallers } from './protocol.js';
 import { signInCallers } from './sign-in.js';
@@ -27,6 +28,7 @@ export function createCallers(server, outside) {
   const table = [
     protocolCallers,
     usernameCallers,
+    passwordlessCallers,
     policyCallers,
     signInCallers,
     accountCallers,

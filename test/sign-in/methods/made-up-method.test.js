@@ -90,3 +90,11 @@ test('it can be the first factor, on the hosted page and in the JSON API, under 
   const { paths } = await (await fetch(`${server.issuer}/v1/openapi.json`)).json();
   expect(paths['/v1/auth/door-code'].post.operationId).toBe('doorCode');
 });
+
+test('given as the first factor, it is not a second one too', async () => {
+  const { email } = await enrol(await registered(server));
+  const { mfaToken } = await api.post('door-code', { email, code: CODE });
+  expect(refusal(await api.post('mfa/verify', { mfaToken, method: 'door_code', code: CODE }))).toBe(
+    '403 MFA_REQUIRED',
+  );
+});

@@ -1,6 +1,6 @@
 import { Browser } from '../../support/browser.js';
 import { askForCode, codeMail, signInByCode, verifyByApi } from '../../support/codes.js';
-import { Authenticator } from '../../support/factors.js';
+import { Authenticator, withOptions } from '../../support/factors.js';
 import { useServer } from '../../support/gatehouse.js';
 import { apiClient, jsonApi, refusal } from '../../support/json-api.js';
 import { newPerson } from '../../support/people.js';
@@ -86,24 +86,19 @@ test('the only passkey cannot be removed, and no password can be added', async (
 });
 
 test('the JSON API signs up and signs in with a passkey', async () => {
-  /** What `Authenticator` reads of a page. */
-  const asPage = (options) => ({
-    url: server.issuer,
-    input: () => ({ getAttribute: () => JSON.stringify(options) }),
-  });
   const [person, passkey] = [newPerson(), new Authenticator()];
   const { registerToken } = await verifyByApi(server, api, person);
   const { mfaToken, ...answer } = await api.post('register', { registerToken, firstName: 'Ana' });
   expect([refusal(answer), answer.methods]).toEqual(['403 FACTOR_REQUIRED', ['passkey']]);
   expect(refusal(await api.post('mfa/totp/start', { mfaToken }))).toBe('400 FLOW_EXPIRED');
   const credential = JSON.parse(
-    passkey.create(asPage(await api.post('passkey/creation-options', { mfaToken }))),
+    passkey.create(withOptions(server, await api.post('passkey/creation-options', { mfaToken }))),
   );
   const created = await api.post('passkey/create', { mfaToken, credential });
   expect(created.recoveryCodes).toHaveLength(10);
 
   const { flowToken, options } = await api.post('passkey/options');
-  const login = { flowToken, credential: JSON.parse(passkey.get(asPage(options))) };
+  const login = { flowToken, credential: JSON.parse(passkey.get(withOptions(server, options))) };
   expect((await api.post('passkey/login', login)).user.id).toBe(created.user.id);
   expect(refusal(await api.post('passkey/login', login))).toBe('401 INVALID_CREDENTIALS');
   const byCode = await verifyByApi(server, api, person);

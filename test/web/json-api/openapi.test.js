@@ -1,7 +1,7 @@
 import { Validator } from '@seriousme/openapi-schema-validator';
 import Ajv from 'ajv/dist/2020.js';
 import { clock } from '../../support/clock.js';
-import { nextTotp, totpCode, withPasskey } from '../../support/factors.js';
+import { Authenticator, nextTotp, totpCode, withOptions, withPasskey } from '../../support/factors.js';
 import { useServer } from '../../support/gatehouse.js';
 import { credentials, newPerson, otherCode, registered } from '../../support/people.js';
 
@@ -10,6 +10,7 @@ const server = useServer({
     clients: [
       { client_id: 'mobile', auth_api: 'body' },
       { client_id: 'guarded', auth_api: 'body', sign_in: { require_factor: true } },
+      { client_id: 'passkeys', auth_api: 'body', sign_in: { methods: ['passkey'] } },
     ],
   },
 });
@@ -95,6 +96,20 @@ test('the operations for usernames, and for removing a phone, answer as the docu
   await call('usernameChoose', 409, { body: { flowToken, username: 'ana' } });
   await call('usernameChoose', 200, { body: { flowToken, username: 'bea' } });
   await server.restart();
+});
+
+test('the operations for a passkey alone answer as the document says', async () => {
+  const [{ email, firstName }, passkey] = [newPerson(), new Authenticator()];
+  const send = (operationId, body, status = 200) =>
+    call(operationId, status, { body, headers: { 'x-client-id': 'passkeys' } });
+  const { flowToken } = await send('identify', { email });
+  await send('otpSend', { flowToken, channel: 'email' });
+  const { registerToken } = await send('otpVerify', { flowToken, otp: (await server.mail.next(email)).code });
+  const { mfaToken } = await send('register', { registerToken, firstName }, 403);
+  const creation = withOptions(server, await send('passkeyCreationOptions', { mfaToken }));
+  await send('passkeyCreate', { mfaToken, credential: JSON.parse(passkey.create(creation)) });
+  const { options, ...begun } = await send('passkeyOptions');
+  await send('passkeyLogin', { ...begun, credential: JSON.parse(passkey.get(withOptions(server, options))) });
 });
 
 test('each operation answers as the document says', async () => {

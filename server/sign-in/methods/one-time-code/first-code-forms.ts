@@ -31,8 +31,7 @@ export class FirstCodeForms {
   constructor(private readonly deps: Deps) {}
 
   readonly all: SignInForm[] = [
-    // Its GET is for a reload after a refusal, and leads on to whatever comes next.
-    { name: 'send-code', show: () => undefined, submit: (flow, request) => this.#signIn(flow, request) },
+    { name: 'send-code', onSignInPage: true, submit: (flow, request) => this.#signIn(flow, request) },
     {
       name: 'enter-code',
       show: (flow, request) => this.#codePage(flow, request),
