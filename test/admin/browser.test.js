@@ -85,7 +85,8 @@ test('every page of the console is accessible, fits a phone and keeps to its CSP
   await follow(page, 'APIs');
   await follow(page, 'New API');
   await page.getByLabel('Audience').fill('https://stock.example');
-  await page.getByLabel('Scopes').fill('stock:read\nstock:write');
+  await page.getByLabel(/^Scopes/).fill('stock:read\nstock:write');
+  await page.getByLabel('Role-based access').check();
   await press(page, 'Create API');
   await see('admin-api', 'https://stock.example');
   await follow(page, 'Apps');

@@ -4,11 +4,15 @@ import { newPerson } from '../../support/people.js';
 import { eventually } from '../../support/wait.js';
 
 const chromium = useChromium();
+const settings = {
+  claims: { 'https://acme.example/tenant': { value: 'acme' } },
+  clients: [{ client_id: 'office', client_name: 'Back Office', access: { groups: ['staff'] } }],
+};
 
 test(
   'every page is accessible, light and dark, and fits 320 px',
   () =>
-    withServer({ env: { SMTP_URL: undefined } }, async (server) => {
+    withServer({ env: { SMTP_URL: undefined }, settings }, async (server) => {
       const { email, password } = newPerson();
       const page = await chromium.open();
       const { see, faults } = tour(page);
@@ -54,6 +58,8 @@ test(
           .url,
       );
       await see('consent', 'Allow Partner');
+      await page.goto((await (await server.app('office')).request()).url);
+      await see('denied', 'You do not have access to Back Office');
       await page.goto(server.web.signOutUrl(undefined, { post_logout_redirect_uri: '' }));
       await see('sign-out', 'Sign out?');
       await press(page, 'Sign out');
