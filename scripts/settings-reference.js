@@ -34,7 +34,9 @@ You configure Gatehouse in two places. [Environment variables](#environment-vari
 
 In [local mode](../concepts/local-mode.md), every setting is optional. In [production](../guides/production.md), you must set \`GATEHOUSE_ISSUER\`, \`GATEHOUSE_SECRET\` and \`SMTP_URL\`.
 
-Restart Gatehouse after you change a setting. If a key is unknown or a value is invalid, Gatehouse does not start, and tells you where the problem is and how to fix it.
+You can also [change most settings while Gatehouse runs](../guides/settings.md), in the console, the command line or the admin API. A top-level key that the file has is read-only there.
+
+Restart Gatehouse after you change the file or a variable. If a key is unknown or a value is invalid, Gatehouse does not start, and tells you where the problem is and how to fix it.
 
 ## Environment variables
 

@@ -3,6 +3,7 @@ import type { SectionName } from '../config/live-settings.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import { valueAt, type Path } from '../config/settings-tree.ts';
 import { CONSOLE_CLIENT } from '../directory/clients/built-in.ts';
+import type { Clients } from '../directory/clients/clients.ts';
 import type { Account, AccountTable } from '../directory/users/account.ts';
 import type { Administrators } from '../directory/users/administrators.ts';
 import { mainIdentifier, verifiedAddressesOf } from '../directory/users/contacts.ts';
@@ -15,6 +16,7 @@ import type { Risk } from '../sign-in/protection/risk.ts';
 interface Deps {
   administrators: Administrators;
   accounts: AccountTable;
+  clients: Clients;
   risk: Risk;
   /** The sign-in methods as they would be under other settings. */
   methodsUnder: (settings: Settings) => MethodList;
@@ -82,11 +84,13 @@ export class LockoutGuard {
 
   async #anyGetsIn(admins: Account[], settings: Settings): Promise<boolean> {
     const methods = this.deps.methodsUnder(settings);
+    // The console takes the methods of every client.
+    const allowed = [settings, ...this.deps.clients.all()].flatMap(({ sign_in }) => sign_in?.methods ?? []);
     const addresses = new Addresses(settings);
     for (const admin of admins) {
       // The console always requires MFA.
       if (admin.factors.length + addresses.routesTo(...verifiedAddressesOf(admin)).length === 0) continue;
-      if (await methods.canSignIn(admin, settings.sign_in.methods)) return true;
+      if (await methods.canSignIn(admin, allowed)) return true;
     }
     return false;
   }

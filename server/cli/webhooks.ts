@@ -17,7 +17,9 @@ export function webhookCommands(program: Command): void {
       const items = await webhooks.endpoints();
       if (json) return console.log(JSON.stringify({ items }));
       if (items.length === 0)
-        return console.log('There are no endpoints. Add one under webhooks in gatehouse.yaml.');
+        return console.log(
+          'There are no endpoints. Add one in the console, or with: gatehouse settings set webhooks',
+        );
       printTable(
         ['ID', 'NAME', 'EVENTS', 'STATUS', 'PROBLEM'],
         items.map(({ id, name, events, status, problem }) => [

@@ -1,4 +1,5 @@
 import { asText } from './as-text.ts';
+import { uploadIn } from './branding-schema.ts';
 import type { Problem } from './cross-checks.ts';
 import type { SectionName } from './live-settings.ts';
 import { problemsIn } from './settings-file.ts';
@@ -22,7 +23,7 @@ export function readSection(section: SectionName, value: unknown): ReadSection {
   return {
     text,
     parsed: data?.[section],
-    problems: [...problemsIn(error), ...forTheFileAlone(section, text)],
+    problems: [...problemsIn(error), ...unfitToStore(section, text)],
   };
 }
 
@@ -30,8 +31,10 @@ export function sentenceOf({ path, message }: Problem): string {
   return `${nameOfPath(path)} ${message}${message.endsWith('?') ? '' : '.'}`;
 }
 
-function* forTheFileAlone(section: SectionName, text: unknown): Generator<Problem> {
+function* unfitToStore(section: SectionName, text: unknown): Generator<Problem> {
   for (const { value, node, path } of leavesOf(section, text)) {
+    // The schemas would drop it without a word.
+    if (path.includes('__proto__')) yield { path, message: 'must not be under the name __proto__' };
     if (node.fileOnly === true)
       yield { path, message: 'names a path on the server, so only the settings file can set it' };
     if (node.fileOnly === 'paths' && !isUrlOrUpload(String(value).trim()))
@@ -45,5 +48,5 @@ function* forTheFileAlone(section: SectionName, text: unknown): Generator<Proble
 }
 
 function isUrlOrUpload(value: string): boolean {
-  return /^(https?:\/\/|upload:)/i.test(value) && URL.canParse(value);
+  return uploadIn(value) !== undefined || (/^https?:\/\//i.test(value) && URL.canParse(value));
 }

@@ -73,6 +73,7 @@ export function createAdmin({
       lockoutGuard: new LockoutGuard({
         administrators,
         accounts,
+        clients,
         risk: parts.signIn.risk,
         methodsUnder: (settings) => parts.signInUnder(settings).methods,
       }),

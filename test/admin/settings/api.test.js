@@ -64,6 +64,7 @@ test.each([
     { countries: ['ID'], sms: { provider: 'webhook', secret: SECRET } },
     { 'phone.sms.url': /required/ },
   ],
+  ['branding', { logo: 'upload:../logo.svg' }, { 'branding.logo': /Only the settings file/ }],
   ['sign_in', { methods: ['phone_code'] }, { 'sign_in.methods': /needs a provider/ }],
   ['dynamic_registration', { apis: ['urn:none'] }, { 'dynamic_registration.apis': /no API/ }],
 ])('%s: %j is refused beside its field, and nothing changes', async (section, value, problems) => {
