@@ -15,7 +15,8 @@ const PARTS_AT_ONCE = 200;
  */
 const HOLDERS = `
   select kind, value, holder.*,
-    (select username from accounts where claim.kind = 'username' and id = holder."accountId" limit 1)
+    (select username from accounts where claim.kind = 'username' and id = holder."accountId" limit 1),
+    (select true from import_baselines where claim.kind = 'username' and account_id = holder."accountId" limit 1) as imported
   from unnest($1::text[], $2::text[]) claim (kind, value), lateral (
     (select account_id as "accountId", place from import_claims where key = kind || ' ' || value limit 1)
     union all (select id, null from accounts where claim.kind = 'id' and id = value limit 1)
@@ -117,6 +118,13 @@ function deskOn(session: ImportSession, methodTables: string[]): ImportDesk {
         `insert into import_claims select kind || ' ' || value, account_id, place
          from unnest($1::text[], $2::text[], $3::text[], $4::text[]) holder (kind, value, account_id, place)`,
         column(holders, 'kind', 'value', 'accountId', 'place'),
+      );
+    },
+
+    async reserveUsernamesOnce(usernames) {
+      await write(
+        'insert into usernames select * from unnest($1::text[], $2::text[]) on conflict do nothing',
+        column(usernames, 'hash', 'accountId'),
       );
     },
 

@@ -1,8 +1,9 @@
 import type { Group } from '../../server/directory/groups/group.ts';
 import type { Account } from '../../server/directory/users/account.ts';
 import type { Factor } from '../../server/directory/users/factor.ts';
+import { usernameHash } from '../../server/directory/users/username.ts';
 import type { TransferTables } from '../../server/operations/import-export/tables.ts';
-import type { Holdings } from '../../server/operations/import-export/users/holdings.ts';
+import type { FreedUsername, Holdings } from '../../server/operations/import-export/users/holdings.ts';
 import type { MethodRecords } from '../../server/sign-in/flow/method.ts';
 import type { Database } from './database.ts';
 import { atDesk } from './transfer-desk.ts';
@@ -44,7 +45,7 @@ export function transferTables(db: Database, ofMethods: MethodRecords[]): Transf
   return {
     atDesk: (turn, work) => atDesk(db, methodTables, turn, work),
     countAccounts: async () => Number((await db.sql('accounts').count<{ count: string }[]>())[0]?.count),
-    eachAccount: (work, emptyGroups) =>
+    eachAccount: (work, rest) =>
       db.run(async () => {
         await db.sql.raw('set transaction isolation level repeatable read, read only');
         // Whoever reads the output sets the pace.
@@ -65,8 +66,21 @@ export function transferTables(db: Database, ofMethods: MethodRecords[]): Transf
             .where('id', '>', after)
             .orderBy('id')
             .limit(BATCH);
-          await emptyGroups(groups);
+          await rest(groups.map((group) => ({ group })));
           after = groups[BATCH - 1]?.id;
+        }
+        for (let after: string | undefined = ''; after !== undefined;) {
+          const names: (FreedUsername & Pick<Account, 'username'>)[] = await db
+            .sql('usernames')
+            .select('hash', 'accountId', db.sql.raw('(select username from accounts where id = account_id)'))
+            .where('hash', '>', after)
+            .orderBy('hash')
+            .limit(BATCH);
+          const freed = names.filter(
+            ({ hash, username }) => username === null || usernameHash(username) !== hash,
+          );
+          await rest(freed.map(({ hash, accountId }) => ({ freedUsername: { hash, accountId } })));
+          after = names[BATCH - 1]?.hash;
         }
       }),
   };

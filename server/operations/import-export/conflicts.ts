@@ -51,7 +51,7 @@ export class Conflicts {
     const main = claims.find(({ kind }) => kind === 'email' || kind === 'phone' || kind === 'username');
     const same = ownId
       ? first.kind === 'id' && (!main || held.some((one) => one !== first && one.accountId === accountId))
-      : first.kind === main?.kind && !first.freed;
+      : first.kind === main?.kind && (first.kind !== 'username' || mayBeSame(first));
     if (same) return { outcome: 'skipped', message: first.place ? `It repeats ${first.place}.` : undefined };
     const value = first.kind === 'username' ? holdings.account.username : first.value;
     return { outcome: 'failed', message: `${WORDS[first.kind]} ${shown(value)} ${whoseIs(first)}.` };
@@ -69,6 +69,11 @@ export class Conflicts {
     this.#holders.set(keyOf(holder), holder);
     return holder;
   }
+}
+
+/** Unlike an email address, `admin` is somebody else on each system. */
+function mayBeSame({ place, freed, imported }: Holder): boolean {
+  return place !== null || (imported === true && !freed);
 }
 
 function whoseIs({ kind, place, freed, accountId }: Holder): string {

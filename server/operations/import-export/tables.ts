@@ -1,6 +1,6 @@
 import type { Group } from '../../directory/groups/group.ts';
 import type { NamedGroup } from './users/groups.ts';
-import type { Claim, Holdings } from './users/holdings.ts';
+import type { Claim, FreedUsername, Holdings } from './users/holdings.ts';
 
 /** The account that has a claim. With a place, it is one from this very import. */
 export interface Holder extends Claim {
@@ -8,6 +8,8 @@ export interface Holder extends Claim {
   place: string | null;
   /** A username that the account had once, before it was renamed or deleted. */
   freed?: boolean;
+  /** For a username: an import brought the account. */
+  imported?: boolean;
 }
 
 /** A group that is in the database, or that this import has come across. */
@@ -37,7 +39,11 @@ export interface ImportDesk {
   rememberGroups(groups: KnownGroup[]): Promise<void>;
   /** None that is there is changed. One whose id is taken gets another. */
   insertGroupsOnce(groups: NamedGroup[]): Promise<void>;
-  /** Each account goes in whole or not at all, and joins the groups that have its groups' names. Gives the ids of those that did: none that is there is changed. */
+  reserveUsernamesOnce(usernames: FreedUsername[]): Promise<void>;
+  /**
+   * Each account goes in whole or not at all, and joins the groups that have its groups' names. Gives the ids of
+   * those that did: none that is there is changed.
+   */
   insertOnce(batch: Holdings[]): Promise<Set<string>>;
   /** Gives back those whose id already has a part. */
   keepParts(parts: Part[]): Promise<Part[]>;
@@ -57,9 +63,9 @@ export interface Turn {
 export interface TransferTables {
   atDesk(turn: Turn, work: (desk: ImportDesk) => Promise<void>): Promise<void>;
   countAccounts(): Promise<number>;
-  /** Every account, and then every group that has no members, as they were at one moment, in batches. */
+  /** Every account, then the groups with no members and the freed usernames, as they were at one moment, in batches. */
   eachAccount(
     work: (batch: Holdings[]) => Promise<void>,
-    emptyGroups: (batch: Group[]) => Promise<void>,
+    rest: (batch: ({ group: Group } | { freedUsername: FreedUsername })[]) => Promise<void>,
   ): Promise<void>;
 }

@@ -1,7 +1,7 @@
 import type { Caller } from '../../kernel/caller.ts';
 import type { Events } from '../../services/audit/events.ts';
 import type { MethodList } from '../../sign-in/flow/method-list.ts';
-import { exportLine, groupLine } from './formats/gatehouse.ts';
+import { exportLine, otherLine } from './formats/gatehouse.ts';
 import type { TransferTables } from './tables.ts';
 
 export class UserExport {
@@ -18,7 +18,7 @@ export class UserExport {
         await write(batch.map((holdings) => exportLine(holdings, methods)).join(''));
         exported += batch.length;
       },
-      (groups) => write(groups.map(groupLine).join('')),
+      (rest) => write(rest.map(otherLine).join('')),
     );
     return exported;
   }

@@ -1,42 +1,29 @@
 import { basename } from 'node:path';
-import type { Uses } from '../../config/base.ts';
-import { mainAddress } from '../../directory/users/contacts.ts';
-import { BadRecord } from '../../kernel/bad-record.ts';
 import type { Broadcast } from '../../kernel/broadcast.ts';
 import type { Caller } from '../../kernel/caller.ts';
-import type { Addresses } from '../../services/addresses/addresses.ts';
 import type { Events } from '../../services/audit/events.ts';
-import type { MethodList } from '../../sign-in/flow/method-list.ts';
-import type { SignerKeys } from '../../sign-in/methods/password/firebase-signer-keys.ts';
 import type { Passwords } from '../../sign-in/methods/password/passwords.ts';
 import { Conflicts, type ConflictVerdict } from './conflicts.ts';
 import { missingKey } from './formats/firebase.ts';
-import { NOBODY, type Reading } from './formats/format.ts';
 import type { FormatName } from './formats/names.ts';
-import { settleGroups, type GroupsNamed } from './group-settling.ts';
+import { settleGroups } from './group-settling.ts';
 import type { NotImported } from './not-imported.ts';
-import { recordsIn, type Found } from './source-records.ts';
+import { placeOf, readRecord, type ReadingDeps, type ReadingOptions, type Row } from './record-reading.ts';
+import { recordsIn } from './source-records.ts';
 import { openSource, surveyed, type Source } from './source.ts';
 import type { ImportDesk, TransferTables } from './tables.ts';
 import { settleUpdates, type UpdateRow } from './update-settling.ts';
 import { fieldsOf, type Given } from './updates/baseline.ts';
 import type { Updates } from './updates/updates.ts';
-import { checkedGroups } from './users/groups.ts';
-import type { FirebaseKey } from './users/hashes.ts';
-import { claimsOf, type Holdings } from './users/holdings.ts';
-import { newAccount } from './users/new-account.ts';
+import { claimsOf } from './users/holdings.ts';
 import type { DateOrder } from './users/times.ts';
 import { strengthenHashes } from './users/weak-hashes.ts';
 
-export interface ImportOptions {
+export interface ImportOptions extends ReadingOptions {
   from?: FormatName;
   encoding?: string;
   dateOrder?: DateOrder;
-  passkeyHost?: string;
-  firebase?: FirebaseKey;
   dryRun?: boolean;
-  allowAdminRoles?: boolean;
-  dropBadHashes?: boolean;
   reviveDeleted?: boolean;
   update?: boolean;
 }
@@ -60,32 +47,16 @@ export interface Watcher {
   advanced(problems: ImportProblem[]): Promise<void>;
 }
 
-interface Deps extends Uses<'settings' | 'issuer' | 'clock'> {
+interface Deps extends ReadingDeps {
   tables: TransferTables;
-  addresses: Addresses;
-  methods: MethodList;
-  signerKeys: SignerKeys;
   passwords: Passwords;
   updates: Updates;
   events: Events;
   broadcast: Broadcast;
 }
 
-interface Row {
-  found: Found;
-  holdings?: Holdings;
-  named?: GroupsNamed;
-  ownId?: boolean;
-  changedAt?: number;
-  verdict?: ConflictVerdict;
-}
-
 type ReadRow = Row & Required<Pick<Row, 'holdings' | 'named' | 'ownId'>>;
 
-/** As JSON.stringify writes them. PostgreSQL stores neither a NUL nor half of a surrogate pair. */
-const NOT_STORABLE = /(?<!\\)(\\\\)*\\u(0000|d[89a-f])/;
-const OUT_OF_REACH =
-  'Only its phone number is verified, and no code or password reset can be sent to that number. Set up `phone`, with that country in phone.countries.';
 const WORTH_NEW_STATISTICS = 1000;
 
 /** Looks at every file before any is imported, so that a wrong file or a missing flag changes nothing. */
@@ -118,7 +89,7 @@ export class UserImport {
       await tables.atDesk({ alone: !options.dryRun, signal }, async (desk) => {
         for await (const batch of recordsIn(sources, desk)) {
           if (signal.aborted) return;
-          const rows = batch.map((found) => this.#read(found, options));
+          const rows = batch.map((found) => readRecord(found, options, this.deps));
           await this.#settle(rows, desk, options, tally, caller);
           await watcher.advanced(rows.flatMap((row) => counted(row, tally)));
         }
@@ -145,57 +116,6 @@ export class UserImport {
       };
       if (!options.dryRun) await events.record('users.imported', { caller, details });
       if (!options.dryRun && imported + tally.updated > 0) await broadcast.publish('imported');
-    }
-  }
-
-  #read(found: Found, { firebase, allowAdminRoles, dropBadHashes, passkeyHost }: ImportOptions): Row {
-    const { addresses, methods, signerKeys, settings, issuer, clock } = this.deps;
-    const { source, part } = found;
-    if (found.fault !== undefined) return { found, verdict: { outcome: 'failed', message: found.fault } };
-    const reading: Reading = {
-      methods,
-      signerKeys,
-      firebase,
-      allowAdminRoles,
-      dropBadHashes,
-      defaultRole: settings.registration.default_role,
-      region: settings.phone?.default_region,
-      now: clock.now(),
-      remarks: found.value.remarks,
-      leaveOut(field, why) {
-        const names = source.format.names?.[field] ?? [field];
-        found.value.leaveOut(found.value.nameOf(...names) ?? names[0] ?? field, why);
-      },
-      upstreams: settings.upstreams,
-      host: new URL(issuer).hostname,
-      passkeyHost,
-      wrapper: found.wrapper,
-    };
-    try {
-      const { format } = source;
-      const user = found.isWrapper
-        ? (format.readWrapper?.(found.value, reading) ?? { onlyGroups: [] })
-        : ((part?.value && format.join?.merge(found.value, part.value)) ?? format.read(found.value, reading));
-      if (user === NOBODY) return { found, verdict: { outcome: 'skipped' } };
-      const { remarks, leaveOut } = reading;
-      if ('onlyGroups' in user)
-        return { found, named: { groups: checkedGroups(user.onlyGroups, reading), remarks, leaveOut } };
-      const holdings = 'account' in user ? user : newAccount(user, reading);
-      const json = JSON.stringify(holdings);
-      if (json.includes('\\u') && NOT_STORABLE.test(json))
-        throw new BadRecord('It holds a character that is not text, such as a NUL.');
-      if (source.damaged && json.includes('\uFFFD'))
-        throw new BadRecord("It holds bytes that are not text in the file's encoding.");
-      const address = mainAddress(holdings.account);
-      if (address && addresses.routesTo(address).length === 0) reading.remarks.push(OUT_OF_REACH);
-      const named = { groups: holdings.groups, remarks, leaveOut };
-      const { updatedAt } = holdings.account;
-      const changedAt = updatedAt < reading.now ? updatedAt : undefined;
-      return { found, holdings, named, changedAt, ownId: 'account' in user || user.id !== undefined };
-    } catch (error) {
-      if (!(error instanceof BadRecord)) throw error;
-      const joined = part ? ` (It is joined with ${placeOf(part)}.)` : '';
-      return { found, verdict: { outcome: 'failed', message: error.message + joined } };
     }
   }
 
@@ -230,6 +150,7 @@ export class UserImport {
       desk,
       dryRun,
     );
+    await settleFreed(rows, desk, dryRun);
     if (dryRun) return;
 
     const fresh = read.filter(({ verdict }) => verdict?.outcome === 'imported');
@@ -247,6 +168,23 @@ export class UserImport {
         };
     }
   }
+}
+
+/** A username that is another account's here stays that account's. */
+async function settleFreed(rows: Row[], desk: ImportDesk, dryRun: boolean | undefined): Promise<void> {
+  const freed = rows.flatMap((row) => row.freed ?? []);
+  if (freed.length === 0) return;
+  const holders = await desk.holdersOf(freed.map(({ hash }) => ({ kind: 'username', value: hash })));
+  const taken = new Map(holders.map(({ value, accountId }) => [value, accountId]));
+  for (const row of rows) {
+    const holder = row.freed && taken.get(row.freed.hash);
+    if (holder && holder !== row.freed?.accountId)
+      row.found.value?.leaveOut(
+        'freedUsername',
+        `A username that was freed there belongs to the account ${holder} here.`,
+      );
+  }
+  if (!dryRun) await desk.reserveUsernamesOnce(freed.filter(({ hash }) => !taken.has(hash)));
 }
 
 function givenIn({ found, holdings, changedAt }: ReadRow): Given {
@@ -277,8 +215,4 @@ function counted({ found, holdings, verdict }: Row, tally: Tally): ImportProblem
   const remarks = outcome === 'imported' || outcome === 'updated' ? (found.value?.remarks ?? []) : [];
   const message = [verdict && 'message' in verdict && verdict.message, ...remarks].filter(Boolean).join(' ');
   return message ? [{ file: found.source.path, line: found.line, outcome, message }] : [];
-}
-
-function placeOf({ source, line }: Found): string {
-  return `line ${line} of ${basename(source.path)}`;
 }

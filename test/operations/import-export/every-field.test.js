@@ -247,6 +247,14 @@ test('a username that is held or was freed is a conflict, a group keeps its role
   });
 });
 
+test('a record with only a username is skipped on a second run, but is not taken for an account made here', async () => {
+  await server.sql("delete from import_baselines where account_id = 'n3'");
+  expect(await imported({ 'names.csv': lines(['username', 'ove', 'nia']) })).toMatchObject({
+    skipped: 1,
+    said: 'failed: The username "nia" belongs to the account n3, which is left as it is.',
+  });
+});
+
 test('the report lists the fields for a reader, and keeps a bounded number of their names', async () => {
   const rows = Array.from({ length: 300 }, (_, n) => ({
     email: `w${n}@example.com`,

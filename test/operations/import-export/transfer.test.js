@@ -416,7 +416,8 @@ test('an export is private, and on a server with another secret it loses nothing
   });
   await server.sql(`
     update groups set roles = '{editor}', description = 'All staff' where name = 'Staff';
-    insert into groups values ('nobody', 'Nobody', 'nobody', null, '{x}', '2024-01-02', '2024-01-03')`);
+    insert into groups values ('nobody', 'Nobody', 'nobody', null, '{x}', '2024-01-02', '2024-01-03');
+    insert into usernames values (repeat('f', 43), 'deleted-long-ago')`);
 
   const exported = await users(server, 'export', 'all.ndjson', '--json');
   const [path, total] = [join(server.folder, 'all.ndjson'), await count('accounts')];

@@ -4,7 +4,7 @@ import type { Terms } from '../users/checks.ts';
 import type { Fields } from '../users/fields.ts';
 import type { OldGroup } from '../users/groups.ts';
 import type { FirebaseKey } from '../users/hashes.ts';
-import type { Holdings } from '../users/holdings.ts';
+import type { FreedUsername, Holdings } from '../users/holdings.ts';
 import type { OldUser } from '../users/old-user.ts';
 
 /** A record that is nobody's account: a service account, a guest, someone deleted. It counts as skipped. */
@@ -41,7 +41,10 @@ export interface Surveyed {
 export interface Format {
   /** By the names in a JSON record, or in a table's header. */
   recognises(record: Fields): boolean;
-  read(record: Fields, reading: Reading): OldUser | Holdings | OnlyGroups | typeof NOBODY;
+  read(
+    record: Fields,
+    reading: Reading,
+  ): OldUser | Holdings | OnlyGroups | { freedUsername: FreedUsername } | typeof NOBODY;
   readWrapper?(wrapper: Fields, reading: Reading): OnlyGroups;
   /** The format's own names for the parts of an `OldUser`, by which one that cannot be stored is reported. */
   names?: Partial<Record<string, string[]>>;

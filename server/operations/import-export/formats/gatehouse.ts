@@ -21,9 +21,9 @@ import {
 } from '../users/checks.ts';
 import type { Fields } from '../users/fields.ts';
 import { checkedMemberships } from '../users/groups.ts';
-import type { Holdings } from '../users/holdings.ts';
+import type { FreedUsername, Holdings } from '../users/holdings.ts';
 import { checkedProfile } from '../users/profile.ts';
-import type { Format, OnlyGroups } from './format.ts';
+import type { Format } from './format.ts';
 
 const VERSION = 1;
 /** In bytes. PostgreSQL refuses a longer entry in an index, and the whole batch with it. */
@@ -58,6 +58,13 @@ const group = z.object({
 
 /** A group with members is on each of their lines, so that any line can be imported alone. */
 const emptyGroup = z.object({ gatehouse: z.literal(VERSION), group });
+const freed = z.object({
+  gatehouse: z.literal(VERSION),
+  freedUsername: z.object({
+    hash: z.string().regex(/^[\w-]{43}$/),
+    accountId: z.string().regex(/^[ -~]{1,255}$/),
+  }),
+});
 
 /** One line of an export. Nothing in it is encrypted, so that it opens under any GATEHOUSE_SECRET. */
 const common = z.object({
@@ -120,7 +127,8 @@ function lineOf(methods: MethodList): z.ZodType<Line> {
 export const gatehouse: Format = {
   recognises: (record) => record.has('gatehouse'),
 
-  read(record, terms): Holdings | OnlyGroups {
+  read(record, terms) {
+    if ('freedUsername' in record.raw) return parsed(freed, record);
     if ('group' in record.raw) return { onlyGroups: [parsed(emptyGroup, record).group] };
     const line = parsed(lineOf(terms.methods), record);
     const { factors: written, consents, provisional, groups = [], ...rest } = line;
@@ -194,8 +202,11 @@ function provisionalFrom(written: z.output<typeof provisional> | undefined): Pro
   };
 }
 
-export function groupLine(group: Group): string {
-  return `${JSON.stringify(emptyGroup.encode({ gatehouse: VERSION, group }))}\n`;
+/** A line that is no account. */
+export function otherLine(other: { group: Group } | { freedUsername: FreedUsername }): string {
+  const line =
+    'group' in other ? emptyGroup.encode({ gatehouse: VERSION, ...other }) : { gatehouse: VERSION, ...other };
+  return `${JSON.stringify(line)}\n`;
 }
 
 export function exportLine(holdings: Holdings, methods: MethodList): string {

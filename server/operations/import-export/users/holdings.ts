@@ -19,6 +19,12 @@ export interface Holdings {
   baseline?: object;
 }
 
+/** A username that an account had once, and that no other may get. See `usernameHash`. */
+export interface FreedUsername {
+  hash: string;
+  accountId: string;
+}
+
 /** Something that only one account can have. */
 export interface Claim {
   kind: 'id' | 'email' | 'phone' | 'username' | 'factor' | 'passkey' | 'identity';
