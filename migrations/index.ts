@@ -11,6 +11,7 @@ import * as signInPolicies from './009-sign-in-policies.ts';
 import * as settings from './010-settings.ts';
 import * as brandImages from './011-brand-images.ts';
 import * as imports from './012-imports.ts';
+import * as invitations from './013-invitations.ts';
 
 /**
  * In order. A migration that has been released is never edited or renamed. pg-boss may share the schema, so no table
@@ -29,6 +30,7 @@ const migrations: Record<string, Pick<Knex.Migration, 'up'>> = {
   '010-settings': settings,
   '011-brand-images': brandImages,
   '012-imports': imports,
+  '013-invitations': invitations,
 };
 
 /** Names carry no file extension, so the source and the build agree on what has been run. */

@@ -5,7 +5,7 @@ import {
   type AccountRef,
   type AccountTable,
 } from '../../server/directory/users/account.ts';
-import { verifiedAddressesOf } from '../../server/directory/users/contacts.ts';
+import { mainAddress, verifiedAddressesOf } from '../../server/directory/users/contacts.ts';
 import type { Link, LinkTable } from '../../server/directory/users/links.ts';
 import { PROVISIONAL, provisionalAddressesOf } from '../../server/directory/users/provisional.ts';
 import { usernameHash } from '../../server/directory/users/username.ts';
@@ -124,6 +124,11 @@ export function accountTable(db: Database): AccountTable {
         .whereRaw(its('identifier'))
         .update({ identifier: null, ip: null, userAgent: null });
       await db.sql('registrations').whereIn('address', addresses).delete();
+      // Or a link that is still out would let a deleted user back in.
+      await db
+        .sql('invitations')
+        .whereIn('email', [mainAddress(account), ...addresses])
+        .delete();
       await db.sql('accounts').where({ id: accountId }).delete();
       await db.sql('importBaselines').where({ accountId }).update({ baseline: null });
     },

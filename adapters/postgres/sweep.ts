@@ -19,6 +19,8 @@ export async function sweep(db: Database, settings: Settings, now: number): Prom
     ['devices', 'lastUsedAt', settings.devices.trust],
     // So that an old link's page can still lead back to its app.
     ['links', 'expiresAt', 7 * DAY],
+    // So that an expired one can still be sent again.
+    ['invitations', 'expiresAt', 30 * DAY],
     ['messages', 'expiresAt', 30 * DAY],
     ['webhookDeliveries', 'createdAt', 30 * DAY, "status = 'queued'"],
     // A webhook's body is read from its entry.

@@ -50,7 +50,10 @@ export class PasswordLinks {
       { purpose: 'reset-password', accountId, credentialVersion, origin: { invited: kind === 'invitation' } },
       linkLife,
     );
-    await outbox.send(route, { kind, link, linkLife }, { accountId, locale, lifetime: linkLife });
+    const { name: app, sign_in } = this.deps.settings;
+    const hasNoPassword = kind === 'invitation' && !sign_in.methods.includes('password');
+    const notice = hasNoPassword ? ({ kind: 'join', app } as const) : { kind };
+    await outbox.send(route, { ...notice, link, linkLife }, { accountId, locale, lifetime: linkLife });
     const who = { accountId, identifier: route.to, caller };
     await events.record(kind === 'invitation' ? 'user.invited' : 'password.reset_requested', who);
   }

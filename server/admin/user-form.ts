@@ -2,6 +2,7 @@ import type { Account } from '../directory/users/account.ts';
 import { ADMIN_ROLE, VIEWER_ROLE } from '../directory/users/administrators.ts';
 import { applyMetadataPatch, type MetadataPatch } from '../directory/users/metadata-patch.ts';
 import { asShown } from '../directory/users/provisional.ts';
+import { MOST_OWN_ROLES } from '../directory/users/roles.ts';
 import { usernameProblem } from '../directory/users/username.ts';
 import type { FieldProblem } from '../kernel/refusal.ts';
 import { refuseProblems, textProblem, tidyText } from '../kernel/validation.ts';
@@ -22,8 +23,6 @@ export interface UserForm extends MetadataPatch {
   fields?: Record<string, string>;
 }
 
-/** They travel in every token, which must fit in a header. */
-const MOST_ROLES = 30;
 const MOST_FIELDS = 50;
 
 /** The values that differ from `before`, in their normal forms. What stays the same is not judged again. */
@@ -102,7 +101,7 @@ export function changesTo(account: Account, form: UserForm, addresses: Addresses
 }
 
 function rolesProblem(roles: string[]): FieldProblem | undefined {
-  if (roles.length > MOST_ROLES) return { id: 'tooMany', limit: MOST_ROLES };
+  if (roles.length > MOST_OWN_ROLES) return { id: 'tooMany', limit: MOST_OWN_ROLES };
   const valid = (role: string): boolean =>
     role === ADMIN_ROLE || role === VIEWER_ROLE || /^(?!gatehouse:)[^,\p{Cc}\p{Cs}]{1,200}$/iu.test(role);
   return roles.every(valid) ? undefined : { id: 'role' };

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { ADMIN_ROLE, VIEWER_ROLE } from '../directory/users/administrators.ts';
 import { clientCommands } from './clients.ts';
 import { groupCommands } from './groups.ts';
+import { invitationCommands } from './invitations.ts';
 import { administer, operator, say, type Output } from './operate.ts';
 import { transferCommands } from './transfer.ts';
 import { userCommands } from './users.ts';
@@ -38,5 +39,6 @@ export function adminCommands(program: Command): void {
     );
   transferCommands(userCommands(program));
   groupCommands(program);
+  invitationCommands(program);
   clientCommands(program);
 }

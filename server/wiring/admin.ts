@@ -3,6 +3,7 @@ import { userTable } from '../../adapters/postgres/admin-user-table.ts';
 import { approvalTable } from '../../adapters/postgres/approval-table.ts';
 import { clientTable } from '../../adapters/postgres/client-tables.ts';
 import { groupLists } from '../../adapters/postgres/group-tables.ts';
+import { userInvitationTable } from '../../adapters/postgres/invitation-table.ts';
 import { deliveryLog } from '../../adapters/postgres/webhook-tables.ts';
 import { AccessReports } from '../admin/access-reports.ts';
 import { AppChecks } from '../admin/app-checks.ts';
@@ -19,6 +20,7 @@ import { Reports } from '../admin/reports.ts';
 import { LockoutGuard } from '../admin/settings-lockout.ts';
 import { SettingsSections } from '../admin/settings-sections.ts';
 import { UserAccess } from '../admin/user-access.ts';
+import { UserInvitations } from '../admin/user-invitations.ts';
 import { UserSearch } from '../admin/user-search.ts';
 import { Users } from '../admin/users.ts';
 import { WebhookDeliveries } from '../admin/webhook-deliveries.ts';
@@ -56,6 +58,15 @@ export function createAdmin({
     approvals: new Approvals({ ...below, users, groupTable, clients, outbox, table: approvalTable(db) }),
     metadataEditor: new MetadataEditor(below),
     accessReports: new AccessReports({ ...below, clients }),
+    userInvitations: new UserInvitations({
+      ...below,
+      memberships,
+      clients,
+      outbox,
+      inviteeSignIn: parts.signIn.inviteeSignIn,
+      languages: services.languages,
+      table: userInvitationTable(db),
+    }),
     groups: new Groups({ ...below, ...grouping }),
     groupMembers: new GroupMembers({ ...below, ...grouping }),
     invitations: new Invitations({ ...changing, userAccess, unverified, handOver, consents }),

@@ -1,5 +1,6 @@
 import { registrationTable } from '../../adapters/postgres/account-tables.ts';
 import { deviceTable } from '../../adapters/postgres/device-table.ts';
+import { userInvitationTable } from '../../adapters/postgres/invitation-table.ts';
 import { passwordHashTable } from '../../adapters/postgres/password-hash-table.ts';
 import { SignInNames } from '../directory/users/sign-in-names.ts';
 import { ApiFlows } from '../sign-in/flow/api-flows.ts';
@@ -12,6 +13,9 @@ import { Flows } from '../sign-in/flow/flows.ts';
 import { MethodList } from '../sign-in/flow/method-list.ts';
 import { RequiredActions } from '../sign-in/flow/required-actions.ts';
 import { SignIn } from '../sign-in/flow/sign-in.ts';
+import { InvitationAcceptance } from '../sign-in/invitations/acceptance.ts';
+import { FirstAccess } from '../sign-in/invitations/first-access.ts';
+import { InviteeSignIn } from '../sign-in/invitations/invitee-sign-in.ts';
 import { CodeSender } from '../sign-in/methods/one-time-code/code-sender.ts';
 import { CreatePasskey } from '../sign-in/methods/passkey-only/create-passkey.ts';
 import { WebAuthn } from '../sign-in/methods/passkey/webauthn.ts';
@@ -108,6 +112,10 @@ export function createSignIn(
   );
 
   const passwordReset = new PasswordReset({ ...tools, handOver, provisionalChanges, jobs });
+  const finisher = new Finisher(tools);
+  const { groupTable, memberships } = directory;
+  const inviteeSignIn = new InviteeSignIn({ ...tools, finisher });
+  const inviting = { ...tools, inviteeSignIn, groupTable, memberships, table: userInvitationTable(db) };
   return {
     ...flow,
     accounts,
@@ -115,7 +123,10 @@ export function createSignIn(
     risk,
     requiredActions,
     factorSetUp,
-    finisher: new Finisher(tools),
+    finisher,
+    inviteeSignIn,
+    acceptance: new InvitationAcceptance(inviting),
+    firstAccess: new FirstAccess({ ...inviting, passwordReset, firstSignIn }),
     handOver,
     provisionalChanges,
     passwordReset,

@@ -9,6 +9,8 @@ import { authApiRoutes } from '../web/json-api/routes.ts';
 import { consentRoutes } from '../web/sign-in/consent.ts';
 import { deniedRoutes } from '../web/sign-in/denied.ts';
 import { mailedLinkRoutes } from '../web/sign-in/mailed-links.ts';
+import { InvitationScreens } from '../web/sign-in/invitation-screens.ts';
+import { InvitationPages } from '../web/sign-in/invitation.ts';
 import { NextPage } from '../web/sign-in/next-page.ts';
 import { phoneResetRoutes } from '../web/sign-in/phone-reset.ts';
 import { requiredActionRoutes } from '../web/sign-in/required-actions.ts';
@@ -49,7 +51,9 @@ export function mountWeb(
   new VerifyEmailPages(hosted).routes(router);
   new ResetPasswordPages(hosted).routes(router);
   phoneResetRoutes(router, uses);
-  accountRoutes(router, { ...uses, factorTable, audit });
+  const invitationScreens = new InvitationScreens(uses);
+  new InvitationPages({ ...uses, invitationScreens }).routes(router);
+  accountRoutes(router, { ...uses, invitationScreens, factorTable, audit });
 
   const api = { ...uses, grants, accessTokens, directTokens, transport, operations };
   authApiRoutes(router, { ...api, calls: new Calls(api) });

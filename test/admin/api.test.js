@@ -599,6 +599,16 @@ test('sign-ups that wait for approval are listed in pages, approved and rejected
   expect((await api('GET approvals')).items).toEqual([]);
 });
 
+test('an invitation is listed until it is revoked, and no answer has its link', async () => {
+  const { email } = newPerson();
+  const { id } = await api('POST invitations', { email });
+  const answers = [await api(`POST invitations/${id}/resend`), await api(`GET invitations/${id}`)];
+  expect((await api(`GET invitations?email=${email}`)).items).toEqual([answers[1]]);
+  expect(JSON.stringify(answers)).not.toMatch(/token/i);
+  await api(`DELETE invitations/${id}`);
+  expect((await api(`GET invitations?email=${email}`)).items).toEqual([]);
+});
+
 test('every operation of the OpenAPI document has been called', async () => {
   expect(
     (await api.operations()).map(({ operationId }) => operationId).filter((id) => !api.called.has(id)),

@@ -45,6 +45,7 @@ test('every page of the console is accessible, fits a phone and keeps to its CSP
     'the fault',
   );
   await see('admin-overview', 'Overview');
+  server.mail.refuse = undefined;
 
   await follow(page, 'Groups');
   await follow(page, 'New group');
@@ -59,6 +60,23 @@ test('every page of the console is accessible, fits a phone and keeps to its CSP
   await see('admin-group-form', 'Edit group');
   await page.getByRole('navigation').getByRole('link', { name: 'Groups' }).click();
   await see('admin-groups', 'Groups');
+
+  await follow(page, 'Invitations');
+  const invitee = newPerson();
+  for (const { email } of [invitee, admin]) {
+    await follow(page, 'Invite someone');
+    await page.getByLabel('Email address').fill(email);
+    await page.getByLabel(/^Groups/).fill('staff');
+    await page.getByLabel('App').selectOption('Wiki');
+    if (email === admin.email) await see('admin-invitation-form', 'Invite someone');
+    await press(page, 'Send invitation');
+  }
+  await see('admin-invitations', 'Invitations');
+  for (const [name, { email }] of Object.entries({ new: invitee, accept: admin })) {
+    await page.goto((await server.mail.next(email, /invited/)).link);
+    await see(`invitation-${name}`, 'Join Wiki');
+  }
+  await page.goto(`${server.issuer}/admin`);
 
   await follow(page, 'Users');
   await see('admin-users', 'Users');

@@ -256,7 +256,7 @@ describe('the console', () => {
     expect((await admin.browser.open('/admin/users?role=writer')).text).toContain('Through groups: writer');
 
     const stale = await group.follow('Edit');
-    expect(stale.text).toMatch(/Before you rename it.*lose access to The Wiki.*If you remove writer/);
+    expect(stale.text).toMatch(/If you rename it.*lose access to The Wiki.*If you remove writer/);
     await stale.submit({ roles: '' });
     expect((await stale.submit({ description: 'late' })).alert).toMatch(/changed while your page was open/);
 

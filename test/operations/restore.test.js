@@ -96,6 +96,23 @@ describe('after restore --force', () => {
       ]);
     },
 
+    async *'users’ invitations that were revoked, sent again or accepted are void, and the links that are out work'() {
+      const all = [];
+      while (all.length < 4) {
+        const { id, email } = await api('POST invitations', { email: newPerson().email });
+        all.push({ id, email, link: (await server.mail.next(email, /invited/)).link });
+      }
+      const [revoked, resent, accepted] = all;
+      yield;
+      await api(`DELETE invitations/${revoked.id}`);
+      await api(`POST invitations/${resent.id}/resend`);
+      all.push(await server.mail.next(resent.email, /invited/));
+      await (await new Browser(server).open(accepted.link)).submit({ password: newPerson().password });
+      yield;
+      const statuses = await Promise.all(all.map(({ link }) => statusOf(server, link)));
+      expect(statuses).toEqual([410, 410, 410, 200, 200]);
+    },
+
     async *'a consent that was narrowed stays narrow'() {
       const [ana, partner] = [await registered(server), await server.app('partner')];
       await allow(partner, ana, 'openid email');

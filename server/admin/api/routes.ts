@@ -9,6 +9,7 @@ import type { AccessTokens } from '../../sessions/tokens/access-tokens.ts';
 import { approvalEndpoints } from './approvals.ts';
 import { appEndpoints } from './apps.ts';
 import { groupEndpoints } from './groups.ts';
+import { invitationEndpoints } from './invitations.ts';
 import { reportEndpoints } from './reports.ts';
 import { settingsEndpoints } from './settings.ts';
 import { pendingRegistrationEndpoints, userEndpoints } from './users.ts';
@@ -16,6 +17,7 @@ import { webhookEndpoints } from './webhooks.ts';
 
 type Deps = Parameters<typeof userEndpoints>[0] &
   Parameters<typeof groupEndpoints>[0] &
+  Parameters<typeof invitationEndpoints>[0] &
   Parameters<typeof approvalEndpoints>[0] &
   Parameters<typeof appEndpoints>[0] &
   Parameters<typeof settingsEndpoints>[0] &
@@ -32,6 +34,7 @@ export function adminApiRoutes(router: Router, deps: Deps): void {
   const endpoints = [
     userEndpoints,
     groupEndpoints,
+    invitationEndpoints,
     pendingRegistrationEndpoints,
     approvalEndpoints,
     appEndpoints,

@@ -48,6 +48,8 @@ export const doneTexts = {
   rejected: 'Rejected. The account is deleted.',
   signedOut: 'Signed out everywhere.',
   ended: 'The session has ended.',
+  resent: 'A new link is on its way. The earlier one no longer works.',
+  revoked: 'Revoked. The link no longer works.',
   added: 'Added.',
   removed: 'Removed.',
   secret: 'New secret created.',

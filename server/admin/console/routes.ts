@@ -4,6 +4,7 @@ import { approvalPages } from './approvals.ts';
 import { apiPages, appPages } from './apps.ts';
 import { groupPages, membershipPages } from './groups.ts';
 import { ConsoleGuard } from './guard.ts';
+import { invitationPages } from './invitations.ts';
 import { inviteRoutes } from './invite.ts';
 import { metadataPages } from './metadata.ts';
 import type { ConsolePage } from './page.ts';
@@ -17,6 +18,7 @@ type Deps = ConstructorParameters<typeof ConsoleGuard>[0] &
   Parameters<typeof userPages>[0] &
   Parameters<typeof metadataPages>[0] &
   Parameters<typeof groupPages>[0] &
+  Parameters<typeof invitationPages>[0] &
   Parameters<typeof registrationPages>[0] &
   Parameters<typeof approvalPages>[0] &
   Parameters<typeof webhookPages>[0] &
@@ -29,6 +31,7 @@ export function consolePages(deps: Deps): ConsolePage[] {
     metadataPages,
     groupPages,
     membershipPages,
+    invitationPages,
     registrationPages,
     approvalPages,
     appPages,

@@ -21,6 +21,11 @@ export interface LinkOrigin {
   change?: { id: string; addressHash: string; recipientHash: string };
 }
 
+/** A link from before schema 004 does not say. Only an operator's had no origin at all. */
+export function isInvitation(origin: LinkOrigin): boolean {
+  return origin.invited ?? Object.keys(origin).length === 0;
+}
+
 export interface Link {
   purpose: LinkPurpose;
   /** An account, or the id that a registration has reserved for one. */
@@ -47,7 +52,7 @@ export class Links {
     // A link that was asked for on a hosted page leads back to one.
     const client = link.origin.page ? undefined : clients.find(link.origin.clientId);
     const ownScreen = link.purpose === 'verify-email' ? client?.verify_email_uri : client?.reset_password_uri;
-    const url = new URL(ownScreen ?? `${issuer}/${link.purpose}`);
+    const url = new URL(ownScreen ?? `${issuer}/${link.origin.invited ? 'invitation' : link.purpose}`);
     url.searchParams.set('token', token);
     return url.href;
   }

@@ -46,6 +46,7 @@ export type Notice =
   | { kind: 'invitation'; link: string; linkLife: number }
   | { kind: 'approval-requested' | 'approved'; link: string }
   | { kind: 'rejected' }
+  | { kind: 'join'; app: string; link: string; linkLife: number }
   | { kind: 'welcome'; givenName: string }
   | ({ kind: 'sign-in-code' | 'verify-account'; code: string; codeLife: number } & Occasion)
   | ({ kind: 'first-code'; code: string; codeLife: number } & Occasion)

@@ -17,11 +17,11 @@ interface Deps extends Uses<'clock' | 'transactions'> {
 export class FirstSignIn {
   constructor(private readonly deps: Deps) {}
 
-  handOver(account: Account, caller: Caller): Promise<Account> {
+  handOver(account: Account, caller: Caller, { invited = false } = {}): Promise<Account> {
     const { accounts, handOver, sessions, devices, transactions, clock } = this.deps;
     return transactions.run(async () => {
       const changed = await accounts.changeCredentialsOnce(account, { passwordHash: null }, clock.now());
-      const handed = changed && (await handOver.toMailbox(changed, { invited: false }, caller));
+      const handed = changed && (await handOver.toMailbox(changed, { invited }, caller));
       if (!handed) throw flowExpired('accountChanged');
       await sessions.endAll(account.id, { reason: 'credential_removed', caller });
       await devices.forgetAll(account.id, caller);

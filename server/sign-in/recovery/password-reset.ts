@@ -2,7 +2,7 @@ import type { Uses } from '../../config/base.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import { stillHolds, type Account, type AccountTable } from '../../directory/users/account.ts';
 import { isUnverified, mainAddress, namesOf } from '../../directory/users/contacts.ts';
-import type { LinkOrigin, Links } from '../../directory/users/links.ts';
+import { isInvitation, type LinkOrigin, type Links } from '../../directory/users/links.ts';
 import type { Notifier } from '../../directory/users/notifier.ts';
 import { passwordProblem } from '../../directory/users/password-rules.ts';
 import type { SignInName } from '../../directory/users/sign-in-names.ts';
@@ -186,14 +186,11 @@ export class PasswordReset {
         changed.factors.length > 0 ? undefined : await devices.trust(accountId, 'reset', deviceToken, caller);
       const who = { accountId, identifier: mainAddress(changed), clientId: origin.clientId };
       await events.record('password.changed', { ...who, caller, details: { by: 'reset' } });
-      await notifier.tell(changed, { kind: 'password-changed', ...notifier.warning(caller) });
+      // To someone who has never been here, a first password is no change to be warned of.
+      if (!isInvitation(origin) || account.lastSignInAt !== null)
+        await notifier.tell(changed, { kind: 'password-changed', ...notifier.warning(caller) });
       for (const lock of locksOf(account)) transactions.afterCommit(() => lockout.clear(lock));
       return { deviceToken: trusted?.token, origin };
     });
   }
-}
-
-/** A link from before schema 004 does not say. Only an operator's had no origin at all. */
-function isInvitation(origin: LinkOrigin): boolean {
-  return origin.invited ?? Object.keys(origin).length === 0;
 }

@@ -2,6 +2,7 @@ import type { Router } from '../../http/context.ts';
 import { backToApp } from '../../protocols/oidc/error-pages.ts';
 import { connectedAppPages } from './apps.ts';
 import { AccountGuard } from './guard.ts';
+import { acceptInvitationPage } from './invitation.ts';
 import { overviewPages } from './overview.ts';
 import { profilePages } from './profile.ts';
 import { signInNamePages } from './sign-in-names.ts';
@@ -11,6 +12,7 @@ type Deps = ConstructorParameters<typeof AccountGuard>[0] &
   Parameters<typeof overviewPages>[0] &
   Parameters<typeof connectedAppPages>[0] &
   Parameters<typeof profilePages>[0] &
+  Parameters<typeof acceptInvitationPage>[0] &
   Parameters<typeof signInNamePages>[0] &
   Parameters<typeof undoChangeRoutes>[1];
 
@@ -19,6 +21,7 @@ export function accountRoutes(router: Router, deps: Deps): void {
     ...overviewPages(deps),
     ...connectedAppPages(deps),
     ...profilePages(deps),
+    acceptInvitationPage(deps),
     ...signInNamePages(deps),
     ...deps.methods.all.flatMap(({ accountPages = [] }) => accountPages),
   ]);

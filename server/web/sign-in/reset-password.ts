@@ -47,7 +47,11 @@ export class ResetPasswordPages {
 
     router.get('/reset-password', async (ctx) => {
       if (!('token' in ctx.query)) return pages.show(ctx, await this.#requestScreen(ctx));
-      pages.show(ctx, await this.#linkScreen(ctx, queryValue(ctx, 'token')));
+      const token = queryValue(ctx, 'token');
+      // Earlier versions sent invitations to this page.
+      if ((await this.deps.passwordReset.inspect(token)).origin.invited)
+        return seeOther(ctx, pages.url(`/invitation?token=${encodeURIComponent(token)}`));
+      pages.show(ctx, await this.#linkScreen(ctx, token));
     });
 
     router.post('/reset-password', (ctx) => {

@@ -33,6 +33,6 @@ export function accountCallers({ one, person, equipped, answerTo }) {
     [/ \/account\/apps\/permissions$/, narrowing],
     [/^POST \/account\/passkey$/, addingPasskey],
     [/ \/account\/providers\/return$/, connecting],
-    [/ \/account\b/, async () => owner(await person()), async () => owner(await equipped())],
+    [/ \/account\b(?!\/invitations)/, async () => owner(await person()), async () => owner(await equipped())],
   ];
 }

@@ -23,6 +23,7 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
       return id;
     },
     groups: async () => (await api('POST groups', { name: randomUUID() })).id,
+    invitations: async () => (await api('POST invitations', { email: newPerson().email })).id,
     registrations: async () => (await mobile.post('register', newPerson())).userId,
     webhooks: async () => (await api('GET webhooks')).items[0].id,
     deliveries: async () => {
@@ -62,7 +63,19 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
     values: { kind: 'web', name: randomUUID },
   });
 
+  async function invitationTo({ email }) {
+    await api('POST invitations', { email });
+    return (await server.mail.next(email, /invited/)).link;
+  }
+  async function invitedAccount() {
+    const who = await person();
+    const page = await who.browser.open(await invitationTo(who));
+    return { ...at(page), ids: () => [page.url.split('/').at(-1)] };
+  }
+
   return [
+    [/ \/invitation$/, async () => linked(await invitationTo(newPerson()))],
+    [/ \/account\/invitations\//, invitedAccount],
     [
       / \/admin\/invite$/,
       async () => {

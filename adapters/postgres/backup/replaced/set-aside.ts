@@ -13,6 +13,7 @@ const WHOLE = [
   'group_members',
   'groups',
   'identities',
+  'invitations',
   'links',
   'recovery_codes',
   'registrations',

@@ -21,6 +21,13 @@ export async function keepUsedUp(db: Database): Promise<void> {
     delete from admin_invitations
       where expires_at - interval '${INVITATION_LIFE} milliseconds' <= ${FORK}
         and not exists (select from replaced_admin_invitations as later where later.token_hash = admin_invitations.token_hash);
+    delete from invitations
+      where created_at <= ${FORK} and not exists (select from replaced_invitations as later where later.id = invitations.id);
+    update invitations set accepted_at = later.accepted_at
+      from replaced_invitations as later where later.id = invitations.id and later.accepted_at is not null;
+    update invitations set (token_hash, account_id, sent_at, expires_at) =
+        (later.token_hash, later.account_id, later.sent_at, later.expires_at)
+      from replaced_invitations as later where later.id = invitations.id and later.sent_at > invitations.sent_at;
     delete from registrations
       where created_at <= ${FORK} and not exists (select from replaced_registrations as later where later.id = registrations.id);
 

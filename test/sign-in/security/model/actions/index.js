@@ -12,6 +12,7 @@ import * as addresses from './addresses.js';
 import * as admin from './admin.js';
 import * as codes from './codes.js';
 import * as credentials from './credentials.js';
+import * as invitations from './invitations.js';
 import * as names from './names.js';
 import * as passwords from './passwords.js';
 import * as policies from './policies.js';
@@ -31,6 +32,7 @@ const topics = [
   signOut,
   strangers,
   admin,
+  invitations,
   access,
   policies,
 ];
