@@ -1,11 +1,15 @@
 import { login } from '../bearer.js';
 import { authorize, redeem } from '../grants.js';
 
+const SETS_UP = 'sets up a factor at sign-in';
+const REPLACES = 'replaces a marked password';
+
 const markedPassword = ({ model }) => model.live('password').find(({ marked }) => marked);
 
 /** One sign-in, by the hosted pages to the first client or by the JSON API to the second. */
-async function signIn(world, client, jsonClient) {
-  if (world.dice.chance(0.4)) return login(world, world.pickPlace('app'), jsonClient);
+async function signIn(world, client, jsonClient, outcome) {
+  const appIsDue = world.reached.has(`browser ${outcome}`) && !world.reached.has(`app ${outcome}`);
+  if (world.dice.chance(appIsDue ? 0.9 : 0.4)) return login(world, world.pickPlace('app'), jsonClient);
   const place = world.pickPlace('browser');
   const byDevice = client === world.stored && world.dice.chance(0.3);
   const grant = await authorize(world, place, client, { byDevice });
@@ -29,13 +33,14 @@ export const actions = [
   },
   {
     name: 'sign in where a factor is required',
-    mustReach: ['browser sets up a factor at sign-in', 'app sets up a factor at sign-in'],
-    weight: ({ model }) => (model.hasFactor ? 0.1 : 0.5),
+    mustReach: [`browser ${SETS_UP}`, `app ${SETS_UP}`],
+    weight: ({ model }) => (model.hasFactor ? 0.1 : 0.8),
     run: (world) =>
       signIn(
         world,
         world.stored.requiresFactor ? world.stored : world.client('vault'),
         world.client('mobile-vault'),
+        SETS_UP,
       ),
   },
   {
@@ -50,9 +55,10 @@ export const actions = [
   },
   {
     name: 'sign in while the password is marked',
-    mustReach: ['browser replaces a marked password', 'app replaces a marked password'],
+    mustReach: [`browser ${REPLACES}`, `app ${REPLACES}`],
     weight: (world) => markedPassword(world) !== undefined && 5,
-    run: (world) => signIn(world, world.client(world.dice.pick(['lax', 'web'])), world.client('mobile-lax')),
+    run: (world) =>
+      signIn(world, world.client(world.dice.pick(['lax', 'web'])), world.client('mobile-lax'), REPLACES),
   },
   {
     name: 'admin approves the sign-up',
