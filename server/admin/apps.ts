@@ -15,6 +15,7 @@ import { refuseProblems } from '../kernel/validation.ts';
 import type { AccessReview } from '../sessions/access-review.ts';
 import type { KeyRotation } from '../sessions/keys/rotation.ts';
 import { iso, listOf, type List, type Paging } from './lists.ts';
+import { proxyLinesFor, type ProxyLines } from './proxy-lines.ts';
 import type * as shapes from './shapes.ts';
 
 /** What each kind of app starts from. */
@@ -23,6 +24,7 @@ const kinds = {
   spa: { secret: false, settings: { application_type: 'web' } },
   native: { secret: false, settings: { application_type: 'native' } },
   machine: { secret: true, settings: { grant_types: ['client_credentials'] } },
+  'forward-auth': { secret: false, settings: { forward_auth: { origins: [] } } },
 } as const;
 
 export type Kind = keyof typeof kinds;
@@ -76,6 +78,8 @@ export class Apps {
     const overlapping = (row?.previousSecretEndsAt ?? 0) > clock.now();
     return {
       ...rest,
+      // These follow from its origins, and would be refused if they came back in a change.
+      ...(client.forward_auth && { redirect_uris: [], grant_types: [] }),
       scope: scope?.join(' '),
       tokens: row?.settings.tokens ?? Object.fromEntries(overrides),
       source: !row ? 'file' : row.state === 'dynamic' ? 'dynamic' : 'stored',
@@ -94,6 +98,7 @@ export class Apps {
       kind !== 'machine' &&
       !settings.grant_types &&
       !settings.auth_api &&
+      !settings.forward_auth &&
       [settings.redirect_uris ?? []].flat().length === 0
     )
       refuseSettings([
@@ -102,7 +107,7 @@ export class Apps {
     const wanted = kind
       ? kinds[kind].secret
       : settings.token_endpoint_auth_method !== 'none' && !settings.auth_api;
-    const withSecret = wanted && !settings.jwks && !settings.jwks_uri;
+    const withSecret = wanted && !settings.forward_auth && !settings.jwks && !settings.jwks_uri;
     const made = await this.deps.storedClients.create(settings, { withSecret }, caller);
     await this.#keepKeysFor(settings);
     return this.#withSecret(made);
@@ -150,6 +155,12 @@ export class Apps {
         value ? `OIDC_${name}=${/^[\w:/.@-]+$/.test(value) ? value : `'${value}'`}` : [],
       )
       .join('\n');
+  }
+
+  /** Empty unless it is a forward-auth app. */
+  proxyLines(id: string): ProxyLines[] {
+    const client = this.deps.clients.find(id);
+    return client ? proxyLinesFor(client, this.deps.issuer) : [];
   }
 
   apis(): ApiView[] {

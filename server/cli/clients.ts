@@ -9,6 +9,8 @@ interface NewClient extends Output {
   id?: string;
   redirectUri?: string[];
   postLogoutRedirectUri?: string[];
+  origin?: string[];
+  publicPath?: string[];
   api?: string[];
   addScope?: string[];
   firstParty?: true;
@@ -45,12 +47,14 @@ export function clientCommands(program: Command): void {
     .argument('<name>', 'shown to users when they sign in')
     .addOption(
       new Option('--kind <kind>', 'web and machine (machine-to-machine) get a secret')
-        .choices(['web', 'spa', 'native', 'machine'] satisfies Kind[])
+        .choices(['web', 'spa', 'native', 'machine', 'forward-auth'] satisfies Kind[])
         .default('web'),
     )
     .option('--id <client_id>', 'the client ID (default: a UUID)')
     .option('--redirect-uri <uri>', 'a callback URL; can be repeated', repeated)
     .option('--post-logout-redirect-uri <uri>', 'where users return after signing out', repeated)
+    .option('--origin <origin>', 'where users open a forward-auth app; can be repeated', repeated)
+    .option('--public-path <path>', 'a path of it that needs no sign-in; can be repeated', repeated)
     .option('--api <audience>', 'an API that it may call', repeated)
     .option('--add-scope <scope>', 'a scope that it gets without asking; can be repeated', repeated)
     .option('--first-party', 'your own app: no consent page')
@@ -70,8 +74,13 @@ export function clientCommands(program: Command): void {
           add_scopes: options.addScope,
           first_party: options.firstParty,
           admin: options.admin,
+          ...((options.origin ?? options.publicPath) && {
+            forward_auth: { origins: options.origin ?? [], public_paths: options.publicPath },
+          }),
         };
         const client = await apps.create(options.kind, settings, operator());
+        const proxies = apps.proxyLines(client.client_id).map(({ proxy, lines }) => `# ${proxy}\n${lines}`);
+        if (proxies.length > 0) return say(options, client, proxies.join('\n\n'));
         const paste = apps.settingsToPaste(client.client_id, client.client_secret);
         say(options, client, `${paste}${client.client_secret ? `\n\n${SHOWN_ONCE}` : ''}`);
       }),

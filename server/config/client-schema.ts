@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import { accessSchema, scopeName } from './access-schema.ts';
 import { claimsSchema } from './claims-schema.ts';
+import { forwardAuthSchema } from './forward-auth.ts';
 import { keySet } from './key-set.ts';
 import { signInOverrides } from './sign-in-schema.ts';
 import {
@@ -123,6 +124,7 @@ export const clientSchema = section({
     kind: 'as `claims`',
     description: 'More claims for this client. They win over `claims` by name.',
   }),
+  forward_auth: forwardAuthSchema.optional(),
   access: accessSchema.optional(),
   mfa: oneOf('new_device', 'always', 'off')
     .prefault('new_device')

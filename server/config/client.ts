@@ -1,5 +1,6 @@
 import { hashSecret } from '../kernel/secrets.ts';
 import type { ClientSettings, TokenSettings } from './client-schema.ts';
+import { FORWARD_CALLBACK } from './forward-auth.ts';
 
 export const IDENTITY_SCOPES: string[] = ['openid', 'profile', 'email', 'phone', 'offline_access'];
 /** Built in too, unless an API has a scope of this name. */
@@ -50,6 +51,11 @@ export function clientFrom({ client_secret, ...settings }: ClientSettings, token
           : []),
     application_type: applicationTypeOf(settings),
     tokens: { ...tokens, ...settings.tokens },
+    ...(settings.forward_auth && {
+      first_party: true,
+      grant_types: ['authorization_code'],
+      redirect_uris: settings.forward_auth.origins.map((origin) => origin + FORWARD_CALLBACK),
+    }),
   };
 }
 

@@ -9,6 +9,7 @@ import {
   isConfidential,
   isWebUri,
 } from './client.ts';
+import { forwardAuthProblems } from './forward-auth.ts';
 import { neededBy } from './phone-schema.ts';
 import type { Settings } from './settings-schema.ts';
 
@@ -17,13 +18,13 @@ export interface Problem {
   message: string;
 }
 
-type ClientProblem = [key: keyof ClientSettings, message: string];
+type ClientProblem = [key: keyof ClientSettings | 'forward_auth.origins', message: string];
 
 /** What is wrong between settings that are each right by themselves. */
 export function* crossCheck(settings: Settings, local: boolean): Generator<Problem> {
   for (const [index, client] of settings.clients.entries()) {
     for (const [key, message] of clientProblems(client, settings, local)) {
-      yield { path: ['clients', index, key], message };
+      yield { path: ['clients', index, ...key.split('.')], message };
     }
   }
   for (const audience of settings.dynamic_registration.apis) {
@@ -66,7 +67,10 @@ export function* clientProblems(
     apis,
     claims,
     phone,
-  }: { clients: Pick<ClientSettings, 'client_id'>[]; apis: Api[] } & Pick<Settings, 'claims' | 'phone'>,
+  }: { clients: Pick<ClientSettings, 'client_id' | 'forward_auth'>[]; apis: Api[] } & Pick<
+    Settings,
+    'claims' | 'phone'
+  >,
   local: boolean,
 ): Generator<ClientProblem> {
   if (clients.find(({ client_id }) => client_id === client.client_id) !== client) {
@@ -94,6 +98,7 @@ export function* clientProblems(
   }
 
   if (lacksPhone(client, { phone })) yield ['sign_in', NO_PHONE];
+  yield* forwardAuthProblems(client, clients, local);
   yield* redirectProblems(client);
   yield* credentialProblems(client, local);
 

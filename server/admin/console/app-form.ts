@@ -25,6 +25,13 @@ export function appForm(ctx: Context, client?: ClientView): RawSettings {
       first_party: ticked(ctx, 'first_party'),
       mfa: optional('mfa'),
     }),
+    ...(parts.includes('forward') && {
+      forward_auth: {
+        origins: wordsIn(ctx, 'forward_auth.origins'),
+        public_paths: wordsIn(ctx, 'forward_auth.public_paths'),
+      },
+      mfa: optional('mfa'),
+    }),
     ...(parts.includes('access') && {
       access: accessIn(ctx),
       sign_in: signInIn(ctx, client?.sign_in as SignInOverrides | undefined),

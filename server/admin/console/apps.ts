@@ -86,6 +86,7 @@ export function appPages(deps: Deps): ConsolePage[] {
           values: {
             client,
             claims: claimsAsYaml(client),
+            proxies: apps.proxyLines(visit.id),
             refused: await deps.appChecks.problems(visit.id),
             ...(await secrets.paste(visit, visit.id)),
           },
