@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Uses } from '../config/base.ts';
 import type { Problem } from '../config/cross-checks.ts';
 import { isSectionName, sectionNames, type SectionName } from '../config/live-settings.ts';
@@ -135,8 +136,10 @@ export class SettingsSections {
       if (seen !== undefined && seen !== this.#versionOf(section, stored))
         throw new Refusal('CONFLICT', { reason: 'settingsChanged' });
       const earlier = stored.get(section);
-      const { text, now, next } = await this.#checked(section, value, stored);
-      if (JSON.stringify(text) === JSON.stringify(earlier?.text)) return;
+      const { text, parsed, now, next } = await this.#checked(section, value, stored);
+      // The order of keys counts only where the schema keeps it, as it does for account types.
+      const isReordered = earlier && JSON.stringify(parsed) !== JSON.stringify(earlier.parsed);
+      if (isDeepStrictEqual(text, earlier?.text) && !isReordered) return;
       if (!force) refuseSection(await lockoutGuard.problems(section, now, next));
       await storedSettings.write(section, text);
       const source = text === undefined ? 'default' : 'stored';

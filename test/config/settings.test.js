@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
 import { settingsReference } from '../../scripts/settings-reference.js';
-import { loadBranding } from '../../server/services/branding/branding.ts';
+import { loadBranding } from '../../server/services/branding/brand-files.ts';
 import { loadConfig } from '../../server/config/config.ts';
 import { scratchFolder } from '../support/services.js';
 

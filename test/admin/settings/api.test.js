@@ -200,4 +200,6 @@ test('the audit log says who changed what, and a save that changes nothing is no
   ]);
   await store('limits', { register_per_ip: 'off', lockout: { durations: ['1m'] } });
   expect(await lastChange()).toEqual(entry);
+  const { version } = await store('webhooks', [{ secret: SECRET, ...webhook('a') }]);
+  expect((await store('webhooks', [webhook('a')])).version).toBe(version);
 });

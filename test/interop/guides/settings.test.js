@@ -1,3 +1,4 @@
+import { parse } from 'yaml';
 import { ADMIN, adminClient, machineToken } from '../../admin/support.js';
 import { useServer } from '../../support/gatehouse.js';
 import { registered } from '../../support/people.js';
@@ -33,7 +34,7 @@ test('a webhook is added with its secret, keeps it through a change, and is expo
   await type("gatehouse settings set 'webhooks[0].events' '[user.*]'");
   await eventually(async () => (await registered(server)) && receiver.all.length > 0, 'a delivery');
   const exported = await follow('Move settings');
-  expect(exported).toMatch(/secret: \$\{WEBHOOKS_0_SECRET\}\n +events:\n +- user\.\*/);
+  expect(parse(exported).webhooks).toMatchObject([{ secret: '${WEBHOOKS_0_SECRET}', events: ['user.*'] }]);
   expect(exported).not.toContain(HOOK_SECRET);
 });
 
