@@ -12,6 +12,7 @@ import * as settings from './010-settings.ts';
 import * as brandImages from './011-brand-images.ts';
 import * as imports from './012-imports.ts';
 import * as invitations from './013-invitations.ts';
+import * as tokenExchange from './014-token-exchange.ts';
 
 /**
  * In order. A migration that has been released is never edited or renamed. pg-boss may share the schema, so no table
@@ -31,6 +32,7 @@ const migrations: Record<string, Pick<Knex.Migration, 'up'>> = {
   '011-brand-images': brandImages,
   '012-imports': imports,
   '013-invitations': invitations,
+  '014-token-exchange': tokenExchange,
 };
 
 /** Names carry no file extension, so the source and the build agree on what has been run. */

@@ -38,7 +38,8 @@ export function accessTokenRecords(
         // The provider asks for the proof at userinfo, and shows `cnf` at introspection.
         jkt: claims.cnf?.jkt,
         extra: { ...claims },
-        ...(sid && { sid, grantId, accountId: sub }),
+        // An exchanged token's grant is another client's, which the provider would refuse, or revoke with it.
+        ...(sid && { sid, grantId: claims.act ? undefined : grantId, accountId: sub }),
       };
     },
 

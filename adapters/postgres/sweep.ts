@@ -11,6 +11,7 @@ export async function sweep(db: Database, settings: Settings, now: number): Prom
     ['store', 'expiresAt', 0],
     ['revocations', 'expiresAt', 0],
     ['grants', 'expiresAt', 0],
+    ['exchangedTokens', 'expiresAt', 0],
     ['consentGrants', 'expiresAt', 0],
     ['adminInvitations', 'expiresAt', 0],
     ['registrations', 'expiresAt', 0],

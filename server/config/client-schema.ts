@@ -22,6 +22,7 @@ import {
 } from './values.ts';
 
 export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
+export const EXCHANGE_GRANT = 'urn:ietf:params:oauth:grant-type:token-exchange';
 
 const clientId = matching(/^[\x21-\x7e]{1,200}$/, 'at most 200 ASCII characters, with no spaces');
 
@@ -91,7 +92,9 @@ export const clientSchema = section({
   backchannel_logout_session_required: flag
     .optional()
     .describe('Has no effect: a logout token always has `sid`.'),
-  grant_types: list(oneOf('authorization_code', 'refresh_token', 'client_credentials', DEVICE_GRANT))
+  grant_types: list(
+    oneOf('authorization_code', 'refresh_token', 'client_credentials', DEVICE_GRANT, EXCHANGE_GRANT),
+  )
     .optional()
     .describe(
       'Defaults to `authorization_code` and `refresh_token`. A client with no `redirect_uris` defaults to none, and can still use token introspection.',

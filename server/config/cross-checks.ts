@@ -1,5 +1,5 @@
 import { isLoopback } from '../kernel/loopback.ts';
-import type { Api, ClientSettings } from './client-schema.ts';
+import { EXCHANGE_GRANT, type Api, type ClientSettings } from './client-schema.ts';
 import {
   ADMIN_SCOPE,
   applicationTypeOf,
@@ -187,8 +187,8 @@ function* credentialProblems(client: ClientSettings, local: boolean): Generator<
     const fix = 'needs a client_secret, jwks or a jwks_uri. Add one';
     if (!client.require_pkce) yield ['require_pkce', `is false, which ${fix}, or leave PKCE on`];
     if (client.admin) yield ['admin', fix];
-    if (client.grant_types?.includes('client_credentials'))
-      yield ['grant_types', `lists client_credentials, which ${fix}`];
+    for (const grant of ['client_credentials', EXCHANGE_GRANT] as const)
+      if (client.grant_types?.includes(grant)) yield ['grant_types', `lists ${grant}, which ${fix}`];
   }
 
   const bearerOnly = (['auth_api', 'admin'] as const).find((key) => client[key]);

@@ -37,6 +37,7 @@ export const eventTypes = [
   'consent.narrowed',
   'consent.withdrawn',
   'session.revoked',
+  'token.exchanged',
   'token.revoked',
   'token.reused',
   'key.rotated',

@@ -13,6 +13,7 @@ import { standingOf } from './evidence/evidence.ts';
 import { isAdmitted } from './evidence/next-step.ts';
 import type { GrantRef } from './grant.ts';
 import type { Session } from './session.ts';
+import type { ExchangedTokens } from './tokens/exchanged-tokens.ts';
 import type { Revocations } from './tokens/revocations.ts';
 
 /** Which of a client's users to judge. With none of these, all of them. */
@@ -33,6 +34,7 @@ interface Deps extends Uses<'clock' | 'transactions'> {
   table: AccessTable;
   clients: Clients;
   revocations: Revocations;
+  exchangedTokens: ExchangedTokens;
   backChannel: BackChannel;
   events: Events;
   durableStore: Store;
@@ -120,6 +122,7 @@ export class AccessReview {
     const { table, revocations, backChannel, events, clock } = this.deps;
     const { grants, sessions } = await table.shutOut(clientId, accountIds, clock.now());
     await revocations.add(grants.map(({ id, expiresAt }) => ({ kind: 'grant', id, expiresAt })));
+    await this.deps.exchangedTokens.revoke({ clientId, accountIds });
     for (const { id: grantId, accountId } of grants) {
       const details = { grantId, reason: 'access_lost' };
       await events.record('token.revoked', { accountId, clientId, caller, details });

@@ -5,6 +5,7 @@ import type { Caller } from '../kernel/caller.ts';
 import type { Events } from '../services/audit/events.ts';
 import type { GrantTable } from './grant.ts';
 import type { SigningKeys } from './keys/signing-keys.ts';
+import type { ExchangedTokens } from './tokens/exchanged-tokens.ts';
 import type { Revocations } from './tokens/revocations.ts';
 
 export interface Removal {
@@ -20,6 +21,7 @@ interface Deps extends Uses<'clock'> {
   clients: Clients;
   keys: SigningKeys;
   revocations: Revocations;
+  exchangedTokens: ExchangedTokens;
   events: Events;
 }
 
@@ -35,6 +37,7 @@ export class ClientRemoval {
       if (reason !== 'expired') await grantTable.endAllTo(id, clock.now());
       const expiresAt = clock.now() + (tokenLife ?? (await this.#longestTokenLife(id)));
       await revocations.add([{ kind: 'client', id, expiresAt }]);
+      await this.deps.exchangedTokens.revoke({ source: `client ${id}` });
       await events.record('client.deleted', { clientId: id, caller, details: { reason } });
     });
   }

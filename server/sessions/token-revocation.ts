@@ -7,6 +7,7 @@ import { SECOND } from '../kernel/clock.ts';
 import type { Events } from '../services/audit/events.ts';
 import type { GrantRef, GrantTable } from './grant.ts';
 import type { AccessClaims } from './tokens/access-tokens.ts';
+import type { ExchangedTokens } from './tokens/exchanged-tokens.ts';
 import type { Revocations } from './tokens/revocations.ts';
 
 export type GrantEnding =
@@ -15,6 +16,7 @@ export type GrantEnding =
 interface Deps extends Uses<'clock' | 'transactions'> {
   grantTable: GrantTable;
   revocations: Revocations;
+  exchangedTokens: ExchangedTokens;
   accounts: AccountTable;
   clients: Clients;
   notifier: Notifier;
@@ -32,6 +34,7 @@ export class TokenRevocation {
     const { revocations, events, transactions } = this.deps;
     await transactions.run(async () => {
       const added = await revocations.add([{ kind: 'token', id: jti, expiresAt: exp * SECOND }]);
+      await this.deps.exchangedTokens.revoke({ source: `token ${jti}` });
       if (added.length === 0) return;
       const details = { tokenId: jti, reason: 'revoked' };
       await events.record('token.revoked', { accountId: sid && sub, clientId, caller, details });

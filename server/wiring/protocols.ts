@@ -63,6 +63,7 @@ export async function createProtocols(
     events,
     risk,
     clientProblems,
+    tokenExchange: sessionsPart.tokenExchange,
     languages,
     failures,
     signOut,

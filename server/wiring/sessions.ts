@@ -3,6 +3,7 @@ import { accessTable } from '../../adapters/postgres/access-table.ts';
 import { clientTable, fileClientTable } from '../../adapters/postgres/client-tables.ts';
 import { consentTable } from '../../adapters/postgres/consent-table.ts';
 import { deviceTable } from '../../adapters/postgres/device-table.ts';
+import { exchangedTokenTable } from '../../adapters/postgres/exchanged-token-table.ts';
 import { grantTable } from '../../adapters/postgres/grant-table.ts';
 import { keyTable } from '../../adapters/postgres/key-table.ts';
 import { revocationTable, sessionTable } from '../../adapters/postgres/session-tables.ts';
@@ -20,8 +21,10 @@ import { Grants } from '../sessions/grants.ts';
 import { KeyRotation } from '../sessions/keys/rotation.ts';
 import { SigningKeys } from '../sessions/keys/signing-keys.ts';
 import { Sessions } from '../sessions/sessions.ts';
+import { TokenExchange } from '../sessions/token-exchange.ts';
 import { TokenRevocation } from '../sessions/token-revocation.ts';
 import { AccessTokens } from '../sessions/tokens/access-tokens.ts';
+import { ExchangedTokens } from '../sessions/tokens/exchanged-tokens.ts';
 import { RefreshTokens } from '../sessions/tokens/refresh-tokens.ts';
 import { Revocations } from '../sessions/tokens/revocations.ts';
 import type { Backing } from './backing.ts';
@@ -39,10 +42,21 @@ export function createSessions(
   const { clock } = base;
   const keys = new SigningKeys({ ...base, table: keyTable(db) });
   const revocations = new Revocations({ ...base, keys, broadcast, table: revocationTable(db) });
+  const exchangedTokens = new ExchangedTokens({ ...base, revocations, table: exchangedTokenTable(db) });
   const backChannel = new BackChannel({ ...base, clients, keys, jobs });
   const tables = { sessionTable: sessionTable(db), grantTable: grantTable(db) };
   const users = { accounts, clients, notifier };
-  const uses = { ...base, ...tables, ...users, events, broadcast, keys, revocations, backChannel };
+  const uses = {
+    ...base,
+    ...tables,
+    ...users,
+    events,
+    broadcast,
+    keys,
+    revocations,
+    exchangedTokens,
+    backChannel,
+  };
 
   const sessions = new Sessions({
     ...uses,
@@ -54,13 +68,15 @@ export function createSessions(
   const accessReview = new AccessReview({ ...uses, durableStore, table: accessTable(db) });
   const hook = new ClaimsHook(base);
   metrics.faults.watch('claims_hook', () => hook.fault());
-  const consents = consentTable(db);
+  const tokenClaims = new TokenClaims({ ...uses, hook });
+  const consentRows = consentTable(db);
   const grants = new Grants({
     ...uses,
     sessions,
     table: tables.grantTable,
-    madeByConsent: (id) => consents.hasNotedGrant(id),
+    madeByConsent: (id) => consentRows.hasNotedGrant(id),
   });
+  const consents = new Consents({ ...uses, sessions, grants, tokenRevocation, table: consentRows });
   return {
     keys,
     keyRotation: new KeyRotation({ ...uses, table: keyTable(db) }),
@@ -68,13 +84,14 @@ export function createSessions(
     browserSessions: new BrowserSessions({ ...base, sessions }),
     backChannel,
     grants,
-    consents: new Consents({ ...uses, sessions, grants, tokenRevocation, table: consents }),
+    consents,
+    tokenExchange: new TokenExchange({ ...uses, sessions, consents, tokenClaims }),
     accessTokens: new AccessTokens({ ...uses, metrics }),
     refreshTokens: new RefreshTokens<AdapterPayload>({ ...base, metrics, durableStore, database: db }),
     revocations,
     tokenRevocation,
     accessReview,
-    tokenClaims: new TokenClaims({ ...uses, hook }),
+    tokenClaims,
     removal: new CredentialRemoval({ ...uses, sessions, tokenRevocation }),
     // A change to a client can end its tokens, so these two are made here.
     storedClients: new StoredClients({ ...uses, tokens: clientRemoval, table: clientTable(db) }),

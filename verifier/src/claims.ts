@@ -15,6 +15,8 @@ export interface Claims {
   readonly auth_time?: number;
   readonly acr?: string;
   readonly amr?: readonly string[];
+  /** After a token exchange: the client that acts for the user, and in its own `act` the one before (RFC 8693). */
+  readonly act?: { readonly sub: string; readonly act?: Claims['act'] };
   /** The thumbprint of the key that the token is bound to (RFC 9449). */
   readonly cnf?: { readonly jkt: string };
   readonly [claim: string]: unknown;

@@ -1,5 +1,6 @@
 import { parse, stringify } from 'yaml';
 import { CLAIM_PLACES, type ClaimMapping } from '../../config/claims-schema.ts';
+import { EXCHANGE_GRANT } from '../../config/client-schema.ts';
 import type { SignInOverrides } from '../../config/sign-in-schema.ts';
 import type { RawSettings } from '../../directory/clients/stored-client.ts';
 import { refuseSettings } from '../../directory/clients/stored-problems.ts';
@@ -38,6 +39,7 @@ export function appForm(ctx: Context, client?: ClientView): RawSettings {
       add_scopes: wordsIn(ctx, 'add_scopes'),
     }),
     ...(parts.includes('claims') && { claims: claimsIn(ctx) }),
+    ...(parts.includes('exchange') && { grant_types: grantTypesIn(ctx, client) }),
     ...(parts.includes('machine') && { admin: ticked(ctx, 'admin') }),
   };
 }
@@ -49,6 +51,11 @@ export function claimsAsYaml(client: ClientView): string {
     { ...mapping, in: CLAIM_PLACES.every((place) => mapping.in.includes(place)) ? undefined : mapping.in },
   ]);
   return mappings.length > 0 ? stringify(Object.fromEntries(mappings), { lineWidth: 0 }) : '';
+}
+
+function grantTypesIn(ctx: Context, client: ClientView | undefined): string[] {
+  const others = ((client?.grant_types ?? []) as string[]).filter((grant) => grant !== EXCHANGE_GRANT);
+  return ticked(ctx, 'exchange') ? [...others, EXCHANGE_GRANT] : others;
 }
 
 function accessIn(ctx: Context): object | null {

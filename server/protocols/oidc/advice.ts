@@ -1,5 +1,5 @@
 import type { ErrorOut, KoaContextWithOIDC } from 'oidc-provider';
-import { DEVICE_GRANT } from '../../config/client-schema.ts';
+import { DEVICE_GRANT, EXCHANGE_GRANT } from '../../config/client-schema.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import type { Log } from '../../kernel/log.ts';
 import { causeOfRefusal, type RefusalCause } from './patches/classify-errors.ts';
@@ -21,7 +21,7 @@ const advice: Record<RefusalCause, (grantType?: string) => Partial<ErrorOut>> = 
     error_description:
       grantType === 'password'
         ? 'the password grant is off: set grant_type=authorization_code in the app, or set auth_api on the client and sign in at /v1/auth/login'
-        : `set grant_type to authorization_code, refresh_token, client_credentials or ${DEVICE_GRANT}`,
+        : `set grant_type to authorization_code, refresh_token, client_credentials, ${EXCHANGE_GRANT} or ${DEVICE_GRANT}`,
   }),
   clientGrant: lacksGrant,
   clientCodeGrant: () => lacksGrant('authorization_code'),

@@ -26,7 +26,7 @@ export async function activeAccessToken(
   if (!token || !caller) return undefined;
   const claims = await accessTokens.checkApartFromBinding(token).catch(ignoreBadToken);
   if (!claims || !mayIntrospect(clients, caller, claims.client_id, claims.aud)) return undefined;
-  if (claims.sid) {
+  if (claims.sid && !claims.act) {
     const grant = await findGrant(claims.grant_id ?? '');
     if (grant?.clientId !== claims.client_id || grant.accountId !== claims.sub) return undefined;
   }

@@ -14,6 +14,7 @@ import { acrOf, amrOf } from '../../sessions/evidence/evidence.ts';
 import type { KeySet, SigningKeys } from '../../sessions/keys/signing-keys.ts';
 import { configurationFor, type ConfigurationDeps } from './configuration.ts';
 import { completeDiscovery, type DiscoveryDocument } from './discovery.ts';
+import { addExchangeGrant, type ExchangeDeps } from './exchange-grant.ts';
 import { explainRefusal } from './explain-refusal.ts';
 import { saveRefreshToken } from './grant-lifecycle.ts';
 import { outer, passToProvider } from './outer-context.ts';
@@ -45,7 +46,7 @@ const REFUSING = [
 
 const BROWSER_ROUTES = ['authorization', 'resume', 'end_session', 'code_verification', 'device_resume'];
 
-interface Deps extends ConfigurationDeps, Uses<'config' | 'store'> {
+interface Deps extends ConfigurationDeps, ExchangeDeps, Uses<'config' | 'store'> {
   keys: SigningKeys;
   languages: Languages;
   signOut: SignOut;
@@ -126,6 +127,7 @@ export class Protocol {
       // See `withFreshKeys`.
       return client?.jwks_uri ? undefined : client;
     });
+    addExchangeGrant(provider, deps, keys.accessAlgorithm);
     passClaimsThrough(provider);
     detectReplays(provider, deps.store);
     return provider;

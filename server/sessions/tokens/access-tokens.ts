@@ -22,6 +22,12 @@ export interface PersonClaims {
   amr: string[];
 }
 
+/** The client that a token was exchanged by, and those before it (RFC 8693 §4.1). */
+export interface Actor {
+  sub: string;
+  act?: Actor;
+}
+
 export interface AccessClaims extends Partial<PersonClaims> {
   iss: string;
   sub: string;
@@ -31,6 +37,7 @@ export interface AccessClaims extends Partial<PersonClaims> {
   jti: string;
   client_id: string;
   scope?: string;
+  act?: Actor;
   /** The thumbprint of the key that it is bound to (RFC 9449 §6.1). */
   cnf?: { jkt: string };
 }

@@ -68,7 +68,8 @@ export class Calls {
   async bearer({ ctx, client }: Call): Promise<LiveSession & { claims: AccessClaims }> {
     const claims = await this.deps.accessTokens.check(bearerToken(ctx) ?? '');
     const { sid, client_id } = claims;
-    if (!sid || client_id !== client.client_id) throw new Refusal('FORBIDDEN', { reason: 'otherClient' });
+    if (!sid || claims.act || client_id !== client.client_id)
+      throw new Refusal('FORBIDDEN', { reason: 'otherClient' });
     const live = await this.deps.sessions.findLive(sid);
     if (!live) throw new Refusal('SESSION_REVOKED');
     return { ...live, claims };
