@@ -12,6 +12,7 @@ import type { ClientTable } from '../directory/clients/stored-client.ts';
 import type { Caller } from '../kernel/caller.ts';
 import { Refusal } from '../kernel/refusal.ts';
 import type { Events } from '../services/audit/events.ts';
+import type { UploadedImages } from '../services/branding/uploaded-images.ts';
 import {
   settingsWith,
   type StoredSections,
@@ -27,6 +28,7 @@ interface Deps extends Uses<'config'>, EffectDeps {
   storedSettings: StoredSettings;
   clientTable: ClientTable;
   events: Events;
+  images: UploadedImages;
 }
 
 export interface SectionView {
@@ -166,6 +168,7 @@ export class SettingsSections {
 
     const now = settingsWith(config, stored);
     const next = section in config.live.inFile ? now : { ...now, [section]: read.parsed };
+    if (section === 'branding') refuse(await this.deps.images.missingFrom(next.branding));
     const check = await crossCheckWithStored(config, clientTable);
     // What is wrong elsewhere already must not stand in the way of this change.
     const known = check(now).flatMap((problem) => (problem.path[0] === section ? [] : sentenceOf(problem)));

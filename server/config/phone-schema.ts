@@ -30,8 +30,8 @@ const shared = {
   previous_secret: signingSecret
     .optional()
     .describe('`webhook`: the old secret, which signs too while you change it.'),
-  account_sid: credential.optional().describe('`twilio`.'),
-  auth_token: marked(credential, { secret: true }).optional().describe('`twilio`.'),
+  account_sid: credential.optional().describe('`twilio`: the Account SID.'),
+  auth_token: marked(credential, { secret: true }).optional().describe('`twilio`: the Auth Token.'),
   from: text.optional().describe("`twilio`: the sender's number or name, or a Messaging Service's SID."),
 };
 
@@ -47,8 +47,10 @@ const whatsapp = section({
     '`inbox` is for local mode.',
   ),
   ...shared,
-  phone_number_id: credential.optional().describe('`meta`.'),
-  access_token: marked(credential, { secret: true }).optional().describe('`meta`.'),
+  phone_number_id: credential.optional().describe('`meta`: the ID of the number that sends.'),
+  access_token: marked(credential, { secret: true })
+    .optional()
+    .describe('`meta`: an access token that may send from it.'),
   api_version: scalar('text', `a Graph API version, such as ${META_API_VERSION}`, (value) =>
     /^v?\d+(\.\d+)?$/i.test(value)
       ? `v${value.replace(/^v/i, '')}${value.includes('.') ? '' : '.0'}`

@@ -14,6 +14,8 @@ export interface Operation {
   bearer?: 'required' | 'optional' | 'admin';
   query?: z.ZodObject;
   body?: z.ZodObject;
+  /** In place of `body`: the fields of a multipart/form-data body, each of which takes a file. */
+  files?: readonly string[];
   status?: 201;
   answer: z.ZodType;
 }
@@ -46,6 +48,12 @@ function content(schema: object): object {
   return { 'application/json': { schema } };
 }
 
+function filesBody(files: readonly string[]): object {
+  const file = { type: 'string', contentMediaType: 'application/octet-stream' };
+  const schema = { type: 'object', properties: Object.fromEntries(files.map((name) => [name, file])) };
+  return { required: true, content: { 'multipart/form-data': { schema } } };
+}
+
 export function openApiRoute(
   router: Router,
   issuer: string,
@@ -73,7 +81,7 @@ function openApiDocument(issuer: string, version: string, operations: Operation[
   const paths: Record<string, Record<string, object>> = {};
   const refused = { description: 'Refused', content: content({ $ref: '#/components/schemas/Error' }) };
   for (const { operationId, method, path, summary, bearer, ...operation } of operations) {
-    const { query, body, status = 200, answer } = operation;
+    const { query, body, files, status = 200, answer } = operation;
     const inPath = [...path.matchAll(/:(\w+)/g)].map(([, name]) => ({
       name,
       in: 'path',
@@ -96,7 +104,9 @@ function openApiDocument(issuer: string, version: string, operations: Operation[
           ? [{ bearer: [] }, ...(bearer === 'optional' ? [{}] : [])]
           : [],
       parameters: [...(admin ? [] : [{ $ref: '#/components/parameters/ClientId' }]), ...inPath, ...inQuery],
-      requestBody: body && { required: !body.safeParse({}).success, content: content(jsonSchema(body)) },
+      requestBody: files
+        ? filesBody(files)
+        : body && { required: !body.safeParse({}).success, content: content(jsonSchema(body)) },
       responses: {
         [status]: { description: 'Done', content: content(jsonSchema(answer)) },
         '4XX': refused,

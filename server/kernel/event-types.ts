@@ -56,6 +56,7 @@ export const eventTypes = [
   'api.updated',
   'api.deleted',
   'settings.updated',
+  'settings.tested',
   'backup.made',
   'backup.restored',
 ] as const;

@@ -1,5 +1,10 @@
 import { adminApiRoutes } from '../admin/api/routes.ts';
 import { consoleRoutes } from '../admin/console/routes.ts';
+import { BrandImages } from '../admin/brand-images.ts';
+import { SettingsTests } from '../admin/settings-tests.ts';
+import type { UpstreamSettings } from '../config/upstream-schema.ts';
+import type { Provider } from '../sign-in/methods/upstream/provider.ts';
+import { SignInPreview } from '../web/sign-in/preview.ts';
 import type { Admin } from './admin.ts';
 import type { Http } from './http.ts';
 import type { Parts } from './parts.ts';
@@ -8,7 +13,22 @@ import type { Parts } from './parts.ts';
 export function mountAdmin(admin: Admin, parts: Parts, { router, operations, browser, pages }: Http): void {
   const { sessions, accessTokens, keyRotation } = parts.sessions;
   const { flows, finisher, methods } = parts.signIn;
-  const uses = { ...parts.backing.base, ...admin, keyRotation };
+  const [{ base }, { clients }] = [parts.backing, parts.directory];
+  const { addresses, outbox, limits, events, images, branding } = parts.services;
+  const providerFor = async (upstream: UpstreamSettings, redirectUri: string): Promise<Provider> =>
+    (await import('../../adapters/upstream/providers.ts')).providerFor(upstream, redirectUri);
+  const settingsTests = new SettingsTests({
+    ...base,
+    ...admin,
+    addresses,
+    outbox,
+    limits,
+    events,
+    providerFor,
+  });
+  const brandImages = new BrandImages({ ...admin, images });
+  const signInPreview = new SignInPreview({ ...base, ...parts.signIn, ...parts.directory, pages });
+  const uses = { ...base, ...admin, keyRotation, settingsTests, brandImages, branding, signInPreview };
   consoleRoutes(router, { ...uses, sessions, flows, finisher, methods, browser, pages });
-  adminApiRoutes(router, { ...uses, accessTokens, operations, clients: parts.directory.clients });
+  adminApiRoutes(router, { ...uses, accessTokens, operations, clients });
 }

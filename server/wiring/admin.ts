@@ -81,6 +81,7 @@ export function createAdmin({
       clientTable: clientTable(db),
       keyRotation,
       deliveryTable: deliveries.table,
+      images: services.images,
       lockoutGuard: new LockoutGuard({
         administrators,
         accounts,

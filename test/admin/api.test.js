@@ -18,6 +18,7 @@ import { startReceiver } from '../support/receiver.js';
 import { ORDERS } from '../support/settings.js';
 import { eventually } from '../support/wait.js';
 import { ADMIN, adminApi, adminClient, machineToken } from './support.js';
+import { svg } from './settings-pages/support.js';
 
 const server = useServer({ store: 'Redis', settings: { clients: [adminClient] } });
 const api = adminApi(server);
@@ -607,6 +608,26 @@ test('an invitation is listed until it is revoked, and no answer has its link', 
   expect(JSON.stringify(answers)).not.toMatch(/token/i);
   await api(`DELETE invitations/${id}`);
   expect((await api(`GET invitations?email=${email}`)).items).toEqual([]);
+});
+
+test('a test of mail, of a webhook and of a provider each says what came of it', async () => {
+  const receiver = await startReceiver(() => 404);
+  const webhooks = [{ name: 'tried', url: receiver.url, secret: 'a-secret-for-the-webhook' }];
+  const upstreams = [{ id: 'sso', issuer: receiver.url, client_id: 'us' }];
+  try {
+    await server.restart({ settings: { webhooks, upstreams } });
+    expect((await api('POST test-message', { to: newPerson().email })).ok).toBe(true);
+    expect(await api('POST webhooks/tried/test')).toMatchObject({ ok: false, responseStatus: 404 });
+    expect((await api('POST upstreams/sso/check')).ok).toBe(false);
+  } finally {
+    receiver.stop();
+  }
+});
+
+test('a logo is uploaded', async () => {
+  const body = new FormData();
+  body.append('logo', svg());
+  expect((await api('POST branding/images', body)).logo).toMatch(/^upload:/);
 });
 
 test('every operation of the OpenAPI document has been called', async () => {

@@ -25,10 +25,14 @@ export function adminApi(server) {
   const api = async (route, body, token) => {
     const [method, url] = route.split(' ');
     token ??= await machineToken(server, 'ops', 'ops-secret', { scope: ADMIN });
+    const isJson = !(body instanceof FormData);
     const response = await fetchVia(server, `${server.issuer}/v1/admin/${url}`, {
       method,
-      headers: { 'content-type': 'application/json', ...(token && { authorization: `Bearer ${token}` }) },
-      body: body && JSON.stringify(body),
+      headers: {
+        ...(isJson && { 'content-type': 'application/json' }),
+        ...(token && { authorization: `Bearer ${token}` }),
+      },
+      body: isJson ? body && JSON.stringify(body) : body,
     });
     const answer = await response.json();
     if (!response.ok) return { refused: response.status, ...answer };

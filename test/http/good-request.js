@@ -29,7 +29,7 @@ export async function goodRequest(route, caller, openApi) {
 }
 
 function fieldsOfOperation({ parameters, requestBody }, { values = {} }) {
-  const { properties = {}, required = [] } = requestBody?.content['application/json'].schema ?? {};
+  const { properties = {}, required = [] } = requestBody?.content['application/json']?.schema ?? {};
   const inBody = Object.entries(properties).map(([name, schema]) => {
     const fallback = required.includes(name) ? (schema.enum?.[0] ?? 'x') : undefined;
     return [name, name in values ? values[name] : (USUAL[name] ?? fallback)];

@@ -1,17 +1,20 @@
 import { ADMIN_SCOPE } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import { bearerToken } from '../../http/authorization-header.ts';
-import { speak, type Context, type Router } from '../../http/context.ts';
+import { speak, type Context, type RouteContext, type Router } from '../../http/context.ts';
 import type { Operation } from '../../http/openapi.ts';
+import { uploadRoute } from '../../http/uploads.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { AccessTokens } from '../../sessions/tokens/access-tokens.ts';
 import { approvalEndpoints } from './approvals.ts';
 import { appEndpoints } from './apps.ts';
+import { brandImageEndpoints } from './brand-images.ts';
 import { groupEndpoints } from './groups.ts';
 import { invitationEndpoints } from './invitations.ts';
 import { reportEndpoints } from './reports.ts';
 import { settingsEndpoints } from './settings.ts';
+import { settingsTestEndpoints } from './settings-tests.ts';
 import { pendingRegistrationEndpoints, userEndpoints } from './users.ts';
 import { webhookEndpoints } from './webhooks.ts';
 
@@ -22,6 +25,8 @@ type Deps = Parameters<typeof userEndpoints>[0] &
   Parameters<typeof appEndpoints>[0] &
   Parameters<typeof settingsEndpoints>[0] &
   Parameters<typeof webhookEndpoints>[0] &
+  Parameters<typeof settingsTestEndpoints>[0] &
+  Parameters<typeof brandImageEndpoints>[0] &
   Parameters<typeof reportEndpoints>[0] & {
     accessTokens: AccessTokens;
     clients: Clients;
@@ -41,14 +46,18 @@ export function adminApiRoutes(router: Router, deps: Deps): void {
     reportEndpoints,
     webhookEndpoints,
     settingsEndpoints,
+    settingsTestEndpoints,
+    brandImageEndpoints,
   ].flatMap((group) => group(deps));
   deps.operations.push(...endpoints);
   for (const endpoint of endpoints) {
-    router[endpoint.method](endpoint.path, async (ctx) => {
+    const answer = async (ctx: RouteContext): Promise<void> => {
       speak(ctx, 'en');
       ctx.body = await endpoint.handle(ctx, await admit(ctx, deps));
       ctx.status = endpoint.status ?? 200;
-    });
+    };
+    if (endpoint.files) uploadRoute(router, endpoint.path, answer);
+    else router[endpoint.method](endpoint.path, (ctx) => answer(ctx));
   }
 }
 

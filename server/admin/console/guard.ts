@@ -112,7 +112,9 @@ export class ConsoleGuard {
     try {
       if (upload) await this.#receive(visit, upload);
       browser.checkCsrf(visit.ctx);
-      const [path, done] = (await submit?.(visit)) ?? [''];
+      const next = (await submit?.(visit)) ?? [''];
+      if (!Array.isArray(next)) return next;
+      const [path, done] = next;
       seeOther(visit.ctx, pages.url(`/admin${path}${done ? `?done=${done}` : ''}`));
     } catch (error) {
       const refusal = expected(error);

@@ -30,12 +30,14 @@ export interface ConsolePage {
   upload?: ConsoleUpload;
   /** Gives nothing if it has answered by itself. */
   show?: (visit: ConsoleRequest) => Promise<Page | undefined> | Page;
-  /** Gives the path under /admin to go on to, and what to say there. */
-  submit?: (visit: ConsoleRequest) => Promise<[path: string, done?: Done]>;
+  /** Gives the path under /admin to go on to, and what to say there. A form that is not finished gives itself again. */
+  submit?: (visit: ConsoleRequest) => Promise<[path: string, done?: Done] | Page>;
 }
 
 export const doneTexts = {
   saved: 'Saved.',
+  applied: 'Saved. The change is live.',
+  reset: 'Reset to the default.',
   created: 'Created.',
   invited: 'Created. An invitation is on its way.',
   deleted: 'Deleted.',

@@ -2,6 +2,7 @@ import type { Router } from '../../http/context.ts';
 import { appCheckPages } from './app-checks.ts';
 import { approvalPages } from './approvals.ts';
 import { apiPages, appPages } from './apps.ts';
+import { brandingPages } from './branding.ts';
 import { groupPages, membershipPages } from './groups.ts';
 import { ConsoleGuard } from './guard.ts';
 import { invitationPages } from './invitations.ts';
@@ -9,7 +10,11 @@ import { inviteRoutes } from './invite.ts';
 import { metadataPages } from './metadata.ts';
 import type { ConsolePage } from './page.ts';
 import { reportPages } from './reports.ts';
+import { settingsPages } from './settings.ts';
+import { signInMethodPages } from './sign-in-methods.ts';
+import { socialLoginPages } from './social-login.ts';
 import { registrationPages, userPages } from './users.ts';
+import { webhookEndpointPages } from './webhook-endpoints.ts';
 import { webhookPages } from './webhooks.ts';
 
 type Deps = ConstructorParameters<typeof ConsoleGuard>[0] &
@@ -22,6 +27,10 @@ type Deps = ConstructorParameters<typeof ConsoleGuard>[0] &
   Parameters<typeof registrationPages>[0] &
   Parameters<typeof approvalPages>[0] &
   Parameters<typeof webhookPages>[0] &
+  Parameters<typeof settingsPages>[0] &
+  Parameters<typeof brandingPages>[0] &
+  Parameters<typeof signInMethodPages>[0] &
+  Parameters<typeof socialLoginPages>[0] &
   Parameters<typeof appPages>[0];
 
 export function consolePages(deps: Deps): ConsolePage[] {
@@ -38,6 +47,11 @@ export function consolePages(deps: Deps): ConsolePage[] {
     appCheckPages,
     apiPages,
     webhookPages,
+    webhookEndpointPages,
+    settingsPages,
+    brandingPages,
+    signInMethodPages,
+    socialLoginPages,
   ].flatMap((group) => group(deps));
 }
 

@@ -3,26 +3,36 @@ import { eventTypes } from '../../kernel/event-types.ts';
 import { deliveryStatuses } from '../../services/webhooks/delivery.ts';
 import type { WebhookDeliveries } from '../webhook-deliveries.ts';
 import { confirmation, filtersIn, type ConsolePage } from './page.ts';
+import { readSectionAs } from './section-editor.ts';
+import { webhookNews } from './webhook-endpoints.ts';
 
 const outcomes = new Map([
   ['resent', 'Queued to be sent again. Reload to see the result.'],
   ['nothing', 'No delivery to this endpoint has been given up or skipped.'],
 ]);
 
-export function webhookPages({ webhooks }: { webhooks: WebhookDeliveries }): ConsolePage[] {
+type Deps = Parameters<typeof webhookNews>[0] & { webhooks: WebhookDeliveries };
+
+export function webhookPages(deps: Deps): ConsolePage[] {
+  const { webhooks } = deps;
   return [
     {
       path: '/webhooks',
-      async show({ ctx }) {
+      async show(visit) {
+        const { ctx } = visit;
         const [endpoints, deliveries] = await Promise.all([
           webhooks.endpoints(),
           webhooks.list(filtersIn(ctx, 'endpoint', 'status', 'type')),
         ]);
         const outcome = outcomes.get(queryValue(ctx, 'done'));
+        const [editor, news] = [
+          await readSectionAs(visit, deps, 'webhooks'),
+          await webhookNews(deps).take(visit),
+        ];
         return {
           view: 'webhooks',
           title: 'Webhooks',
-          values: { endpoints, ...deliveries, statuses: deliveryStatuses, eventTypes, outcome },
+          values: { endpoints, ...deliveries, statuses: deliveryStatuses, eventTypes, outcome, editor, news },
         };
       },
     },

@@ -2,6 +2,8 @@ import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { Uses } from '../../config/base.ts';
 import { IMAGE_KEYS, uploadIn, type ImageKey } from '../../config/branding-schema.ts';
+import type { Problem } from '../../config/cross-checks.ts';
+import type { Settings } from '../../config/settings-schema.ts';
 import { DAY } from '../../kernel/clock.ts';
 import { Refusal, type FieldProblem } from '../../kernel/refusal.ts';
 import { drawAsPng, MOST_PIXELS, UndrawableImage } from './draw.ts';
@@ -73,9 +75,17 @@ export class UploadedImages {
   }
 
   /** Asks the table, since what this process remembers may have been deleted. */
-  async isMissing(source: string): Promise<boolean> {
-    const name = uploadIn(source);
-    return name ? !(await this.deps.table.find(name)) : /^upload:/i.test(source);
+  async missingFrom(branding: Settings['branding']): Promise<Problem[]> {
+    const problems: Problem[] = [];
+    for (const key of IMAGE_KEYS.filter((one) => /^upload:/i.test(branding[one] ?? ''))) {
+      const name = uploadIn(branding[key] ?? '');
+      if (!name || !(await this.deps.table.find(name)))
+        problems.push({
+          path: ['branding', key],
+          message: 'names an upload that is not in this database. Upload the image again',
+        });
+    }
+    return problems;
   }
 
   /** A day is long enough for a form that shows an image to be saved. */

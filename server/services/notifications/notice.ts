@@ -42,6 +42,7 @@ export type Notice =
       linkLife: number;
     } & Occasion)
   | { kind: 'account-deleted' }
+  | { kind: 'test' }
   | { kind: 'changed-by-admin'; change: Change; provider?: string }
   | { kind: 'invitation'; link: string; linkLife: number }
   | { kind: 'approval-requested' | 'approved'; link: string }

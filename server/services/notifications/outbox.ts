@@ -31,6 +31,8 @@ export interface Message {
   expiresAt: number;
 }
 
+type Envelope = Pick<Message, 'id' | 'channel' | 'recipient' | 'locale' | 'expiresAt'>;
+
 export interface MessageTable {
   insert(message: Message): Promise<void>;
   find(id: string): Promise<Message | undefined>;
@@ -114,6 +116,19 @@ export class Outbox {
     });
   }
 
+  /** For an admin's test: one attempt, past the queue. Gives why it failed, if it did. */
+  async sendAtOnce({ channel, to: recipient }: Route, notice: Notice): Promise<string | undefined> {
+    const expiresAt = this.deps.clock.now() + 5 * MINUTE;
+    const message = { id: randomUUID(), channel, recipient, locale: null, expiresAt };
+    try {
+      await this.#hand(message, notice);
+    } catch (error) {
+      return withoutSecrets(causeOf(error), message, notice);
+    }
+    await this.deps.channelFaults.clear(channel);
+    return undefined;
+  }
+
   /** So that GATEHOUSE_SECRET_PREVIOUS can be dropped. */
   async encryptAllAgain(): Promise<void> {
     const { table, keyring } = this.deps;
@@ -158,7 +173,7 @@ export class Outbox {
     metrics.deliveryFailures.inc({ queue: channel });
   }
 
-  async #hand({ id, channel, recipient: to, locale, expiresAt }: Message, notice: Notice): Promise<void> {
+  async #hand({ id, channel, recipient: to, locale, expiresAt }: Envelope, notice: Notice): Promise<void> {
     const { mailer, phones, languages, branding, mailLogo, templates, clock } = this.deps;
     const words = languages.words(locale);
     if (channel === 'email')
@@ -197,7 +212,7 @@ export class Outbox {
 }
 
 /** A server's refusal may quote the subject, a link or the recipient, and is kept longer than the account may be. */
-function withoutSecrets(text: string, { recipient }: Message, notice: Notice): string {
+function withoutSecrets(text: string, { recipient }: Envelope, notice: Notice): string {
   const withoutCode = 'code' in notice ? text.replaceAll(notice.code, '[code]') : text;
   return withoutCode
     .replaceAll(recipient, '[recipient]')

@@ -13,7 +13,7 @@ export type Refund = () => Promise<void>;
  * `step-up` follows a GET, which any page can make a browser send. Anyone can spend `first-code`, for signing in
  * with a code alone, so an account's trusted devices have `trusted-device` in its place.
  */
-export type Budget = (typeof CODE_BUDGETS)[number] | 'notice';
+export type Budget = (typeof CODE_BUDGETS)[number] | 'notice' | 'test';
 
 const CODE_BUDGETS = ['registration', 'reset', 'sign-in', 'step-up', 'first-code', 'trusted-device'] as const;
 

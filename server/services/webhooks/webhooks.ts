@@ -20,7 +20,7 @@ import {
 } from './delivery.ts';
 import { signedPost } from './signed-post.ts';
 
-const ANSWER_WITHIN = 15 * SECOND;
+export const ANSWER_WITHIN = 15 * SECOND;
 const GONE = 410;
 /** These say that the receiver is overloaded, so all of its deliveries wait. */
 const OVERLOADED = [429, 502, 504];
@@ -170,7 +170,7 @@ function backoff(attempts: number): number {
   return Math.min(2 ** (attempts - 1) * SECOND, DELIVERY_RETRY.longestWait) * (1 - Math.random() / 4);
 }
 
-function hintFor(status: number): string {
+export function hintFor(status: number): string {
   if (status >= 300 && status < 400) return '. Redirects are not followed, so set its url to the final one';
   return [401, 403].includes(status) ? '. Check that it has the same secret' : '';
 }

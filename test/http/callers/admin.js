@@ -30,12 +30,15 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
       await records.apis();
       return (await api('GET webhook-deliveries')).items[0].id;
     },
+    settings: () => 'codes',
+    upstreams: () => 'google',
+    'social-login': () => 'google',
     clients: newClient,
     apps: newClient,
     apis: async () => (await api('POST apis', { audience: `urn:api:${randomUUID()}` })).audience,
   };
   async function recordIds(pattern, method) {
-    const [, kind, part] = /(\w+)\/:id(?:\/(\w+)\/:)?/.exec(pattern) ?? [];
+    const [, kind, part] = /([\w-]+)\/:id(?:\/(\w+)\/:)?/.exec(pattern) ?? [];
     if (/users\/:id\/(approve|reject)$/.test(pattern)) return [await records.approvals()];
     if (!part) return records[kind] && [await records[kind]()];
     if (kind === 'groups') return [await records.groups(), await records.users()];
@@ -48,7 +51,7 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
     return [id, (await api(`GET ${kind}/${id}/${part}`)).items?.[0]?.id];
   }
   async function consoleAdmin() {
-    const page = await (await inConsole(server, api)).browser.open('/admin/keys');
+    const page = await (await inConsole(server, api)).browser.open('/admin/new/user');
     const values = {
       redirect_uris: standIns.url,
       name: randomUUID,
