@@ -10,6 +10,9 @@ import { atDesk } from './transfer-desk.ts';
 
 const BATCH = 500;
 
+/** With the username that its account has now, if it is still there. */
+type UsernameRow = FreedUsername & Pick<Account, 'username'>;
+
 export function transferTables(db: Database, ofMethods: MethodRecords[]): TransferTables {
   const methodTables = ofMethods.map(({ table }) => table);
 
@@ -53,6 +56,7 @@ export function transferTables(db: Database, ofMethods: MethodRecords[]): Transf
         for (let after: string | undefined = ''; after !== undefined;) {
           const accounts: Omit<Account, 'groups'>[] = await db
             .sql('accounts')
+            .select<Omit<Account, 'groups'>[]>()
             .where('id', '>', after)
             .orderBy('id')
             .limit(BATCH);
@@ -62,6 +66,7 @@ export function transferTables(db: Database, ofMethods: MethodRecords[]): Transf
         for (let after: string | undefined = ''; after !== undefined;) {
           const groups: Group[] = await db
             .sql('groups')
+            .select<Group[]>()
             .whereRaw('not exists (select from group_members where group_id = groups.id)')
             .where('id', '>', after)
             .orderBy('id')
@@ -70,9 +75,13 @@ export function transferTables(db: Database, ofMethods: MethodRecords[]): Transf
           after = groups[BATCH - 1]?.id;
         }
         for (let after: string | undefined = ''; after !== undefined;) {
-          const names: (FreedUsername & Pick<Account, 'username'>)[] = await db
+          const names: UsernameRow[] = await db
             .sql('usernames')
-            .select('hash', 'accountId', db.sql.raw('(select username from accounts where id = account_id)'))
+            .select<UsernameRow[]>(
+              'hash',
+              'accountId',
+              db.sql.raw('(select username from accounts where id = account_id)'),
+            )
             .where('hash', '>', after)
             .orderBy('hash')
             .limit(BATCH);

@@ -111,6 +111,7 @@ describe('a Keycloak realm, with its users in another file', () => {
       email: 1,
       'federatedIdentities.partner': 1,
       federatedUsers: 2,
+      "groups.(Keycloak's own roles)": 1,
       'groups.attributes': 1,
       'groups.roles': 2,
       identityProviders: 2,

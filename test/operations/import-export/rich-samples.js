@@ -95,6 +95,7 @@ export const keycloakFiles = {
         name: 'staff',
         path: '/staff',
         realmRoles: ['employee'],
+        clientRoles: { 'realm-management': ['view-users'] },
         attributes: { floor: ['2'] },
         subGroups: [
           { name: 'support', path: '/staff/support', description: 'The desk', realmRoles: ['agent'] },

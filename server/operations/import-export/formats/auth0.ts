@@ -42,12 +42,14 @@ export const auth0: Format = {
       // That one address is verified says nothing of another.
       const sameEmail = !user.email || user.email.toLowerCase() === other.email?.toLowerCase();
       if (other.email && !sameEmail) part.leaveOut('email');
+      if (user.phone && other.phone && user.phone !== other.phone) part.leaveOut('phone_number');
       return {
         ...user,
         username: user.username ?? other.username,
         email: user.email ?? other.email,
         emailVerified: user.emailVerified ?? (sameEmail && other.emailVerified),
         ...(!user.phone && { phone: other.phone, phoneVerified: other.phoneVerified }),
+        createdAt: user.createdAt ?? other.createdAt,
         disabled: user.disabled || other.disabled,
         passwordHash,
       };

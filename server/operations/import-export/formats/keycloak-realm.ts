@@ -24,7 +24,8 @@ export class Realm {
   readonly passkeyHosts = new Map<string, string | undefined>();
   /** What there is to say of the groups. */
   readonly remarks: string[] = [];
-  groupsWithAttributes = 0;
+  /** How many groups have each field that is not imported. */
+  readonly leftOutOfGroups = new Map<string, number>();
   readonly #composites = new Map<string, string[]>();
   readonly #groups = new Map<string, OldGroup>();
   readonly #names = new DistinctNames();
@@ -85,14 +86,19 @@ export class Realm {
   }
 
   #noteGroups(groups: Fields[], above: string, inherited: string[]): void {
-    for (const group of groups) {
+    for (const { raw } of groups) {
+      const group = new Fields(raw, { path: 'groups.' });
+      const own = group.text('name') ?? '';
       // Keycloak's own path tells a slash in a name, `~/`, from one between two names.
-      const path = group.text('path')?.replace(/^\//, '') ?? above + (group.text('name') ?? '');
+      const path = group.text('path')?.replace(/^\//, '') ?? above + own;
       const roles = [...new Set([...inherited, ...this.rolesOf(group)])];
       const name = this.#names.of(path, this.remarks);
       this.#groups.set(path, { name, roles, description: group.text('description') });
-      if (Object.keys(group.inner('attributes').raw).length > 0) this.groupsWithAttributes++;
-      this.#noteGroups(group.inners('subGroups'), `${path}/`, roles);
+      const below = group.inners('subGroups');
+      group.value('subGroups');
+      for (const field of group.notImported().keys())
+        this.leftOutOfGroups.set(field, (this.leftOutOfGroups.get(field) ?? 0) + 1);
+      this.#noteGroups(below, `${path}/`, roles);
     }
   }
 }

@@ -91,7 +91,7 @@ function groupsIn(wrapper: Fields, realm: Realm): OnlyGroups {
     count(name, listed(name).length);
   count('(realm settings)', wrapper.rest().filter(([, value]) => holdsAnything(value)).length);
   if (!hasGroups) return { onlyGroups: [] };
-  count('groups.attributes', realm.groupsWithAttributes);
+  for (const [field, howMany] of realm.leftOutOfGroups) count(field, howMany);
   wrapper.remarks.push(...realm.remarks);
   return { onlyGroups: realm.groups };
 }

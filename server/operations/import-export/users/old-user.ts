@@ -104,7 +104,7 @@ function withValue(
   }
   return {
     ...into,
-    [key]: path.length > 0 ? withValue((there ?? {}) as Metadata, path, value, clash) : value,
+    [key]: path.length > 0 ? withValue(there ?? {}, path, value, clash) : value,
   };
 }
 
