@@ -5,9 +5,13 @@ import { change, type Store } from '../../server/kernel/store.ts';
 import { ifUnanswered } from '../../server/protocols/oidc/undo.ts';
 import type { Records } from './adapter.ts';
 
+export function oneTimeKey(kind: string, id: string): string {
+  return `${kind}:${hashSecret(id)}`;
+}
+
 /** Records whose id is a bearer secret that works once. The key is its hash, and the payload has no copy of it. */
 export function oneTimeRecords(kind: string, { store, clock }: { store: Store; clock: Clock }): Records {
-  const keyOf = (id: string): string => `${kind}:${hashSecret(id)}`;
+  const keyOf = (id: string): string => oneTimeKey(kind, id);
   const expiryOf = (payload: AdapterPayload): number => (payload.exp ?? 0) * SECOND;
   const mark = (id: string, consumed: number | undefined): Promise<void> =>
     change<AdapterPayload, void>(store, keyOf(id), (payload) => {

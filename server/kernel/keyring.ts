@@ -18,6 +18,7 @@ export type KeyPurpose =
   | 'demo'
   | 'device-code'
   | 'flow-token'
+  | 'forward-auth'
   | 'imported-hash'
   | 'interaction'
   | 'job'

@@ -42,23 +42,23 @@ export function createHttp(
   /** What the OpenAPI document lists. Each JSON interface adds its own. */
   const operations: Operation[] = [];
 
+  /** What proxies ask for every request. These are answered ahead of the routers, and mostly ahead of Koa. */
+  const checks: Pick<GatewayCheck, 'aheadOf' | 'middleware'>[] = [gatewayCheck];
+
   /** Call it once every part has added its routes. */
   const handler = (): RequestListener => {
     const koa = new Koa<State>();
     koa.on('error', (error: unknown) => log.debug({ error }, 'A connection failed'));
-    koa
-      .use(arrivals.middleware())
-      .use(safeHeaders(branding, issuer))
-      .use(failures.middleware())
-      .use(gatewayCheck.middleware())
-      .use(transport.cors())
-      .use((ctx, next) => readInput(ctx, next, router));
+    koa.use(arrivals.middleware()).use(safeHeaders(branding, issuer)).use(failures.middleware());
+    for (const check of checks) koa.use(check.middleware());
+    koa.use(transport.cors()).use((ctx, next) => readInput(ctx, next, router));
     koa.use(protocolRouter.routes()).use(router.routes()).use(router.allowedMethods());
     const handle = koa.callback();
-    return gatewayCheck.aheadOf((request, response) => void handle(request, response));
+    const inKoa: RequestListener = (request, response) => void handle(request, response);
+    return checks.reduceRight((rest, check) => check.aheadOf(rest), inKoa);
   };
-  const routing = { protocolRouter, router, operations, handler };
-  return { ...routing, cookies, browser, pages, failures, transport, linkToMainApp };
+  const routing = { protocolRouter, router, operations, checks, handler };
+  return { ...routing, arrivals, cookies, browser, pages, failures, transport, linkToMainApp };
 }
 
 function newRouter(): Router<State> {

@@ -23,6 +23,7 @@ import { Signer } from '../sessions/keys/signer.ts';
 import type { Backing } from './backing.ts';
 import type { Setup } from './setup.ts';
 import type { Directory } from './directory.ts';
+import { createForwardCheck } from './forward-auth.ts';
 import type { Http } from './http.ts';
 import type { Services } from './services.ts';
 import type { SessionsPart } from './sessions.ts';
@@ -35,11 +36,11 @@ export type Protocols = Awaited<ReturnType<typeof createProtocols>>;
 export async function createProtocols(
   { lifecycle }: Setup,
   { base, broadcast }: Backing,
-  { events, languages, limits }: Services,
+  { branding, events, languages, limits }: Services,
   { accounts, clients, clientProblems }: Directory,
   { keys, sessions, grants, consents, storedClients, ...sessionsPart }: SessionsPart,
   { risk }: SignInPart,
-  { protocolRouter, router, browser, pages, failures }: Http,
+  { protocolRouter, router, browser, pages, failures, arrivals, checks }: Http,
 ) {
   const { config, settings } = base;
   const { accessTokens, refreshTokens, revocations, tokenRevocation, tokenClaims } = sessionsPart;
@@ -79,6 +80,16 @@ export async function createProtocols(
   dynamicRegistrationRoutes(protocolRouter, dynamicClients, settings);
   deviceRoutes(protocolRouter, { ...uses, protocol });
   signOut.routes(protocolRouter);
+  checks.push(
+    createForwardCheck({
+      ...uses,
+      branding,
+      clientProblems,
+      arrivals,
+      signOut,
+      findGrant: records.Grant.find,
+    }),
+  );
   gatewayRoutes(router, { ...uses, feed });
   return {
     feed,

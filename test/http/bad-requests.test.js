@@ -11,7 +11,7 @@ import { faultOf, foundNothing, reasonIn, stoppedByGuard } from './answers.js';
 import { badInput } from './bad-input.js';
 import { createCallers } from './callers/index.js';
 import { passwordlessClients } from './callers/passwordless.js';
-import { DEVICE_GRANT } from './callers/protocol.js';
+import { DEVICE_GRANT, proxiedClient } from './callers/protocol.js';
 import { goodRequest, send } from './good-request.js';
 import { startWithRoutes } from './routes.js';
 
@@ -25,6 +25,7 @@ const { server, routes, providerRoutes } = await startWithRoutes({
       adminClient,
       apiClient('mobile', 'body'),
       ...passwordlessClients,
+      proxiedClient,
       { client_id: 'guarded', auth_api: 'body', sign_in: { require_factor: true } },
       { client_id: 'tv', ...noSecret, grant_types: [DEVICE_GRANT] },
       { client_id: 'signer', ...noSecret, grant_types: ['client_credentials'], jwks: clientKey.jwks },

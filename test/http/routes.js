@@ -5,7 +5,7 @@ const { default: KoaRouter } = await loadPackage('@koa/router');
 const { default: ProviderRouter } = await loadPackage('oidc-provider/lib/helpers/router.js');
 
 /** Answered ahead of the routers. */
-const UNROUTED = ['GET /v1/gateway/verify'];
+const UNROUTED = ['GET /v1/gateway/verify', 'GET /v1/gateway/forward'];
 
 /** Starts a server, and gives the routes that Koa's routers and oidc-provider's were given, each as `METHOD /path`. */
 export async function startWithRoutes(options) {

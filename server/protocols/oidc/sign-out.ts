@@ -20,7 +20,7 @@ interface SignOutRequest {
   next: string;
 }
 
-interface Deps extends Uses<'keyring'> {
+interface Deps extends Uses<'issuer' | 'keyring'> {
   sessions: Sessions;
   clients: Clients;
   browser: Browser;
@@ -48,8 +48,22 @@ export class SignOut {
     providerContext.redirect(request.next);
   }
 
+  /** For a client that Gatehouse runs itself, which knows its session and has no ID token. */
+  urlToAsk(clientId: string, sessionId: string | undefined): string {
+    const { issuer, keyring, pages } = this.deps;
+    const next = pages.url(`/oauth/logout/success?client_id=${encodeURIComponent(clientId)}`);
+    const request: SignOutRequest = { clientId, sessionId, next };
+    return `${issuer}/oauth/logout/confirm?request=${keyring.encrypt('sign-out', request)}`;
+  }
+
   routes(router: Router): void {
     const { pages, keyring } = this.deps;
+
+    router.get('/oauth/logout/confirm', async (ctx) => {
+      const request = keyring.decrypt<SignOutRequest>('sign-out', queryValue(ctx, 'request'));
+      if (!request) throw new Refusal('BAD_REQUEST');
+      pages.show(ctx, await this.#confirmation(ctx, request));
+    });
 
     router.post('/oauth/logout/confirm', async (ctx) => {
       const request = keyring.decrypt<SignOutRequest>('sign-out', field(ctx, 'request'));

@@ -1,9 +1,13 @@
 import { post } from '../../support/app.js';
 import { newKey } from '../../support/client-keys.js';
+import { askForward, forwardClient, forwardedHeaders } from '../../support/forward-auth.js';
 import { ORDERS } from '../../support/settings.js';
 import { asClient, at, bearer, queryOf, unset } from './parts.js';
 
 export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
+
+const PROXIED = 'https://proxied.example';
+export const proxiedClient = forwardClient('proxied', { origins: [PROXIED], public_paths: ['/health'] });
 
 const AUTHORIZATION = unset(
   'prompt max_age login_hint id_token_hint acr_values ui_locales resource audience response_mode request request_uri registration claims dpop_jkt',
@@ -91,6 +95,13 @@ export function protocolCallers({
       / \/oauth\/register$/,
       () => ({ isJson: true, fields: { ...clientFields, ...unset('response_types client_uri logo_uri') } }),
     ],
+    [
+      /^GET \/oauth\/logout\/confirm$/,
+      async () => {
+        const { headers } = await askForward(server, forwardedHeaders(`${PROXIED}/.gatehouse/sign-out`));
+        return { browser: (await one(person)).browser, fields: queryOf(headers.get('location')) };
+      },
+    ],
     [/ \/oauth\/logout\/confirm$/, async () => at(await (await person()).browser.open('/oauth/logout'))],
     [
       / \/oauth\/logout$/,
@@ -114,6 +125,10 @@ export function protocolCallers({
         headers: bearer((await newTokens()).access_token),
         fields: { ...unset('scope role'), audience: ORDERS },
       }),
+    ],
+    [
+      / \/v1\/gateway\/forward$/,
+      () => ({ headers: forwardedHeaders(`${PROXIED}/health`), fields: unset('redirect gatehouse_client') }),
     ],
     [
       / \/v1\/gateway\//,

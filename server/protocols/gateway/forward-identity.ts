@@ -1,0 +1,48 @@
+import type { Account } from '../../directory/users/account.ts';
+import { groupNamesOf } from '../../directory/users/roles.ts';
+import { foldCase } from '../../kernel/validation.ts';
+import type { ClaimSet } from '../../sessions/claims/user-claims.ts';
+
+/** Every header is sent even when it is empty, so that the proxy has something to replace the visitor's own with. */
+export const NOBODY = {
+  'X-User-Id': '',
+  'X-User-Role': '',
+  'X-Session-Id': '',
+  'Remote-User': '',
+  'Remote-Email': '',
+  'Remote-Name': '',
+  'Remote-Groups': '',
+};
+
+export type IdentityHeaders = typeof NOBODY;
+
+const LIKE_AN_ID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
+
+/** `claims` are those that an ID token would have. */
+export function forwardIdentity(account: Account, sessionId: string, claims: ClaimSet): IdentityHeaders {
+  const { id, username } = account;
+  return {
+    'X-User-Id': encoded(id),
+    'X-User-Role': encodedList(claims.roles),
+    'X-Session-Id': sessionId,
+    // Or anyone could choose, as their username, the id by which the app knows a user who has none.
+    'Remote-User': encoded(username && !LIKE_AN_ID.test(foldCase(username)) ? username : id),
+    'Remote-Email': encoded(claims.email),
+    'Remote-Name': encoded(claims.name),
+    // An API may have taken the scope that gives this claim.
+    'Remote-Groups': encodedList(claims.groups ?? groupNamesOf(account)),
+  };
+}
+
+/** Printable ASCII, as from the gateway check. A space at either end would be trimmed on the way. */
+function encoded(value: unknown): string {
+  const text = typeof value === 'string' ? value : (JSON.stringify(value ?? undefined) ?? '');
+  return text.toWellFormed().replace(/[^\x20-\x24\x26-\x7e]+|^ | $/g, encodeURIComponent);
+}
+
+function encodedList(value: unknown): string {
+  return [value ?? []]
+    .flat()
+    .map((item) => encoded(item).replaceAll(',', '%2C'))
+    .join(',');
+}
