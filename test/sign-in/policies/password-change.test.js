@@ -10,6 +10,7 @@ const CHOOSE = 'Choose a new password';
 const newPassword = 'quince orchard by the weir';
 
 const server = useServer({
+  store: 'Redis',
   settings: {
     clients: [
       adminClient,
