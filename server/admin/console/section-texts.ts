@@ -118,7 +118,8 @@ const TEXTS: Partial<Record<string, SectionText>> = {
   dynamic_registration: {
     title: 'Dynamic client registration',
     about: 'Whether clients, such as MCP clients, may register themselves.',
-    reset: 'Clients can no longer register themselves.',
+    reset:
+      'Clients can no longer register themselves. Those that already have stop working, and their tokens and consents end unless you soon turn it on again.',
   },
   metrics: {
     title: 'Metrics',

@@ -53,7 +53,7 @@ export function writeInputs(
   const { node, name, path, required } = place;
   const value = given ?? node.default;
   const write = (inner: Place, part: unknown): void => writeInputs(inputs, inner, part, secrets);
-  const text = (one: unknown): string => String(one as string);
+  const text = (one: unknown): string => String(one);
   const control = controlOf(node, required);
   if (control === 'secret') {
     if (secrets.includes(nameOfPath(path))) inputs.set(`${name}:set`, 'yes');
