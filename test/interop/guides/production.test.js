@@ -6,7 +6,7 @@ import tls from 'node:tls';
 import { parseEnv } from 'node:util';
 import { accept } from '../../admin/support.js';
 import { connectApp } from '../../support/app.js';
-import { totpCode } from '../../support/factors.js';
+import { setUpTotp } from '../../support/factors.js';
 import { startMailbox } from '../../support/mailbox.js';
 import { registered } from '../../support/people.js';
 import { freePort, newDatabase, scratchFolder } from '../../support/services.js';
@@ -108,9 +108,7 @@ test('the checklist ends with a healthy server behind TLS, an admin in the conso
 
   const [link] = /https\S+/.exec(await type(checklist.block('8. ', 'sh')));
   const admin = await accept(server, link, { email: 'you@example.com' });
-  const form = await admin.page.follow('Add an authenticator app');
-  await form.submit({ code: await totpCode(form.dom.querySelector('#totp-key').text.replaceAll(' ', '')) });
-  expect((await admin.browser.open('/admin')).heading).toBe('Overview');
+  expect((await setUpTotp(admin.page)).page.heading).toBe('Overview');
 
   server.web = await connectApp(server, 'web');
   expect((await registered(server)).tokens.claims().iss).toBe(issuer);
