@@ -52,7 +52,7 @@ export async function startGatehouse(
     mountWeb(backing, services, directory, sessions, signIn, http, protocols);
     const admin = createAdmin(parts);
     await watchSettings(parts, admin);
-    mountAdmin(admin, parts, http);
+    mountAdmin(admin, parts, http, lifecycle);
     await mountOperations(backing, http, listener);
 
     await followOtherProcesses(parts, protocols.feed);

@@ -1,20 +1,15 @@
+import { fileAt } from '../operations/import-export/files/bytes.ts';
 import { TransferError, WrongCall } from '../operations/import-export/files/faults.ts';
 import type { ImportOptions } from '../operations/import-export/user-import.ts';
-import type { FirebaseKey } from '../operations/import-export/users/hashes.ts';
+import { firebaseKeyIn, type FirebaseFlags } from '../operations/import-export/users/firebase-key.ts';
 import { describeFailure } from './failure.ts';
 import { operator, withParts } from './operate.ts';
 import { untilStopped } from './transfer-output.ts';
 import { Report } from './transfer-report.ts';
 
-export interface ImportFlags extends Omit<ImportOptions, 'firebase'> {
-  firebaseSignerKey?: string;
-  firebaseSaltSeparator?: string;
-  firebaseRounds?: string;
-  firebaseMemCost?: string;
+export interface ImportFlags extends Omit<ImportOptions, 'firebase'>, FirebaseFlags {
   json?: true;
 }
-
-const BASE_64 = /^[\w+/-]*=*$/;
 
 export async function importUsers(files: string[], flags: ImportFlags): Promise<void> {
   const report = new Report(flags);
@@ -31,7 +26,7 @@ export async function importUsers(files: string[], flags: ImportFlags): Promise<
 
 async function importAll(files: string[], options: ImportOptions, report: Report): Promise<void> {
   const { openSources } = await import('../operations/import-export/user-import.ts');
-  const sources = await openSources(files, options);
+  const sources = await openSources(files.map(fileAt), options);
   for (const { path, name, notes } of sources) {
     report.say(`Reading ${path} as ${name}.`);
     for (const note of notes) console.error(`${path}: ${note}`);
@@ -45,18 +40,4 @@ async function importAll(files: string[], options: ImportOptions, report: Report
     }),
   );
   if (report.records === 0) throw new TransferError('No users were found.');
-}
-
-/** Undefined unless all four are given. */
-function firebaseKeyIn(flags: ImportFlags): FirebaseKey | undefined {
-  const { firebaseSignerKey: signerKey, firebaseSaltSeparator: saltSeparator } = flags;
-  const { firebaseRounds: rounds, firebaseMemCost: memCost } = flags;
-  if (!signerKey || saltSeparator === undefined || !rounds || !memCost) return undefined;
-  if (!BASE_64.test(signerKey) || !BASE_64.test(saltSeparator))
-    throw new WrongCall(
-      '--firebase-signer-key and --firebase-salt-separator must be base64, as Firebase shows them.',
-    );
-  if (!/^[1-8]$/.test(rounds) || !/^([1-9]|1[0-4])$/.test(memCost))
-    throw new WrongCall('--firebase-rounds must be from 1 to 8, and --firebase-mem-cost from 1 to 14.');
-  return { signerKey, saltSeparator, rounds, memCost };
 }

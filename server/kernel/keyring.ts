@@ -19,6 +19,7 @@ export type KeyPurpose =
   | 'device-code'
   | 'flow-token'
   | 'forward-auth'
+  | 'import-file'
   | 'imported-hash'
   | 'interaction'
   | 'job'
@@ -68,29 +69,30 @@ export class Keyring {
   }
 
   encrypt(purpose: KeyPurpose, value: unknown): string {
-    const iv = randomBytes(IV_BYTES);
-    const cipher = createCipheriv('aes-256-gcm', this.keys(purpose)[0], iv);
-    const sealed = Buffer.concat([
-      iv,
-      cipher.update(JSON.stringify(value)),
-      cipher.final(),
-      cipher.getAuthTag(),
-    ]);
-    return FORMAT + sealed.toString('base64url');
+    return FORMAT + this.encryptBytes(purpose, Buffer.from(JSON.stringify(value))).toString('base64url');
   }
 
   /** Undefined when no secret opens it. */
   decrypt<T>(purpose: KeyPurpose, sealed: string): T | undefined {
     if (!sealed.startsWith(FORMAT)) return undefined;
-    const bytes = Buffer.from(sealed.slice(FORMAT.length), 'base64url');
+    const text = this.decryptBytes(purpose, Buffer.from(sealed.slice(FORMAT.length), 'base64url'));
+    return text && (JSON.parse(text.toString()) as T);
+  }
+
+  encryptBytes(purpose: KeyPurpose, bytes: Buffer): Buffer {
+    const iv = randomBytes(IV_BYTES);
+    const cipher = createCipheriv('aes-256-gcm', this.keys(purpose)[0], iv);
+    return Buffer.concat([iv, cipher.update(bytes), cipher.final(), cipher.getAuthTag()]);
+  }
+
+  decryptBytes(purpose: KeyPurpose, sealed: Buffer): Buffer | undefined {
     for (const key of this.keys(purpose)) {
       try {
-        const decipher = createDecipheriv('aes-256-gcm', key, bytes.subarray(0, IV_BYTES), {
+        const decipher = createDecipheriv('aes-256-gcm', key, sealed.subarray(0, IV_BYTES), {
           authTagLength: TAG_BYTES,
         });
-        decipher.setAuthTag(bytes.subarray(-TAG_BYTES));
-        const text = Buffer.concat([decipher.update(bytes.subarray(IV_BYTES, -TAG_BYTES)), decipher.final()]);
-        return JSON.parse(text.toString()) as T;
+        decipher.setAuthTag(sealed.subarray(-TAG_BYTES));
+        return Buffer.concat([decipher.update(sealed.subarray(IV_BYTES, -TAG_BYTES)), decipher.final()]);
       } catch {
         continue;
       }

@@ -5,12 +5,20 @@ import { SettingsTests } from '../admin/settings-tests.ts';
 import type { UpstreamSettings } from '../config/upstream-schema.ts';
 import type { Provider } from '../sign-in/methods/upstream/provider.ts';
 import { SignInPreview } from '../web/sign-in/preview.ts';
+import type { Lifecycle } from '../kernel/lifecycle.ts';
+import { importPages } from '../operations/import-export/uploads/pages.ts';
 import type { Admin } from './admin.ts';
 import type { Http } from './http.ts';
+import { createImportJobs } from './import-jobs.ts';
 import type { Parts } from './parts.ts';
 
 /** Apart from `createAdmin`, so that a command loads no HTTP. */
-export function mountAdmin(admin: Admin, parts: Parts, { router, operations, browser, pages }: Http): void {
+export function mountAdmin(
+  admin: Admin,
+  parts: Parts,
+  { router, operations, browser, pages }: Http,
+  lifecycle: Lifecycle,
+): void {
   const { sessions, accessTokens, keyRotation } = parts.sessions;
   const { flows, finisher, methods } = parts.signIn;
   const [{ base }, { clients }] = [parts.backing, parts.directory];
@@ -29,6 +37,7 @@ export function mountAdmin(admin: Admin, parts: Parts, { router, operations, bro
   const brandImages = new BrandImages({ ...admin, images });
   const signInPreview = new SignInPreview({ ...base, ...parts.signIn, ...parts.directory, pages });
   const uses = { ...base, ...admin, keyRotation, settingsTests, brandImages, branding, signInPreview };
-  consoleRoutes(router, { ...uses, sessions, flows, finisher, methods, browser, pages });
+  const imports = importPages({ ...base, importJobs: lifecycle.own(createImportJobs(parts)) });
+  consoleRoutes(router, { ...uses, sessions, flows, finisher, methods, browser, pages }, imports);
   adminApiRoutes(router, { ...uses, accessTokens, operations, clients });
 }

@@ -1,5 +1,6 @@
 // What a server does besides answering requests.
 import { sweepBroadcasts } from '../../adapters/postgres/broadcast-table.ts';
+import { importJobTable } from '../../adapters/postgres/import-job-table.ts';
 import { RunningServer, SAY_RUNNING_EVERY } from '../../adapters/postgres/running-servers.ts';
 import { sweep } from '../../adapters/postgres/sweep.ts';
 import { SECOND } from '../kernel/clock.ts';
@@ -102,6 +103,7 @@ export async function tidy({ backing, services, sessions, signIn }: Parts): Prom
   await signIn.provisionalChanges.settleDue();
   await sweep(db, base.settings, base.clock.now());
   await sweepBroadcasts(db);
+  await importJobTable(db).sweep(base.clock.now());
   await services.images.deleteUnused();
   await sessions.revocations.replayRecent();
   await signIn.passwords.delay.surveyIfDue();

@@ -117,6 +117,7 @@ export class ConsoleGuard {
       const [path, done] = next;
       seeOther(visit.ctx, pages.url(`/admin${path}${done ? `?done=${done}` : ''}`));
     } catch (error) {
+      await upload?.drop?.(visit);
       const refusal = expected(error);
       // Whatever another site sent must not fill in a form that the admin might then send.
       if (['csrf', 'changed'].includes(refusal.details.reason ?? ''))

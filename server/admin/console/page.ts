@@ -19,6 +19,8 @@ export interface ConsoleRequest {
 export interface ConsoleUpload extends UploadLimits {
   /** For files too large for `files`: it gets each as it arrives, after the CSRF check and before `submit`. */
   keep?(file: IncomingFile, visit: ConsoleRequest): Promise<void>;
+  /** Deletes what `keep` was given, when the request has failed. */
+  drop?(visit: ConsoleRequest): Promise<void>;
 }
 
 export interface ConsolePage {

@@ -55,7 +55,8 @@ export function consolePages(deps: Deps): ConsolePage[] {
   ].flatMap((group) => group(deps));
 }
 
-export function consoleRoutes(router: Router, deps: Deps): void {
+/** `fromAbove` are the pages of parts that this one may not import. */
+export function consoleRoutes(router: Router, deps: Deps, fromAbove: ConsolePage[]): void {
   inviteRoutes(router, deps);
-  new ConsoleGuard(deps).routes(router, consolePages(deps));
+  new ConsoleGuard(deps).routes(router, [...consolePages(deps), ...fromAbove]);
 }

@@ -25,6 +25,8 @@ export interface Row {
   freed?: FreedUsername;
   ownId?: boolean;
   changedAt?: number;
+  /** An update decided it. */
+  compared?: true;
   verdict?: ConflictVerdict;
 }
 

@@ -1,5 +1,6 @@
 import { BadRecord } from '../../kernel/bad-record.ts';
 import { dateOrdersIn } from './date-orders.ts';
+import type { InputFile } from './files/bytes.ts';
 import { encodingOf } from './files/encoding.ts';
 import { shown, TransferError } from './files/faults.ts';
 import { jsonDocument, jsonWrappers, LARGEST_WRAPPER } from './files/json-document.ts';
@@ -39,11 +40,12 @@ type Rows = AsyncIterable<FileEntry<Record<string, unknown>>>;
 type Layout = Pick<Source, 'name' | 'notes' | 'wrappers'> & { rows: () => Rows };
 
 export async function openSource(
-  path: string,
+  file: InputFile,
   given: { from?: FormatName; encoding?: string; dateOrder?: DateOrder },
 ): Promise<Source> {
-  const encoding = await encodingOf(path, given.encoding);
-  const text = () => decodedText(path, encoding.name);
+  const { path } = file;
+  const encoding = await encodingOf(file, given.encoding);
+  const text = () => decodedText(file, encoding.name);
   const head = await firstOf(linesOf(text()), LOOKED_AT);
   const uncommented = head.filter((line) => !isComment(line.text));
   const start = uncommented.map((line) => line.text.trim().slice(0, 100)).join('');

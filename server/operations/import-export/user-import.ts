@@ -4,6 +4,7 @@ import type { Caller } from '../../kernel/caller.ts';
 import type { Events } from '../../services/audit/events.ts';
 import type { Passwords } from '../../sign-in/methods/password/passwords.ts';
 import { Conflicts, type ConflictVerdict } from './conflicts.ts';
+import type { InputFile } from './files/bytes.ts';
 import { missingKey } from './formats/firebase.ts';
 import type { FormatName } from './formats/names.ts';
 import { settleGroups } from './group-settling.ts';
@@ -60,10 +61,10 @@ type ReadRow = Row & Required<Pick<Row, 'holdings' | 'named' | 'ownId'>>;
 const WORTH_NEW_STATISTICS = 1000;
 
 /** Looks at every file before any is imported, so that a wrong file or a missing flag changes nothing. */
-export async function openSources(paths: string[], options: ImportOptions): Promise<Source[]> {
+export async function openSources(files: InputFile[], options: ImportOptions): Promise<Source[]> {
   const sources: Source[] = [];
-  for (const path of paths) {
-    const source = await openSource(path, options);
+  for (const file of files) {
+    const source = await openSource(file, options);
     if (source.name === 'firebase' && !options.firebase)
       for await (const { value } of source.records()) if (value?.value('passwordHash')) throw missingKey();
     sources.push(source);
@@ -198,11 +199,11 @@ function forUpdate(row: ReadRow): UpdateRow {
     named,
     ownId,
     place: placeOf(found),
-    decided: (verdict) => (row.verdict = verdict),
+    decided: (verdict) => Object.assign(row, { verdict, compared: true }),
   };
 }
 
-function counted({ found, holdings, verdict }: Row, tally: Tally): ImportProblem[] {
+function counted({ found, holdings, verdict, compared }: Row, tally: Tally): ImportProblem[] {
   // A record that is no user has no verdict, but may have remarks on its groups.
   const outcome = verdict?.outcome ?? 'imported';
   if (verdict) tally[outcome]++;
@@ -212,7 +213,7 @@ function counted({ found, holdings, verdict }: Row, tally: Tally): ImportProblem
       new Map([found, found.part].flatMap((one) => [...(one?.value?.notImported() ?? [])])),
     );
   if (outcome === 'imported' && holdings && !holdings.account.passwordHash) tally.withoutPassword++;
-  const remarks = outcome === 'imported' || outcome === 'updated' ? (found.value?.remarks ?? []) : [];
+  const remarks = outcome === 'imported' || compared ? (found.value?.remarks ?? []) : [];
   const message = [verdict && 'message' in verdict && verdict.message, ...remarks].filter(Boolean).join(' ');
   return message ? [{ file: found.source.path, line: found.line, outcome, message }] : [];
 }

@@ -22,6 +22,20 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
       await server.sql('update accounts set approval_pending = true where id = $1', [id]);
       return id;
     },
+    imports: async () => {
+      const report = {
+        dryRun: true,
+        counts: { imported: 0, updated: 0, skipped: 0, failed: 0 },
+        notImported: [],
+      };
+      const [{ id }] = await server.sql(
+        `insert into import_jobs (id, state, actor, files, report, created_at, alive_at, expires_at)
+         values ($1, 'finished', 'cli:test', '[{"name": "users.csv", "bytes": 1}]', $2, now(), now(), '9999-01-01')
+         returning id`,
+        [randomUUID(), report],
+      );
+      return id;
+    },
     groups: async () => (await api('POST groups', { name: randomUUID() })).id,
     invitations: async () => (await api('POST invitations', { email: newPerson().email })).id,
     registrations: async () => (await mobile.post('register', newPerson())).userId,

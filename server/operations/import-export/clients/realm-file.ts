@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { fileAt } from '../files/bytes.ts';
 import { encodingOf } from '../files/encoding.ts';
 import { shown, TransferError, WrongCall } from '../files/faults.ts';
 import { isObject } from '../files/json.ts';
@@ -57,8 +58,9 @@ export function misshapen({ issues: [first] }: z.ZodError): string {
 }
 
 async function jsonIn(path: string): Promise<unknown> {
+  const file = fileAt(path);
   let text = '';
-  for await (const piece of decodedText(path, (await encodingOf(path, undefined)).name)) {
+  for await (const piece of decodedText(file, (await encodingOf(file)).name)) {
     if ((text += piece).length > LARGEST_FILE)
       throw new TransferError(
         `${path} is larger than the limit of 100 MiB. Export the realm with --users skip.`,

@@ -1,5 +1,4 @@
 import { createReadStream, statSync } from 'node:fs';
-import { open } from 'node:fs/promises';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { causeOf, codeOf } from '../../../kernel/start-error.ts';
@@ -12,17 +11,35 @@ const OTHER_KINDS = [
   ['-----BEGIN PGP', 'is encrypted. Decrypt it first, with gpg.'],
 ] as const;
 
-/** Unpacks gzip, in which Auth0 delivers its profiles. */
-export async function* bytesOf(path: string): AsyncGenerator<Buffer> {
-  try {
-    if (!statSync(path).isFile())
+/** A file on disk, or one that was uploaded. */
+export interface InputFile {
+  /** What messages call it. */
+  path: string;
+  /** From the start, each time. */
+  bytes(): AsyncIterable<Buffer>;
+}
+
+export function fileAt(path: string): InputFile {
+  return {
+    path,
+    bytes() {
+      if (statSync(path).isFile()) return createReadStream(path);
       throw new TransferError(`${path} is a folder or a pipe. Name files: each is read more than once.`);
-    const start = await startOf(path);
+    },
+  };
+}
+
+/** Unpacks gzip, in which Auth0 delivers its profiles. */
+export async function* bytesOf(file: InputFile): AsyncGenerator<Buffer> {
+  const { path } = file;
+  try {
+    const start = await startOf(file);
     const [, other] = OTHER_KINDS.find(([mark]) => start.startsWith(mark)) ?? [];
     if (other) throw new TransferError(`${path} ${other}`);
-    const file = createReadStream(path);
     // An error of either stream comes out of the last one.
-    yield* start.startsWith('\x1f\x8b') ? pipeline(file, createGunzip(), () => undefined) : file;
+    yield* start.startsWith('\x1f\x8b')
+      ? pipeline(file.bytes(), createGunzip(), () => undefined)
+      : file.bytes();
   } catch (error) {
     if (error instanceof TransferError) throw error;
     const cause = codeOf(error) === 'ENOENT' ? 'there is no such file' : causeOf(error);
@@ -30,11 +47,7 @@ export async function* bytesOf(path: string): AsyncGenerator<Buffer> {
   }
 }
 
-async function startOf(path: string): Promise<string> {
-  const file = await open(path);
-  try {
-    return (await file.read(Buffer.alloc(16), 0, 16, 0)).buffer.toString('latin1');
-  } finally {
-    await file.close();
-  }
+async function startOf(file: InputFile): Promise<string> {
+  for await (const first of file.bytes()) return first.toString('latin1', 0, 16);
+  return '';
 }

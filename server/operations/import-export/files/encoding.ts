@@ -1,4 +1,4 @@
-import { bytesOf } from './bytes.ts';
+import { bytesOf, type InputFile } from './bytes.ts';
 import { TransferError } from './faults.ts';
 
 export interface Encoding {
@@ -13,27 +13,27 @@ export interface Encoding {
 const NOT_WESTERN = [0x81, 0x82, 0x83, 0x8d, 0x8f, 0x90, 0x9d];
 
 /** Reads the whole file, since the first letter that tells may be in its last line. */
-export async function encodingOf(path: string, given?: string): Promise<Encoding> {
-  const marked = await markedEncoding(path);
+export async function encodingOf(file: InputFile, given?: string): Promise<Encoding> {
+  const marked = await markedEncoding(file);
   const name = marked ?? given ?? 'utf-8';
-  if (await isText(path, name)) return { name, damaged: false };
+  if (await isText(file, name)) return { name, damaged: false };
   if (marked ?? given) return { name, damaged: true };
 
-  const { valid, invalid, inRuns, notWestern } = await countAsUtf8(path);
+  const { valid, invalid, inRuns, notWestern } = await countAsUtf8(file);
   if (valid > invalid) return { name, damaged: true };
   // In Western languages, letters beyond ASCII stand alone or in pairs. In other scripts they make whole words.
   if (notWestern || inRuns > (valid + invalid) / 2) {
     throw new TransferError(
-      `${path} is neither UTF-8, UTF-16 nor Windows-1252. Save it as UTF-8, or name its encoding, such as --encoding windows-1251.`,
+      `${file.path} is neither UTF-8, UTF-16 nor Windows-1252. Save it as UTF-8, or name its encoding, such as --encoding windows-1251.`,
     );
   }
   return { name: 'windows-1252', damaged: false, guessed: true };
 }
 
-async function markedEncoding(path: string): Promise<string | undefined> {
-  for await (const [first, second, third, fourth] of bytesOf(path)) {
+async function markedEncoding(file: InputFile): Promise<string | undefined> {
+  for await (const [first, second, third, fourth] of bytesOf(file)) {
     if ((third === 0 && fourth === 0) || (first === 0 && second === 0))
-      throw new TransferError(`${path} is UTF-32, or is not text. Save it as UTF-8.`);
+      throw new TransferError(`${file.path} is UTF-32, or is not text. Save it as UTF-8.`);
     if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
     if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
     return first === 0xef && second === 0xbb && third === 0xbf ? 'utf-8' : undefined;
@@ -41,10 +41,10 @@ async function markedEncoding(path: string): Promise<string | undefined> {
   return undefined;
 }
 
-async function isText(path: string, encoding: string): Promise<boolean> {
+async function isText(file: InputFile, encoding: string): Promise<boolean> {
   const decoder = new TextDecoder(encoding, { fatal: true });
   try {
-    for await (const bytes of bytesOf(path)) decoder.decode(bytes, { stream: true });
+    for await (const bytes of bytesOf(file)) decoder.decode(bytes, { stream: true });
     decoder.decode();
     return true;
   } catch (error) {
@@ -61,9 +61,9 @@ interface Counts {
   notWestern: boolean;
 }
 
-async function countAsUtf8(path: string): Promise<Counts> {
+async function countAsUtf8(file: InputFile): Promise<Counts> {
   const [decoder, counts] = [new TextDecoder(), { valid: 0, invalid: 0, inRuns: 0, notWestern: false }];
-  for await (const bytes of bytesOf(path)) {
+  for await (const bytes of bytesOf(file)) {
     counts.notWestern ||= NOT_WESTERN.some((byte) => bytes.includes(byte));
     for (const [run] of decoder.decode(bytes, { stream: true }).matchAll(/\P{ASCII}+/gu)) {
       const valid = run.replaceAll('\uFFFD', '').length;

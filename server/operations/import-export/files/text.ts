@@ -1,4 +1,4 @@
-import { bytesOf } from './bytes.ts';
+import { bytesOf, type InputFile } from './bytes.ts';
 
 /** In bytes of UTF-8. */
 export const LARGEST_RECORD = 1024 * 1024;
@@ -19,10 +19,10 @@ export interface Line {
 }
 
 /** The file's text in pieces, with no byte-order mark, and "\n" for every line end. */
-export async function* decodedText(path: string, encoding: string): AsyncGenerator<string> {
+export async function* decodedText(file: InputFile, encoding: string): AsyncGenerator<string> {
   const decoder = new TextDecoder(encoding);
   let held = '';
-  for await (const bytes of bytesOf(path)) {
+  for await (const bytes of bytesOf(file)) {
     const text = held + decoder.decode(bytes, { stream: true });
     held = text.endsWith('\r') ? '\r' : '';
     yield text.slice(0, text.length - held.length).replace(/\r\n?/g, '\n');
