@@ -87,7 +87,7 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
   async function invitedAccount() {
     const who = await person();
     const page = await who.browser.open(await invitationTo(who));
-    return { ...at(page), ids: () => [page.url.split('/').at(-1)] };
+    return { ...at(page), ids: () => [page.url.split('/').at(-1)], once: true };
   }
 
   return [
