@@ -4,6 +4,7 @@ import { newUsername, typeUsername, withUsername } from '../sign-in/usernames/su
 import { EVERYTHING } from '../support/app.js';
 import { Browser } from '../support/browser.js';
 import { clock, DAY } from '../support/clock.js';
+import { registeredByCode, signInByCode } from '../support/codes.js';
 import { nextTotp, withPasskey, withTotp } from '../support/factors.js';
 import { stores, useServer } from '../support/gatehouse.js';
 import { jsonApi } from '../support/json-api.js';
@@ -47,7 +48,13 @@ function acrossRestore(server, stories, options) {
 
 // This comes first, since the stand-in provider's tokens have the real time.
 describe('after restore --force', () => {
-  const server = useServer({ settings: { ...settings, phone: phones.settings() } });
+  const server = useServer({
+    settings: {
+      ...settings,
+      phone: phones.settings(),
+      sign_in: { methods: ['password', 'passkey', 'email_code'] },
+    },
+  });
   const api = adminApi(server);
   const user = (id) => api(`GET users/${id}`);
   const itemsOf = async ({ id }, what) => (await api(`GET users/${id}/${what}`)).items;
@@ -111,6 +118,16 @@ describe('after restore --force', () => {
       yield;
       const statuses = await Promise.all(all.map(({ link }) => statusOf(server, link)));
       expect(statuses).toEqual([410, 410, 410, 200, 200]);
+    },
+
+    async *'a sign-in by code stays, unless its email address has been replaced'() {
+      const [ana, bo] = [await registeredByCode(server), await registeredByCode(server)];
+      const elsewhere = await (await signInByCode(server, bo)).tokens();
+      yield;
+      await changeEmail(server, bo);
+      yield;
+      expect(await server.web.stillWorks(ana.tokens)).toEqual(EVERYTHING);
+      expect(await server.web.stillWorks(elsewhere)).toEqual([]);
     },
 
     async *'a consent that was narrowed stays narrow'() {

@@ -35,10 +35,7 @@ export class FirstCodeForms {
     {
       name: 'enter-code',
       show: (flow, request) => this.#codePage(flow, request),
-      submit: (flow, request) => {
-        const rememberDevice = request.field('remember_device') !== '';
-        return this.enter(flow, { text: request.field('code'), rememberDevice }, request);
-      },
+      submit: (flow, request) => this.enter(flow, answerIn(request), request),
     },
     {
       name: 'send-code-again',
@@ -48,13 +45,7 @@ export class FirstCodeForms {
     },
     {
       name: 'sign-up',
-      registrationValues: (flow) => {
-        const [{ settings, codeSignIn }, address] = [this.deps, flow.address ?? ''];
-        if (!settings.registration.enabled) return undefined;
-        // An address that cannot sign up stays in its box, where the form can say why and it can be changed.
-        const settled = codeSignIn.awaitsSignUp(flow) && !signUpProblem(address, settings);
-        return settled ? { verified: readable(address) } : {};
-      },
+      registrationValues: (flow) => this.#signUpValues(flow),
       submit: (flow, request) => this.#signUp(flow, request),
     },
   ];
@@ -121,6 +112,14 @@ export class FirstCodeForms {
     return hasChoice ? waiting : firstCodes.send(waiting, undefined, arrival.caller, 'sendUnlessSent');
   }
 
+  #signUpValues(flow: Flow): object | undefined {
+    const [{ settings, codeSignIn }, address] = [this.deps, flow.address ?? ''];
+    if (!settings.registration.enabled) return undefined;
+    // An address that cannot sign up stays in its box, where the form can say why and it can be changed.
+    const settled = codeSignIn.awaitsSignUp(flow) && !signUpProblem(address, settings);
+    return settled ? { verified: readable(address) } : {};
+  }
+
   #read({ requirement }: Flow, typed: string): string {
     const kinds = this.deps.methods.codeContacts(requirement.methods);
     if (kinds.length === 0) throw new Refusal('FORBIDDEN', { reason: 'codeOff' });
@@ -148,6 +147,10 @@ export class FirstCodeForms {
     const offerRemember = !flow.deviceId && !flow.signUpId;
     return { ...page, values: { ...page.values, ...closed, offerRemember } };
   }
+}
+
+function answerIn({ field }: SignInRequest): Answer {
+  return { text: field('code'), rememberDevice: field('remember_device') !== '' };
 }
 
 function isSpent({ evidence }: Flow): boolean {

@@ -46,6 +46,15 @@ const register = z.object({
   deviceToken: schemas.deviceToken,
 });
 
+/** Only the handler knows whether the client needs a password. An answer that lists what is missing must still name it. */
+const namingPassword = register.superRefine(
+  ({ password, registerToken }, { issues }) => {
+    if (password === undefined && !registerToken)
+      issues.push({ code: 'invalid_type', expected: 'string', path: ['password'], input: undefined });
+  },
+  { when: ({ issues }) => issues.length > 0 && issues.every(({ path = [] }) => path.length > 0) },
+);
+
 const verify = z.object({
   userId: schemas.token.optional().describe('With `otp`.'),
   otp: schemas.code.optional(),
@@ -109,7 +118,7 @@ export function signUpEndpoints(signUp: SignUp, deps: SignUpEndpointDeps): ApiEn
     apiEndpoint({
       path: 'register',
       summary: 'Begin a registration; or, with a registerToken, finish one and sign in',
-      body: register,
+      body: namingPassword,
       status: 201,
       answer: z.union([z.object({ userId: z.string(), message: z.string() }), schemas.signedIn]),
       async handle(call, { email, phone, registerToken, ...form }) {
