@@ -129,7 +129,7 @@ export class Listener {
         maxHeaderSize: MOST_HEADER_BYTES,
       },
       (request, response) => {
-        limitBodyTime(request);
+        limitBodyTime(request, response);
         const inFlight = this.#inFlight;
         inFlight.count++;
         response.on('close', () => inFlight.count--);
