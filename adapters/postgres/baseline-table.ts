@@ -18,11 +18,21 @@ export function baselineTable(db: Database): BaselineTable {
       const factors = await rowsOf<Factor>('factors');
       const identities = await rowsOf<Identity>('identities');
       const baselines = await rowsOf<{ baseline: Baseline | null }>('importBaselines');
+      // With `offset 0` the look-up goes by the account, however many sign-ups the log holds.
+      const created = await db.rows<{ id: string }>(
+        `select id from unnest(?::text[]) given (id), lateral (
+           select from (select type from audit_log where account_id = given.id offset 0) entry
+           where type = 'user.created' limit 1
+         ) creation`,
+        [ids.filter((id) => !baselines.has(id))],
+      );
+      const madeHere = new Set(created.map(({ id }) => id));
       return accounts.map((account) => ({
         account,
         factors: factors.get(account.id) ?? [],
         identities: identities.get(account.id) ?? [],
         baseline: baselines.get(account.id)?.[0]?.baseline ?? undefined,
+        madeHere: madeHere.has(account.id),
       }));
     },
 

@@ -128,6 +128,8 @@ describe('an installation', () => {
     expect(await isDelayed(() => guess(server))).toBe(false);
   });
 
+  const wrapped = (rounds) =>
+    `$first$k=phpass,d=md5,i=${rounds}$${base64(8)}${phc('$argon2id$v=19$m=64,t=1,p=1')}`;
   const firebase = (n) => phc(`$fbscrypt$v=1,n=${n},r=8,p=1,ss=Bw==,sk=${base64(64)}`, 64);
 
   test.each([
@@ -137,6 +139,7 @@ describe('an installation', () => {
     ['pbkdf2', phc('$pbkdf2-sha256$i=10001'), phc('$pbkdf2-sha256$i=10000')],
     ['pbkdf2 with a long key', phc('$pbkdf2-sha1$i=10000', 64), phc('$pbkdf2-sha1$i=10000', 20)],
     ['scrypt', phc('$scrypt$ln=4,r=8,p=3'), phc('$scrypt$ln=5,r=8,p=1')],
+    ['wrapped phpass', wrapped(256), wrapped(128)],
     ["Firebase's scrypt", firebase(10), firebase(9)],
   ])('with %s hashes delays by the most expensive of them', async (_, expensive, lesser) => {
     await server.sql('delete from accounts');

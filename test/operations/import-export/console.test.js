@@ -7,6 +7,7 @@ import { clock, HOUR, MINUTE } from '../../support/clock.js';
 import { dump } from '../../support/dump.js';
 import { useServer } from '../../support/gatehouse.js';
 import { apiClient, jsonApi } from '../../support/json-api.js';
+import { registered } from '../../support/people.js';
 import { eventually } from '../../support/wait.js';
 import { cheap, PASSWORD } from './samples.js';
 
@@ -84,6 +85,14 @@ test('with the update option it changes users, but never an admin', async () => 
     { given_name: 'Anna' },
     { given_name: 'Ana' },
   ]);
+});
+
+test('an update gives no password to someone who signed up here', async () => {
+  const { id, email } = await registered(server);
+  const file = `id,email,email_verified,password_hash\n${id},${email},true,${cheap}`;
+  const dry = await settled(await upload({ 'users.csv': file }, { update: 'yes' }));
+  expect(dry.text).toMatch(/There is nothing to import.*was created in Gatehouse/);
+  expect((await (await dry.follow('Delete this upload')).press('Delete')).text).toMatch(/Deleted/);
 });
 
 test('nothing is kept of an upload by a viewer, from another site, or with a wrong option', async () => {

@@ -39,6 +39,8 @@ export interface Stored {
   factors: Factor[];
   identities: Identity[];
   baseline?: Baseline;
+  /** It has no baseline, and the audit log shows that it signed up here or was made by an admin. */
+  madeHere?: boolean;
 }
 
 /** One record of a file, for an update. */

@@ -58,6 +58,7 @@ interface Deps extends Uses<'settings'> {
 
 const NOT_IMPORTED =
   'Its account did not come from an import that kept a record of it, so it can only be updated by id.';
+const MADE_HERE = 'Its account was created in Gatehouse, and not by an import, so it is left as it is.';
 const SOMEONE_ELSE =
   'The account with its id has nothing else in common with it, so it may be another person, and is left as it is.';
 const IS_ADMIN = 'Its account can open the admin console. To update it, add --allow-admin-roles.';
@@ -104,6 +105,7 @@ export class Updates {
   #plan(stored: Stored | undefined, match: Match, { allowAdminRoles }: UpdateOptions): Plan | UpdateVerdict {
     const { methods, settings } = this.deps;
     if (!stored) return { outcome: 'skipped', message: 'Its account was just deleted.' };
+    if (stored.madeHere) return { outcome: 'skipped', message: MADE_HERE };
     if (!match.ownId && !stored.baseline) return { outcome: 'skipped', message: NOT_IMPORTED };
     if (match.ownId && !this.#isSamePerson(stored, match))
       return { outcome: 'failed', message: SOMEONE_ELSE };
