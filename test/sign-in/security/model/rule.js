@@ -53,7 +53,8 @@ export const may = {
   enrolAtSignIn: (proofs, hasFactor, now) =>
     !hasFactor &&
     within(proofs, 30 * MINUTE, now).some(isFirstFactor) &&
-    has(within(proofs, 10 * MINUTE, now), SENT),
+    // A session keeps the proof of a factor that it has itself removed.
+    has(within(proofs, 10 * MINUTE, now), [...STRONG, ...SENT]),
 
   replacePassword: (proofs, hasFactor) => opens(hasFactor ? 'always' : 'off', proofs, hasFactor),
 

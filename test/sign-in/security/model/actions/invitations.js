@@ -53,7 +53,11 @@ export const actions = [
       world.say(name);
       const page = await browse(world, place, async () => {
         const landing = await place.browser.open(link);
-        return landing.input('token') ? landing.submit({ password: PLANTED, newPassword: PLANTED }) : landing;
+        if (!landing.input('token')) return landing;
+        staysEnded(!ended, `${name} opened its form after ${ended}`);
+        // The invitation is the admin's approval.
+        if (!world.model.disabled) world.model.awaitsApproval = false;
+        return landing.submit({ password: PLANTED, newPassword: PLANTED });
       });
       if (page.status === 200 && page.url.includes('/account/invitations/')) await page.submit();
 
