@@ -38,7 +38,7 @@ export type ClientWithSecret = ClientView & { client_secret?: string };
 /** Shown with a client, and passed over when they come back in a change. */
 const READ_ONLY = ['source', 'hasSecret', 'oldSecretEndsAt', 'createdAt', 'updatedAt'];
 
-interface Deps extends Uses<'settings' | 'issuer' | 'clock' | 'transactions'> {
+interface Deps extends Uses<'config' | 'settings' | 'issuer' | 'clock' | 'transactions'> {
   clients: Clients;
   storedClients: StoredClients;
   storedApis: StoredApis;
@@ -160,7 +160,7 @@ export class Apps {
   /** Empty unless it is a forward-auth app. */
   proxyLines(id: string): ProxyLines[] {
     const client = this.deps.clients.find(id);
-    return client ? proxyLinesFor(client, this.deps.issuer) : [];
+    return client ? proxyLinesFor(client, this.deps.config.environment.PORT) : [];
   }
 
   apis(): ApiView[] {

@@ -7,7 +7,7 @@ export interface ProxyLines {
 }
 
 /** Stands for wherever the app itself listens. */
-export const EXAMPLE_UPSTREAM = 'http://127.0.0.1:8080';
+const EXAMPLE_UPSTREAM = 'http://127.0.0.1:8080';
 
 const IDENTITY_HEADERS = [
   'Remote-User',
@@ -26,12 +26,15 @@ interface Site {
   check: URL;
 }
 
-export function proxyLinesFor({ client_id, forward_auth }: Client, issuer: string): ProxyLines[] {
+/** The check goes to Gatehouse's own port. A proxy at the issuer's URL would overwrite the X-Forwarded headers. */
+export function proxyLinesFor({ client_id, forward_auth }: Client, port: number): ProxyLines[] {
   if (!forward_auth) return [];
   const site = {
     name: client_id.replace(/[^\w-]/g, '-'),
     origins: forward_auth.origins.map((origin) => new URL(origin)),
-    check: new URL(`${issuer}/v1/gateway/forward?gatehouse_client=${encodeURIComponent(client_id)}`),
+    check: new URL(
+      `http://127.0.0.1:${port}/v1/gateway/forward?gatehouse_client=${encodeURIComponent(client_id)}`,
+    ),
   };
   return [
     { proxy: 'Traefik', lines: traefik(site) },
@@ -69,9 +72,9 @@ function caddy({ origins, check }: Site): string {
     request_header -X_User*
     request_header -X-Session*
     request_header -X_Session*
+    request_header Connection (?i)remote|x-user|x-session none
     forward_auth ${check.origin} {
       uri ${check.pathname}${check.search}
-      header_up Host {upstream_hostport}
       copy_headers ${IDENTITY_HEADERS.join(' ')}
     }
     reverse_proxy ${EXAMPLE_UPSTREAM}
@@ -86,12 +89,6 @@ function nginx({ origin, protocol, hostname, port }: URL, check: URL): string {
     `auth_request_set $gh_${variable(header)} $upstream_http_${variable(header)};`,
     `proxy_set_header ${header} $gh_${variable(header)};`,
   ]);
-  const tls = [
-    'proxy_ssl_server_name on;',
-    'proxy_ssl_verify on;',
-    'proxy_ssl_verify_depth 4;',
-    'proxy_ssl_trusted_certificate /etc/ssl/certs/ca-certificates.crt;',
-  ];
   return `server {
   listen ${listen};
   server_name ${hostname};
@@ -127,6 +124,6 @@ function nginx({ origin, protocol, hostname, port }: URL, check: URL): string {
   proxy_set_header X-Forwarded-Host "";
   proxy_set_header Content-Length "";
   proxy_buffer_size 32k;
-  proxy_buffers 8 32k;${check.protocol === 'https:' ? `\n  ${tls.join('\n  ')}` : ''}
+  proxy_buffers 8 32k;
 }`;
 }

@@ -17,6 +17,8 @@ interface NewClient extends Output {
   admin?: true;
 }
 
+const PROXY_HINT =
+  'Paste the lines for your proxy, and replace http://127.0.0.1:8080 with where the app listens.';
 const SHOWN_ONCE = 'The secret is shown only once.';
 
 export function clientCommands(program: Command): void {
@@ -80,7 +82,7 @@ export function clientCommands(program: Command): void {
         };
         const client = await apps.create(options.kind, settings, operator());
         const proxies = apps.proxyLines(client.client_id).map(({ proxy, lines }) => `# ${proxy}\n${lines}`);
-        if (proxies.length > 0) return say(options, client, proxies.join('\n\n'));
+        if (proxies.length > 0) return say(options, client, [...proxies, PROXY_HINT].join('\n\n'));
         const paste = apps.settingsToPaste(client.client_id, client.client_secret);
         say(options, client, `${paste}${client.client_secret ? `\n\n${SHOWN_ONCE}` : ''}`);
       }),

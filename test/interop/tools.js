@@ -44,6 +44,12 @@ export const tools = {
     service: 'nginx',
   },
   caddy: { variable: 'CADDY', debian: ['caddy'], brew: ['caddy'], service: 'caddy' },
+  traefik: {
+    variable: 'TRAEFIK',
+    places: [join(condaForgePrefix('traefik'), 'bin/traefik')],
+    condaForge: 'traefik',
+    brew: ['traefik'],
+  },
   apache2: {
     variable: 'APACHE',
     otherNames: ['httpd'],

@@ -15,14 +15,15 @@ const BY_LOOKS = [
   'button-name',
 ];
 
-/** One Chromium for a file. Each `open` is a browser profile of its own; `errors` gathers what its console complains of. */
-export function useChromium() {
+/** One Chromium for a file, with `ports` on loopback for made-up hosts. Each `open` is a browser profile of its own; `errors` gathers what its console complains of. */
+export function useChromium(ports = {}) {
+  const mapped = Object.entries(ports).map(([host, port]) => `MAP ${host} 127.0.0.1:${port}, `);
   let browser;
   beforeAll(async () => {
     const args = [
       '--disable-gpu',
       '--disable-quic',
-      '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1',
+      `--host-resolver-rules=${mapped.join('')}MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1`,
     ];
     browser = await chromium.launch({ executablePath: findProgram('chromium'), args });
   });

@@ -16,7 +16,7 @@ export function forwardedHeaders(url, method = 'GET') {
 }
 
 /** A request to a port of this machine with exactly this path and these headers, which `fetch` would tidy. */
-export function rawRequest(port, path, headers, method = 'GET') {
+function rawRequest(port, path, headers, method = 'GET') {
   return new Promise((resolve, reject) => {
     request({ host: '127.0.0.1', port, path, headers, method }, async (answer) => {
       const lines = Object.entries(answer.headersDistinct).flatMap(([name, all]) =>

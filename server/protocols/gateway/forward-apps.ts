@@ -19,19 +19,22 @@ export class ForwardApps {
   #from?: Client[];
   #byOrigin = new Map<string, ForwardApp>();
 
-  constructor(private readonly deps: Uses<'log'> & { clients: Clients }) {}
+  constructor(private readonly deps: Uses<'issuer' | 'log'> & { clients: Clients }) {}
 
   /** `expected` is the client that the proxy's set-up names. With it, a made-up Host cannot pick a laxer app's rules. */
   find(origin: string, expected: string | null): ForwardApp | ProxyFault {
     const app = this.#current().get(origin);
     if (app && (expected ?? app.client.client_id) === app.client.client_id) return app;
+    const overwritten = !app && origin === new URL(this.deps.issuer).origin;
     return {
       error: 'unknown_origin',
       origin,
       detail: app
         ? `${origin} does not belong to the client that the proxy names in gatehouse_client.`
         : `No client lists ${origin} in forward_auth.origins.`,
-      fix: 'If users open the app there, add that origin to it. Otherwise correct the scheme, host and port that the proxy sends.',
+      fix: overwritten
+        ? 'That is Gatehouse’s own origin, so a proxy in front of it has overwritten X-Forwarded-Host. Send the check straight to Gatehouse’s port.'
+        : 'If users open the app there, add that origin to it. Otherwise correct the scheme, host and port that the proxy sends.',
     };
   }
 

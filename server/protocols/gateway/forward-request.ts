@@ -47,7 +47,7 @@ export function originalRequest(headers: IncomingHttpHeaders): OriginalRequest |
     detail: request
       ? 'X-Original-URL and the X-Forwarded headers describe different requests.'
       : 'X-Original-URL is not a whole http or https URL.',
-    fix: 'Make the proxy write one of the two forms, and remove the other.',
+    fix: 'Make the proxy write one of the two forms, and remove the other. Send the check straight to Gatehouse’s port.',
     origin: request?.origin ?? originOf(proto, host),
   };
 }
