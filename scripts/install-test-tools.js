@@ -15,8 +15,9 @@ if (missing().length > 0 && process.getuid?.() === 0 && existsSync('/usr/bin/apt
 for (const [, { condaForge }] of missing()) if (condaForge) installFromCondaForge(condaForge);
 if (missing().length > 0) explain();
 
-/** Only a program that older releases of Debian lack has a `condaForge` package. */
+/** Only a program that Debian or its older releases lack has a `condaForge` package. */
 function debianHas([, { debian, condaForge }]) {
+  if (!debian) return false;
   return !condaForge || spawnSync('apt-cache', ['show', ...debian]).stdout?.length > 0;
 }
 

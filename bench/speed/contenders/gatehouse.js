@@ -6,9 +6,9 @@ import { wrong } from '../load/requests.js';
 import { freePort } from '../stage/program.js';
 import { seedAccounts } from './seed-accounts.js';
 import { MAPPINGS, seedGroups } from './seed-groups.js';
-import { API, API_SCOPE, basicHeader, REDIRECT_URI } from './terms.js';
+import { API, API_SCOPE, APP_ORIGIN, basicHeader, REDIRECT_URI } from './terms.js';
 
-/** Outside local mode, as if behind a TLS proxy. The settings name two clients and an API, and change no default. */
+/** Outside local mode, as if behind a TLS proxy. The settings name three clients and an API, and change no default. */
 export async function startGatehouse(stage, { people, redis, cluster, pooler, groups }) {
   const [cwd, secret] = [stage.newFolder(), randomBytes(32).toString('hex')];
   const settings = {
@@ -21,6 +21,7 @@ export async function startGatehouse(stage, { people, redis, cluster, pooler, gr
         first_party: true,
         apis: [API],
       },
+      { client_id: 'proxied', forward_auth: { origins: [APP_ORIGIN] } },
       { client_id: 'mobile', auth_api: 'body', apis: [API] },
     ],
     apis: [{ audience: API, scopes: [API_SCOPE], client_id: 'app' }],
@@ -62,6 +63,7 @@ export async function startGatehouse(stage, { people, redis, cluster, pooler, gr
       introspect: '/oauth/introspect',
       jwks: '/.well-known/jwks.json',
       gateway: `/v1/gateway/verify?audience=${encodeURIComponent(API)}`,
+      forward: '/v1/gateway/forward?gatehouse_client=proxied',
       login: '/v1/auth/login',
     },
     people: seeded,

@@ -1,4 +1,4 @@
-import { REDIRECT_URI } from '../contenders/terms.js';
+import { APP_ORIGIN } from '../contenders/terms.js';
 import { wrong } from './requests.js';
 
 const MOST_REDIRECTS = 5;
@@ -30,7 +30,7 @@ export class Browser {
   /** Follows redirects as far as a page, or the app's door. */
   async go(url, content) {
     let answer = await this.send(url, content);
-    for (let hops = 0; answer.location && !answer.location.startsWith(REDIRECT_URI); hops++) {
+    for (let hops = 0; answer.location && !answer.location.startsWith(APP_ORIGIN); hops++) {
       if (hops === MOST_REDIRECTS) throw wrong('the end of the redirects', answer);
       answer = await this.send(answer.location);
     }

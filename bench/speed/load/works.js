@@ -1,4 +1,5 @@
 import { withConnection } from './connection.js';
+import { checkForward, forwardCookies } from './forward-auth.js';
 import * as ask from './requests.js';
 
 /** A hash takes so long that these keep every core busy, and more would only wait. */
@@ -18,6 +19,12 @@ export const works = {
     step: ask.checkAtGateway,
     subjects: accessTokens,
     offered: ({ paths }) => paths.gateway,
+    takesTurnsWith: 'introspection',
+  },
+  'forward-auth': {
+    step: checkForward,
+    subjects: forwardCookies,
+    offered: ({ paths }) => paths.forward,
     takesTurnsWith: 'introspection',
   },
   'sign-in': {

@@ -6,6 +6,7 @@ const MOST_IDLE_MB = 200;
 const SHARE_OF_DIRECT = 0.8;
 const SHARE_WITH_GROUPS = 0.9;
 const SHARE_OF_HASH_LIMIT = 0.7;
+const SHARE_OF_GATEWAY = 0.7;
 
 /** Gatehouse's work, how many times as fast, than whom, and at what if not the same. */
 const RATES = [
@@ -33,6 +34,10 @@ export function printTargets(results, memory) {
     ...RATES.map(([work, times, rival, theirWork = work]) => [
       `${work}: ${times}× ${rival}'s ${theirWork}`,
       (name) => atLeast(times, find(name, work), find(rival, theirWork)),
+    ]),
+    ...['forward-auth'].map((work) => [
+      `${work}: ${SHARE_OF_GATEWAY}× the gateway check`,
+      (name) => atLeast(SHARE_OF_GATEWAY, find(name, work), find(name, 'gateway')),
     ]),
     [
       `refresh: ${SHARE_OF_DIRECT}× the rate without the pooler or the cluster`,

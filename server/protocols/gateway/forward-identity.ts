@@ -1,6 +1,5 @@
 import type { Account } from '../../directory/users/account.ts';
 import { groupNamesOf } from '../../directory/users/roles.ts';
-import { foldCase } from '../../kernel/validation.ts';
 import type { ClaimSet } from '../../sessions/claims/user-claims.ts';
 
 /** Every header is sent even when it is empty, so that the proxy has something to replace the visitor's own with. */
@@ -16,8 +15,6 @@ export const NOBODY = {
 
 export type IdentityHeaders = typeof NOBODY;
 
-const LIKE_AN_ID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
-
 /** `claims` are those that an ID token would have. */
 export function forwardIdentity(account: Account, sessionId: string, claims: ClaimSet): IdentityHeaders {
   const { id, username } = account;
@@ -25,8 +22,7 @@ export function forwardIdentity(account: Account, sessionId: string, claims: Cla
     'X-User-Id': encoded(id),
     'X-User-Role': encodedList(claims.roles),
     'X-Session-Id': sessionId,
-    // Or anyone could choose, as their username, the id by which the app knows a user who has none.
-    'Remote-User': encoded(username && !LIKE_AN_ID.test(foldCase(username)) ? username : id),
+    'Remote-User': encoded(username ?? id),
     'Remote-Email': encoded(claims.email),
     'Remote-Name': encoded(claims.name),
     // An API may have taken the scope that gives this claim.

@@ -1,5 +1,5 @@
 import { request } from 'node:https';
-import { adminApi, adminClient } from '../../admin/support.js';
+import { adminApi, adminClient, inConsole } from '../../admin/support.js';
 import { fill, follow, heading, press, tour, useChromium } from '../../support/chromium.js';
 import { useServer } from '../../support/gatehouse.js';
 import { registered } from '../../support/people.js';
@@ -57,6 +57,22 @@ test('the command prints the guide’s lines for each proxy', async () => {
   expect(await api('GET clients/wiki')).toMatchObject({ client_name, forward_auth });
 });
 
+test('the console shows the same lines', async () => {
+  const [{ browser }, page] = [await inConsole(server, api), await chromium.open()];
+  const cookies = await browser.jar.getCookies(server.issuer);
+  await page
+    .context()
+    .addCookies(cookies.map(({ key, value }) => ({ name: key, value, url: server.issuer })));
+  const { see, faults } = tour(page);
+  await page.goto(`${server.issuer}/admin/new/app?kind=forward-auth`);
+  await see('forward-new-app', 'New app');
+  await page.goto(`${server.issuer}/admin/apps/wiki`);
+  await see('forward-app', 'Wiki');
+  expect(faults).toEqual([]);
+  for (const name of Object.keys(forwardProxies))
+    expect(await page.locator(`#paste-${name}`).textContent()).toBe(linesFor(name).trim());
+});
+
 test.each(Object.keys(forwardProxies))('%s protects two apps on unrelated hosts', async (name) => {
   const wiki = linesFor(name).replaceAll(':8080', `:${app.port}`);
   const payroll = wiki.replaceAll(WIKI, PAYROLL).replaceAll('wiki', 'payroll');
@@ -72,6 +88,7 @@ test.each(Object.keys(forwardProxies))('%s protects two apps on unrelated hosts'
   await fill(page, { username: person.email, 'current-password': person.password });
   await press(page, 'Sign in');
   await fill(page, { 'one-time-code': (await server.mail.next(person.email, /sign-in code/)).code });
+  await press(page, 'Continue');
   await heading(page, WIKI);
   expect(page.url()).toBe(url);
   expect(app.all.at(-1)).toMatchObject({
@@ -84,7 +101,8 @@ test.each(Object.keys(forwardProxies))('%s protects two apps on unrelated hosts'
   await page.waitForURL(`https://${PAYROLL}/**`);
   const { see, faults } = tour(page);
   await see(`forward-denied-${name}`, 'You do not have access to Payroll');
-  expect(faults).toEqual([]);
+  // axe fetches the styles of another origin by script, which the page's policy forbids.
+  expect(faults.filter((fault) => !fault.startsWith('Connecting to'))).toEqual([]);
   await api(`PATCH users/${person.id}`, { groups: ['staff'] });
   await page.goto(`https://${PAYROLL}/slips?year=2026`);
   await heading(page, PAYROLL);
