@@ -9,7 +9,7 @@ import type { KeyRotation } from '../../../sessions/keys/rotation.ts';
 import { isObject } from '../files/json.ts';
 import { clientToMake, keycloakClient, reasonToSkip } from './keycloak-client.ts';
 import { LeftOut } from './left-out.ts';
-import type { Realm } from './realm-file.ts';
+import type { RealmOfClients } from './realm-file.ts';
 
 export interface ClientImportOptions {
   dryRun?: boolean;
@@ -57,7 +57,11 @@ interface Deps extends Uses<'config'> {
 export class ClientImport {
   constructor(private readonly deps: Deps) {}
 
-  async run(realm: Realm, options: ClientImportOptions, caller: Caller): Promise<ClientImportResult> {
+  async run(
+    realm: RealmOfClients,
+    options: ClientImportOptions,
+    caller: Caller,
+  ): Promise<ClientImportResult> {
     const clients: ClientOutcome[] = [];
     const fields: string[] = [];
     const imported = new Set<string>();
@@ -81,7 +85,7 @@ export class ClientImport {
 
   async #import(
     record: unknown,
-    realm: Realm,
+    realm: RealmOfClients,
     leftOut: LeftOut,
     { dryRun, newSecrets }: ClientImportOptions,
     caller: Caller,

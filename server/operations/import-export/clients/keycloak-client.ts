@@ -7,7 +7,7 @@ import { shown } from '../files/faults.ts';
 import { mappedFrom } from './keycloak-mappers.ts';
 import { ClientUris, isCustomScheme } from './keycloak-uris.ts';
 import type { LeftOut } from './left-out.ts';
-import { mapperList, misshapen, textValues, type Realm } from './realm-file.ts';
+import { mapperList, misshapen, textValues, type RealmOfClients } from './realm-file.ts';
 
 const words = z.array(z.string());
 /** With Keycloak's defaults for a realm import. */
@@ -73,7 +73,7 @@ export function keycloakClient(record: unknown): KeycloakClient {
 /** Why it has no place in Gatehouse. */
 export function reasonToSkip(
   client: KeycloakClient,
-  { realm }: Realm,
+  { realm }: RealmOfClients,
 ): 'builtIn' | 'saml' | 'otherProtocol' | 'disabled' | undefined {
   if (BUILT_IN.test(client.clientId) || (realm === 'master' && client.clientId.endsWith('-realm')))
     return 'builtIn';
@@ -83,7 +83,7 @@ export function reasonToSkip(
 
 export function clientToMake(
   client: KeycloakClient,
-  here: { realm: Realm; local: boolean; audiences: string[] },
+  here: { realm: RealmOfClients; local: boolean; audiences: string[] },
   leftOut: LeftOut,
 ): ClientToMake {
   const used = new Set<string>();

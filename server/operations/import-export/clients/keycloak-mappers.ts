@@ -2,7 +2,7 @@ import { CLAIM_PLACES, claimNameProblem, type ClaimMapping } from '../../../conf
 import { scopeName } from '../../../config/access-schema.ts';
 import { shown } from '../files/faults.ts';
 import type { LeftOut } from './left-out.ts';
-import type { Mapper, Realm } from './realm-file.ts';
+import type { Mapper, RealmOfClients } from './realm-file.ts';
 
 export interface MapperSource {
   protocolMappers: Mapper[];
@@ -50,7 +50,7 @@ const SWITCHES = {
 /** A client's protocol mappers, and those of its client scopes, as far as a claim mapping can say the same. */
 export function mappedFrom(
   client: MapperSource,
-  realm: Realm,
+  realm: RealmOfClients,
   audiences: string[],
   leftOut: LeftOut,
 ): Mapped {

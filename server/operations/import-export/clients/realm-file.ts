@@ -33,10 +33,10 @@ const realmSchema = z.object({
 });
 
 export type Mapper = z.output<typeof mapperList>[number];
-export type Realm = z.output<typeof realmSchema>;
+export type RealmOfClients = z.output<typeof realmSchema>;
 
 /** A realm's export, one of several in a file, or the export of one client or a list of them. */
-export async function readRealm(path: string, name: string | undefined): Promise<Realm> {
+export async function readRealm(path: string, name: string | undefined): Promise<RealmOfClients> {
   const documents = [await jsonIn(path)].flat().filter(isObject);
   const realms = documents.some((one) => 'clientId' in one) ? [{ clients: documents }] : documents;
   const all = realms.filter((one): one is Record<string, unknown> => 'clients' in one);

@@ -86,7 +86,7 @@ export function valuesOf(account: Account): Map<string, unknown> {
 }
 
 /** A weak hash must have been strengthened first, or its print would be a fast hash of the password. */
-export function credentialsIn(
+export function heldCredentials(
   { account, factors, identities }: Pick<Stored, 'account' | 'factors'> & { identities: IdentityRef[] },
   methods: MethodList,
 ): HeldCredential[] {
@@ -173,7 +173,7 @@ export function firstBaseline(
     groups: holdings.groups.map(({ name }) => groupNameKey(name)),
     disabled: account.status === 'disabled' || undefined,
     passwordChangeRequired: account.passwordChangeRequired || undefined,
-    credentials: credentialsIn(stored, methods).map(({ key }) => key),
+    credentials: heldCredentials(stored, methods).map(({ key }) => key),
     seal: sealOf(stored),
     salt: saltIn(account.passwordHash),
     fields: Object.fromEntries(topicsIn(holdings, defaultRole).map((topic) => [topic, fields])),

@@ -1,4 +1,4 @@
-import { asStored, credentialsIn, saltIn, type HeldCredential } from './baseline.ts';
+import { asStored, heldCredentials, saltIn, type HeldCredential } from './baseline.ts';
 import type { Planning } from './planning.ts';
 
 const MOST_RETIRED = 50;
@@ -10,7 +10,10 @@ const SINGLE = ['email', 'phone', 'password'];
  */
 export function planCredentials(planning: Planning): void {
   const { stored, given, before, plan, methods, taken, mayTakeAway } = planning;
-  const [here, there] = [credentialsIn(stored, methods), credentialsIn(asStored(given.holdings), methods)];
+  const [here, there] = [
+    heldCredentials(stored, methods),
+    heldCredentials(asStored(given.holdings), methods),
+  ];
   const among = (list: HeldCredential[], { key }: HeldCredential): boolean =>
     list.some((one) => one.key === key);
   const wasGiven = ({ key }: HeldCredential): boolean => before.credentials.includes(key);

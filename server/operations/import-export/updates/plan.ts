@@ -6,7 +6,7 @@ import type { MethodList } from '../../../sign-in/flow/method-list.ts';
 import { shown } from '../files/faults.ts';
 import {
   asStored,
-  credentialsIn,
+  heldCredentials,
   isSaid,
   printOf,
   PROFILE,
@@ -69,8 +69,8 @@ export function planUpdate(stored: Stored, given: Given, terms: PlanTerms): Plan
  * have been taken away here, so none is given.
  */
 function assumedBaseline(stored: Stored, { holdings }: Given, methods: MethodList): Baseline {
-  const own = credentialsIn(stored, methods);
-  const inFile = new Set(credentialsIn(asStored(holdings), methods).map(({ key }) => key));
+  const own = heldCredentials(stored, methods);
+  const inFile = new Set(heldCredentials(asStored(holdings), methods).map(({ key }) => key));
   const untouched =
     stored.account.credentialVersion === FIRST_CREDENTIAL_VERSION &&
     stored.account.provisionalEndsAt === null &&

@@ -12,7 +12,7 @@ import { strengthenHashes } from '../users/weak-hashes.ts';
 import type { AccountUpdate } from './account-update.ts';
 import {
   asStored,
-  credentialsIn,
+  heldCredentials,
   firstBaseline,
   printOf,
   saltIn,
@@ -125,9 +125,9 @@ export class Updates {
     const known = new Set([
       ...credentials,
       ...retired,
-      ...credentialsIn(stored, methods).map(({ key }) => key),
+      ...heldCredentials(stored, methods).map(({ key }) => key),
     ]);
-    if (credentialsIn(asStored(holdings), methods).some(({ key }) => known.has(key))) return true;
+    if (heldCredentials(asStored(holdings), methods).some(({ key }) => known.has(key))) return true;
     // Many people sign up on one day, and every system has an "admin".
     if (here.createdAt === there.createdAt && here.createdAt % DAY !== 0) return true;
     const sameName =
@@ -139,7 +139,7 @@ export class Updates {
     const { holdings, accountId } = match;
     const isTaken = (claim: Claim): boolean => (match.holderOf(claim) ?? accountId) !== accountId;
     const taken = claimsOf(holdings).filter(isTaken);
-    const keys = credentialsIn(asStored(holdings), this.deps.methods).flatMap(
+    const keys = heldCredentials(asStored(holdings), this.deps.methods).flatMap(
       ({ kind, key, factor, identity }) => {
         const value = identity ? `${identity.issuer} ${identity.subject}` : factor?.credentialId;
         return taken.some((claim) => (value ? claim.value === value : claim.kind === kind)) ? key : [];

@@ -1,8 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { badCursor, listOf, type List, type Paging } from '../../../admin/lists.ts';
 import type { Uses } from '../../../config/base.ts';
-import { UPLOAD_WITHIN } from '../../../http/body-deadline.ts';
-import { MIB, type IncomingFile, type UploadLimits } from '../../../http/uploads.ts';
 import type { Caller } from '../../../kernel/caller.ts';
 import { Refusal } from '../../../kernel/refusal.ts';
 import type { ImportOptions, ImportProblem } from '../user-import.ts';
@@ -17,12 +15,6 @@ import {
   type UploadedFile,
 } from './job.ts';
 
-/** Keycloak writes a file for every 50 users. */
-export const IMPORT_UPLOAD: UploadLimits = {
-  mostBytes: 100 * MIB,
-  mostBytesInAll: 100 * MIB,
-  mostFiles: 100,
-};
 const MOST_UPLOADS = 10;
 
 /** Roles that open the console are never among them: a file must not make or take over an admin unseen. */
@@ -43,7 +35,11 @@ export class ImportJobs {
   constructor(private readonly deps: Deps) {}
 
   /** Stores one file of an upload. End with `check` or `drop`. */
-  async receive(upload: Upload, { name, bytes }: IncomingFile, { actor = '' }: Caller): Promise<void> {
+  async receive(
+    upload: Upload,
+    { name, bytes }: { name: string; bytes: AsyncIterable<Buffer> },
+    { actor = '' }: Caller,
+  ): Promise<void> {
     const { table, files, clock } = this.deps;
     if (!upload.job) {
       const now = clock.now();
@@ -52,8 +48,8 @@ export class ImportJobs {
       const times = {
         createdAt: now,
         aliveAt: now,
-        filesEndAt: now + UPLOAD_WITHIN,
-        expiresAt: now + UPLOAD_WITHIN,
+        filesEndAt: now + FILES_KEPT,
+        expiresAt: now + FILES_KEPT,
       };
       upload.job = {
         id: randomUUID(),

@@ -1,20 +1,36 @@
-import { confirmation, filtersIn, type ConsolePage, type ConsoleRequest } from '../../../admin/console/page.ts';
+import {
+  confirmation,
+  filtersIn,
+  type ConsolePage,
+  type ConsoleRequest,
+} from '../../../admin/console/page.ts';
 import { iso } from '../../../admin/lists.ts';
 import type { Uses } from '../../../config/base.ts';
 import { field, queryValue } from '../../../http/context.ts';
 import type { Page } from '../../../http/pages.ts';
+import { MIB, type UploadLimits } from '../../../http/uploads.ts';
 import { formatNames } from '../formats/names.ts';
-import { IMPORT_UPLOAD, type ImportJobs, type Upload, type UploadOptions } from './import-jobs.ts';
+import { type ImportJobs, type Upload, type UploadOptions } from './import-jobs.ts';
 import { MOST_PROBLEMS } from './job-run.ts';
 import { hasFiles, isRunning, mayImport, recordsOf, statusOf, type ImportJob } from './job.ts';
 import { optionsIn } from './options-form.ts';
 
 const REFRESH_SECONDS = 2;
+/** Keycloak writes a file for every 50 users. */
+const IMPORT_UPLOAD: UploadLimits = {
+  mostBytes: 100 * MIB,
+  mostBytesInAll: 100 * MIB,
+  mostFiles: 100,
+};
 
 /** Every page is a `form`, which a viewer is not shown: a report quotes the file. */
-export function importPages({ importJobs, clock }: { importJobs: ImportJobs } & Uses<'clock'>): ConsolePage[] {
+export function importPages({
+  importJobs,
+  clock,
+}: { importJobs: ImportJobs } & Uses<'clock'>): ConsolePage[] {
   const uploads = new WeakMap<ConsoleRequest, Upload>();
-  const uploadOf = (visit: ConsoleRequest): Upload => uploads.get(visit) ?? (uploads.set(visit, { files: [] }), uploadOf(visit));
+  const uploadOf = (visit: ConsoleRequest): Upload =>
+    uploads.get(visit) ?? (uploads.set(visit, { files: [] }), uploadOf(visit));
   const at = (id: string): [string] => [`/imports/${encodeURIComponent(id)}`];
   const seenRun = ({ ctx }: ConsoleRequest): number => Number(field(ctx, 'run'));
 
@@ -54,7 +70,8 @@ export function importPages({ importJobs, clock }: { importJobs: ImportJobs } & 
         title: 'Import users',
         values: { jobs: (await importJobs.recent()).map(viewOf), ...formValues({}) },
       }),
-      submit: async (visit) => at(await importJobs.check(uploadOf(visit), optionsIn(visit.ctx.state.form), visit.caller)),
+      submit: async (visit) =>
+        at(await importJobs.check(uploadOf(visit), optionsIn(visit.ctx.state.form), visit.caller)),
     },
     {
       path: '/imports/:id',
