@@ -1,6 +1,6 @@
 import type { Records } from '../../adapters/oidc/adapter.ts';
 import { takeOwnCode } from '../../adapters/oidc/own-codes.ts';
-import { ForwardAnswers } from '../protocols/gateway/forward-answers.ts';
+import { ForwardPages } from '../protocols/gateway/forward-pages.ts';
 import { ForwardApps } from '../protocols/gateway/forward-apps.ts';
 import { ForwardCheck } from '../protocols/gateway/forward-routes.ts';
 import { ForwardSessions } from '../protocols/gateway/forward-sessions.ts';
@@ -27,7 +27,7 @@ export function createForwardCheck(needs: Needs): ForwardCheck {
     forwardSessions,
     forwardApps: new ForwardApps(needs),
     forwardSignIn: new ForwardSignIn({ ...needs, forwardSessions, takeCode }),
-    answers: new ForwardAnswers(needs),
+    answers: new ForwardPages(needs),
     signOutUrl: (clientId, sessionId) => signOut.urlToAsk(clientId, sessionId),
   });
 }

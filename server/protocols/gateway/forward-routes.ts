@@ -5,7 +5,7 @@ import type { ClientProblems } from '../../directory/clients/client-problems.ts'
 import type { Arrivals } from '../../http/arrival.ts';
 import type { Context, State } from '../../http/context.ts';
 import { Notes } from '../../kernel/notes.ts';
-import { wantsNoRedirect, type ForwardAnswers } from './forward-answers.ts';
+import { wantsNoRedirect, type ForwardPages } from './forward-pages.ts';
 import type { ForwardApp, ForwardApps } from './forward-apps.ts';
 import { appCookie } from './forward-cookies.ts';
 import { NOBODY, type IdentityHeaders } from './forward-identity.ts';
@@ -27,7 +27,7 @@ interface Deps {
   forwardApps: ForwardApps;
   forwardSessions: ForwardSessions;
   forwardSignIn: ForwardSignIn;
-  answers: ForwardAnswers;
+  answers: ForwardPages;
   arrivals: Arrivals;
   clientProblems: ClientProblems;
   /** The page that asks whether to sign out. */
@@ -114,21 +114,23 @@ export class ForwardCheck {
     const action = { label: ctx.state.words.t('forward.signIn'), url: `${app.origin}/` };
     if (!isPageLoad(ctx.req) && !wantsNoRedirect(ctx)) answers.refuse(ctx, 'signedOut', { values, action });
     else if (target.length > LONGEST_RETURN) answers.refuse(ctx, 'tooLong', { values, action });
-    else answers.redirect(ctx, forwardSignIn.begin(ctx, app, { target }));
+    else answers.redirect(ctx, forwardSignIn.begin(ctx.req, app, { target }));
   }
 
   #deny(ctx: Context, app: ForwardApp, target: string): void {
     const { answers, forwardSignIn } = this.deps;
     const journey = { target: target.length > LONGEST_RETURN ? '/' : target };
-    const url = isPageLoad(ctx.req) && forwardSignIn.begin(ctx, app, journey, { prompt: 'login' });
-    const action = url ? { label: ctx.state.words.t('denied.other'), url } : undefined;
+    const other = isPageLoad(ctx.req) && forwardSignIn.begin(ctx.req, app, journey, { prompt: 'login' });
+    if (other) ctx.set('Set-Cookie', other.cookie);
+    const action = other ? { label: ctx.state.words.t('denied.other'), url: other.location } : undefined;
     answers.refuse(ctx, 'denied', { values: { app: app.client.client_name }, action });
   }
 
   async #callback(ctx: Context, { app, path, target }: Visit): Promise<void> {
     const { answers, forwardSignIn } = this.deps;
-    const outcome = await forwardSignIn.finish(ctx, app, new URLSearchParams(target.slice(path.length)));
-    if ('location' in outcome) return answers.redirect(ctx, outcome.location);
+    const query = new URLSearchParams(target.slice(path.length));
+    const outcome = await forwardSignIn.finish(ctx.req, app, query, ctx.state.caller);
+    if ('location' in outcome) return answers.redirect(ctx, outcome);
     if (outcome.refused === 'denied') return this.#deny(ctx, app, outcome.target);
     const action = { label: ctx.state.words.t('failure.again'), url: app.origin + outcome.target };
     answers.refuse(ctx, 'failed', { action });
@@ -138,7 +140,7 @@ export class ForwardCheck {
   async #signOut(ctx: Context, { app, secret }: Visit): Promise<void> {
     const { answers, forwardSessions, signOutUrl } = this.deps;
     const session = secret ? await forwardSessions.find(app, secret) : undefined;
-    answers.redirect(ctx, signOutUrl(app.client.client_id, session?.grant.sessionId));
+    answers.redirect(ctx, { location: signOutUrl(app.client.client_id, session?.grant.sessionId) });
   }
 
   async #explain(ctx: Context, fault: ProxyFault, expected: string | null): Promise<void> {

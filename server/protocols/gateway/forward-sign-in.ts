@@ -1,7 +1,8 @@
+import type { IncomingMessage } from 'node:http';
 import type { Uses } from '../../config/base.ts';
 import { FORWARD_CALLBACK } from '../../config/forward-auth.ts';
 import type { ClientProblems } from '../../directory/clients/client-problems.ts';
-import type { Context } from '../../http/context.ts';
+import type { Caller } from '../../kernel/caller.ts';
 import { hashSecret, newSecret, sameSecret } from '../../kernel/secrets.ts';
 import type { PresentedGrant } from '../../sessions/grants.ts';
 import type { ForwardApp } from './forward-apps.ts';
@@ -38,17 +39,27 @@ interface Deps extends Uses<'issuer' | 'keyring'> {
   takeCode: (code: string) => Promise<TakenCode | undefined>;
 }
 
-export type CallbackOutcome = { location: string } | { refused: 'denied' | 'failed'; target: string };
+/** Where the browser goes next, and the Set-Cookie line that it needs there. */
+export interface Onward {
+  location: string;
+  cookie?: string;
+}
+
+export type CallbackOutcome = Onward | { refused: 'denied' | 'failed'; target: string };
 
 /** The authorization code flow, as Gatehouse runs it for an app. */
 export class ForwardSignIn {
   constructor(private readonly deps: Deps) {}
 
-  /** Gives the authorization URL. All of a browser's tabs share one cookie, which is in effect their PKCE verifier. */
-  begin(ctx: Context, app: ForwardApp, journey: Journey, more: { prompt?: 'login' } = {}): string {
+  /** All of a browser's tabs share one cookie, which is in effect their PKCE verifier. */
+  begin(
+    request: IncomingMessage,
+    app: ForwardApp,
+    journey: Journey,
+    more: { prompt?: 'login' } = {},
+  ): Required<Onward> {
     const { issuer, keyring } = this.deps;
-    const browser = appCookie(ctx.req, app, 'browser') ?? newSecret();
-    ctx.set('Set-Cookie', appCookieLine(app, 'browser', browser));
+    const browser = appCookie(request, app, 'browser') ?? newSecret();
     const state = keyring.encrypt('forward-auth', { ...journey, target: inAscii(journey.target) });
     const query = new URLSearchParams({
       client_id: app.client.client_id,
@@ -60,13 +71,18 @@ export class ForwardSignIn {
       code_challenge_method: 'S256',
       ...more,
     });
-    return `${issuer}/oauth/authorize?${query.toString()}`;
+    const location = `${issuer}/oauth/authorize?${query.toString()}`;
+    return { location, cookie: appCookieLine(app, 'browser', browser) };
   }
 
-  async finish(ctx: Context, app: ForwardApp, query: URLSearchParams): Promise<CallbackOutcome> {
+  async finish(
+    request: IncomingMessage,
+    app: ForwardApp,
+    query: URLSearchParams,
+    caller: Caller,
+  ): Promise<CallbackOutcome> {
     const { keyring, forwardSessions, clientProblems } = this.deps;
-    const { caller } = ctx.state;
-    const presented = await this.#redeem(ctx, app, query);
+    const presented = await this.#redeem(request, app, query);
     const journey = keyring.decrypt<Journey>('forward-auth', query.get('state') ?? '');
     if (!journey) return { refused: 'failed', target: '/' };
     const { target } = journey;
@@ -75,7 +91,7 @@ export class ForwardSignIn {
 
     // Another tab may have signed in meanwhile, or this is the Back button.
     const back = { location: app.origin + target };
-    const held = appCookie(ctx.req, app, 'session');
+    const held = appCookie(request, app, 'session');
     const present = held && (await forwardSessions.ifFresh(app, held));
     if (present && (!presented || presented.sessionId === present.grant.sessionId)) return back;
 
@@ -83,19 +99,22 @@ export class ForwardSignIn {
     if (begun === 'denied') return { refused: 'denied', target };
     if (typeof begun === 'object') {
       if (held) await forwardSessions.forget(app, held);
-      ctx.set('Set-Cookie', appCookieLine(app, 'session', begun.secret));
-      return back;
+      return { ...back, cookie: appCookieLine(app, 'session', begun.secret) };
     }
 
     // Tabs that began at once were each given a cookie, and the browser kept one. A second round needs no typing.
-    if (!journey.again) return { location: this.begin(ctx, app, { target, again: true }) };
-    if (!appCookie(ctx.req, app, 'browser')) await clientProblems.note(app.client.client_id, COOKIE_LOST);
+    if (!journey.again) return this.begin(request, app, { target, again: true });
+    if (!appCookie(request, app, 'browser')) await clientProblems.note(app.client.client_id, COOKIE_LOST);
     return { refused: 'failed', target };
   }
 
   /** The code is used up even in the wrong browser, so that one which someone has lured a user into making is lost to them. */
-  async #redeem(ctx: Context, app: ForwardApp, query: URLSearchParams): Promise<PresentedGrant | undefined> {
-    const [code, browser] = [query.get('code'), appCookie(ctx.req, app, 'browser')];
+  async #redeem(
+    request: IncomingMessage,
+    app: ForwardApp,
+    query: URLSearchParams,
+  ): Promise<PresentedGrant | undefined> {
+    const [code, browser] = [query.get('code'), appCookie(request, app, 'browser')];
     const taken = code ? await this.deps.takeCode(code) : undefined;
     if (!browser || taken?.clientId !== app.client.client_id) return undefined;
     const began = sameSecret(taken.codeChallenge ?? '', challengeOf(browser, query.get('state') ?? ''));

@@ -4,6 +4,7 @@ import { contentSecurityPolicy } from '../../http/headers.ts';
 import { messagePage, type Action, type Pages } from '../../http/pages.ts';
 import type { LiveBranding } from '../../services/branding/branding.ts';
 import { isPageLoad } from './forward-request.ts';
+import type { Onward } from './forward-sign-in.ts';
 
 /** Each has its status, its JSON code, and the messages `forward.{kind}.title` and `.text`. */
 const REFUSALS = {
@@ -22,11 +23,11 @@ interface Told {
 }
 
 /** What the proxy hands to the visitor, on the app's origin, in place of the app's own answer. */
-export class ForwardAnswers {
+export class ForwardPages {
   constructor(private readonly deps: Uses<'issuer'> & { pages: Pages; branding: LiveBranding }) {}
 
-  redirect(ctx: Context, location: string): void {
-    ctx.set('Location', location);
+  redirect(ctx: Context, { location, cookie }: Onward): void {
+    ctx.set({ Location: location, ...(cookie && { 'Set-Cookie': cookie }) });
     ctx.status = wantsNoRedirect(ctx) ? 401 : 302;
     ctx.body = '';
   }
