@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { Uses } from '../config/base.ts';
 import type { Api } from '../config/client-schema.ts';
-import { ADMIN_SCOPE, BUILT_IN_PREFIX, type Client } from '../config/client.ts';
+import { ADMIN_SCOPE, BUILT_IN_PREFIX, GROUPS_SCOPE, type Client } from '../config/client.ts';
 import { durationOrZero } from '../config/values.ts';
 import type { Clients } from '../directory/clients/clients.ts';
 import type { StoredApis } from '../directory/clients/stored-apis.ts';
@@ -15,6 +15,8 @@ import { refuseProblems } from '../kernel/validation.ts';
 import type { AccessReview } from '../sessions/access-review.ts';
 import type { KeyRotation } from '../sessions/keys/rotation.ts';
 import { iso, listOf, type List, type Paging } from './lists.ts';
+import type { SetupStep } from './presets/preset.ts';
+import { existingApp, setupStepsOf } from './presets/presets.ts';
 import { proxyLinesFor, type ProxyLines } from './proxy-lines.ts';
 import type * as shapes from './shapes.ts';
 
@@ -27,16 +29,17 @@ const kinds = {
   'forward-auth': { secret: false, settings: { forward_auth: { origins: [] } } },
 } as const;
 
-export type Kind = keyof typeof kinds;
-export const kindNames = Object.keys(kinds) as [Kind, ...Kind[]];
+/** An `existing` app starts from its preset. */
+export type Kind = keyof typeof kinds | 'existing';
+export const kindNames = ['existing', ...Object.keys(kinds)] as [Kind, ...Kind[]];
 export const DEFAULT_OVERLAP = '24h';
 
 export type ClientView = z.infer<typeof shapes.client>;
 export type ApiView = z.infer<typeof shapes.api>;
-export type ClientWithSecret = ClientView & { client_secret?: string };
+export type ClientWithSecret = ClientView & { client_secret?: string; setup?: SetupStep[] };
 
 /** Shown with a client, and passed over when they come back in a change. */
-const READ_ONLY = ['source', 'hasSecret', 'oldSecretEndsAt', 'createdAt', 'updatedAt'];
+const READ_ONLY = ['source', 'hasSecret', 'oldSecretEndsAt', 'createdAt', 'updatedAt', 'setup'];
 
 interface Deps extends Uses<'config' | 'settings' | 'issuer' | 'clock' | 'transactions'> {
   clients: Clients;
@@ -91,8 +94,9 @@ export class Apps {
   }
 
   /** With no kind, it has a secret unless its `token_endpoint_auth_method` is `none` or it has `auth_api`. */
-  async create(kind: Kind | undefined, given: RawSettings, caller: Caller): Promise<ClientWithSecret> {
-    const settings: RawSettings = { ...(kind && kinds[kind].settings), ...given };
+  async create(asked: Kind | undefined, given: RawSettings, caller: Caller): Promise<ClientWithSecret> {
+    const kind = asked ?? (given.preset ? 'existing' : undefined);
+    const { settings, secret } = this.#startFrom(kind, given);
     if (
       kind &&
       kind !== 'machine' &&
@@ -104,9 +108,7 @@ export class Apps {
       refuseSettings([
         ['redirect_uris', 'must list the app’s callback URLs, such as https://app.example/callback'],
       ]);
-    const wanted = kind
-      ? kinds[kind].secret
-      : settings.token_endpoint_auth_method !== 'none' && !settings.auth_api;
+    const wanted = secret ?? (settings.token_endpoint_auth_method !== 'none' && !settings.auth_api);
     const withSecret = wanted && !settings.forward_auth && !settings.jwks && !settings.jwks_uri;
     const made = await this.deps.storedClients.create(settings, { withSecret }, caller);
     await this.#keepKeysFor(settings);
@@ -157,6 +159,12 @@ export class Apps {
       .join('\n');
   }
 
+  /** Empty unless it is an existing app. */
+  setupSteps(id: string, secret?: string): SetupStep[] {
+    const client = this.deps.clients.find(id);
+    return client ? setupStepsOf(client, this.deps.issuer, secret) : [];
+  }
+
   /** Empty unless it is a forward-auth app. */
   proxyLines(id: string): ProxyLines[] {
     const client = this.deps.clients.find(id);
@@ -205,8 +213,17 @@ export class Apps {
     return { ...api, source: this.deps.settings.apis.includes(api) ? 'file' : 'stored' };
   }
 
+  #startFrom(kind: Kind | undefined, given: RawSettings): { settings: RawSettings; secret?: boolean } {
+    const { config, clients } = this.deps;
+    if (kind === 'existing')
+      return existingApp(given, { local: config.local, groupsBuiltIn: !clients.isApiScope(GROUPS_SCOPE) });
+    if (given.preset) refuseSettings([['preset', 'is only for the kind existing. Remove one']]);
+    return { settings: { ...(kind && kinds[kind].settings), ...given }, secret: kind && kinds[kind].secret };
+  }
+
   #withSecret({ id, secret }: Made): ClientWithSecret {
-    return { ...this.show(id), client_secret: secret };
+    const setup = this.setupSteps(id, secret);
+    return { ...this.show(id), client_secret: secret, ...(setup.length > 0 && { setup }) };
   }
 
   /** A key stays published for as long as the longest token that it may sign. */

@@ -1,11 +1,14 @@
 import { Option, type Command } from 'commander';
 import type { ClientView, Kind } from '../admin/apps.ts';
+import { PRESET_NAMES } from '../config/preset-names.ts';
 import { clientCheckCommands } from './client-checks.ts';
 import { clientImportCommand } from './clients-import.ts';
 import { administer, operator, printTable, repeated, say, type Output } from './operate.ts';
 
 interface NewClient extends Output {
   kind: Kind;
+  preset?: string;
+  url?: string;
   id?: string;
   redirectUri?: string[];
   postLogoutRedirectUri?: string[];
@@ -48,10 +51,16 @@ export function clientCommands(program: Command): void {
   command('create', 'create a client, and print the settings to paste into the app')
     .argument('<name>', 'shown to users when they sign in')
     .addOption(
-      new Option('--kind <kind>', 'web and machine (machine-to-machine) get a secret')
-        .choices(['web', 'spa', 'native', 'machine', 'forward-auth'] satisfies Kind[])
+      new Option('--kind <kind>', 'web, existing and machine (machine-to-machine) get a secret')
+        .choices(['web', 'spa', 'native', 'machine', 'existing', 'forward-auth'] satisfies Kind[])
         .default('web'),
     )
+    .addOption(
+      new Option('--preset <app>', 'which existing app it is')
+        .choices(PRESET_NAMES)
+        .implies({ kind: 'existing' }),
+    )
+    .option('--url <url>', 'where users open the app; a preset works out the redirect URIs from it')
     .option('--id <client_id>', 'the client ID (default: a UUID)')
     .option('--redirect-uri <uri>', 'a callback URL; can be repeated', repeated)
     .option('--post-logout-redirect-uri <uri>', 'where users return after signing out', repeated)
@@ -70,6 +79,8 @@ export function clientCommands(program: Command): void {
         const settings = {
           client_id: options.id,
           client_name: name,
+          preset: options.preset,
+          client_uri: options.url,
           redirect_uris: options.redirectUri,
           post_logout_redirect_uris: options.postLogoutRedirectUri,
           apis: options.api,
@@ -83,7 +94,8 @@ export function clientCommands(program: Command): void {
         const client = await apps.create(options.kind, settings, operator());
         const proxies = apps.proxyLines(client.client_id).map(({ proxy, lines }) => `# ${proxy}\n${lines}`);
         if (proxies.length > 0) return say(options, client, [...proxies, PROXY_HINT].join('\n\n'));
-        const paste = apps.settingsToPaste(client.client_id, client.client_secret);
+        const steps = client.setup?.map(({ where, text }) => `# ${where}\n${text}`).join('\n\n');
+        const paste = steps ?? apps.settingsToPaste(client.client_id, client.client_secret);
         say(options, client, `${paste}${client.client_secret ? `\n\n${SHOWN_ONCE}` : ''}`);
       }),
     );

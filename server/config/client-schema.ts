@@ -3,6 +3,7 @@ import { accessSchema, scopeName } from './access-schema.ts';
 import { claimsSchema } from './claims-schema.ts';
 import { forwardAuthSchema } from './forward-auth.ts';
 import { keySet } from './key-set.ts';
+import { PRESET_NAMES } from './preset-names.ts';
 import { signInOverrides } from './sign-in-schema.ts';
 import {
   absoluteUri,
@@ -127,6 +128,9 @@ export const clientSchema = section({
     kind: 'as `claims`',
     description: 'More claims for this client. They win over `claims` by name.',
   }),
+  preset: oneOf(...PRESET_NAMES)
+    .optional()
+    .describe('The existing app whose settings the console shows for pasting. It changes no other key.'),
   forward_auth: forwardAuthSchema.optional(),
   access: accessSchema.optional(),
   mfa: oneOf('new_device', 'always', 'off')

@@ -16,9 +16,22 @@ import * as shapes from '../shapes.ts';
 
 const secret = { client_secret: z.string().optional().describe('Shown only once.') };
 
+const madeClient = shapes.client.extend({
+  ...secret,
+  setup: z
+    .array(z.object({ where: z.string(), text: z.string() }))
+    .optional()
+    .describe('What to paste into an existing app, with the secret.'),
+});
+
 const newClient = z
   .looseObject({
-    kind: z.enum(kindNames).optional().describe('Web and machine-to-machine clients get a secret.'),
+    kind: z
+      .enum(kindNames)
+      .optional()
+      .describe(
+        'Web, existing and machine-to-machine clients get a secret. An existing app takes `preset`, with its URL as `client_uri`.',
+      ),
     client_id: z.string().optional().describe('Defaults to a UUID.'),
   })
   .describe('Also accepts any client setting of gatehouse.yaml, except `client_secret`.');
@@ -61,7 +74,7 @@ export function appEndpoints({ apps, appChecks }: { apps: Apps; appChecks: AppCh
     endpoint(
       'POST clients',
       {
-        ...about('createClient', 'Create a client', shapes.client.extend(secret)),
+        ...about('createClient', 'Create a client', madeClient),
         body: newClient,
         status: 201,
       },
@@ -97,7 +110,7 @@ export function appEndpoints({ apps, appChecks }: { apps: Apps; appChecks: AppCh
     endpoint(
       'POST clients/:id/rotate-secret',
       {
-        ...about('rotateClientSecret', 'Rotate a client secret', shapes.client.extend(secret)),
+        ...about('rotateClientSecret', 'Rotate a client secret', madeClient),
         body: rotation,
       },
       ({ id, body, caller }) => apps.rotateSecret(id, body.overlap ?? DEFAULT_OVERLAP, caller),

@@ -38,6 +38,10 @@ export function appForm(ctx: Context, client?: ClientView): RawSettings {
       sign_in: signInIn(ctx, client?.sign_in as SignInOverrides | undefined),
       add_scopes: wordsIn(ctx, 'add_scopes'),
     }),
+    ...(parts.includes('existing') && {
+      client_uri: optional('client_uri'),
+      require_pkce: ticked(ctx, 'require_pkce'),
+    }),
     ...(parts.includes('claims') && { claims: claimsIn(ctx) }),
     ...(parts.includes('exchange') && { grant_types: grantTypesIn(ctx, client) }),
     ...(parts.includes('machine') && { admin: ticked(ctx, 'admin') }),

@@ -5,6 +5,8 @@ import { MINUTE } from '../../kernel/clock.ts';
 import { hashSecret } from '../../kernel/secrets.ts';
 import type { AppChecks } from '../app-checks.ts';
 import { kindNames, type Apps } from '../apps.ts';
+import type { SetupStep } from '../presets/preset.ts';
+import { existingAppForm, existingAppPage } from './app-existing.ts';
 import { appForm, claimsAsYaml } from './app-form.ts';
 import {
   confirmation,
@@ -35,12 +37,16 @@ class NewSecrets {
   async paste(
     { ctx, sessionId }: ConsoleRequest,
     clientId: string,
-  ): Promise<{ paste: string; secretShown: boolean }> {
+  ): Promise<{ paste: string; steps: SetupStep[]; secretShown: boolean }> {
     const { apps, store, keyring } = this.deps;
     const sealed =
       ctx.method === 'GET' ? await store.takeOnce<string>(keyOf(sessionId, clientId)) : undefined;
     const secret = sealed && keyring.decrypt<string>('client-secret', sealed);
-    return { paste: apps.settingsToPaste(clientId, secret), secretShown: secret !== undefined };
+    return {
+      paste: apps.settingsToPaste(clientId, secret),
+      steps: apps.setupSteps(clientId, secret),
+      secretShown: secret !== undefined,
+    };
   }
 }
 
@@ -62,6 +68,7 @@ export function appPages(deps: Deps): ConsolePage[] {
       form: true,
       show({ ctx }) {
         const kind = kindIn(ctx);
+        if (kind === 'existing') return existingAppPage(ctx);
         return {
           view: kind ? 'app-form' : 'app-kinds',
           title: 'New app',
@@ -70,7 +77,10 @@ export function appPages(deps: Deps): ConsolePage[] {
       },
       async submit(visit) {
         const { ctx, caller } = visit;
-        const settings = { ...appForm(ctx), client_id: field(ctx, 'client_id').trim() || undefined };
+        const settings =
+          kindIn(ctx) === 'existing'
+            ? existingAppForm(ctx)
+            : { ...appForm(ctx), client_id: field(ctx, 'client_id').trim() || undefined };
         const made = await apps.create(kindIn(ctx) ?? 'web', settings, caller);
         await secrets.keep(visit, made.client_id, made.client_secret);
         return [pathOf('apps', made.client_id), 'created'];
