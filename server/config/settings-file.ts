@@ -6,6 +6,7 @@ import { crossCheck, NO_PHONE, type Problem } from './cross-checks.ts';
 import { outline, type OutlineEntry } from './outline.ts';
 import { settingsSchema, type Settings } from './settings-schema.ts';
 import { nameOfPath } from './settings-tree.ts';
+import { wildcardsOf } from './wildcards.ts';
 import { readYaml, type Variables } from './yaml-source.ts';
 
 export interface ReadSettings {
@@ -39,6 +40,8 @@ export function parseSettings(
   }
 
   for (const [index, client] of settings.clients.entries()) {
+    for (const [key, message] of wildcardsOf(client))
+      warnings.push({ path: ['clients', index, key], message });
     if (!isConfidential(client) && !(client.tokens.rotate ?? settings.tokens.rotate)) {
       warnings.push({
         path: ['clients', index, 'tokens', 'rotate'],

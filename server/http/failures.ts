@@ -9,7 +9,7 @@ const OAUTH_JSON_ROUTE = /^\/(oauth\/(token|userinfo|introspect|revoke|par|devic
 
 interface Deps extends Uses<'log'> {
   pages: Pages;
-  linkToMainApp: (ctx: Context) => Action | undefined;
+  backToApp: (ctx: Context) => Action | undefined;
   isOutage: (error: unknown) => boolean;
 }
 
@@ -61,7 +61,7 @@ export class Failures {
       ),
       text: words.refusal(refusal),
       tone: 'problem',
-      actions: [again, this.deps.linkToMainApp(ctx)],
+      actions: [again, this.deps.backToApp(ctx)],
       detail: status >= 500 ? words.t('failure.reference', { requestId }) : undefined,
       status,
     });

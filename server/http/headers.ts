@@ -1,6 +1,8 @@
 import type { Middleware } from 'koa';
 import type { Branding, LiveBranding } from '../services/branding/branding.ts';
-import type { State } from './context.ts';
+import type { Context, State } from './context.ts';
+
+const NO_FRAMES = "frame-ancestors 'none'";
 
 /**
  * Browsers hold a form's whole chain of redirects to `form-action`, and an app's callback may send
@@ -20,7 +22,7 @@ function policyOf(branding: Branding, issuer: string, leadsToApp: boolean): stri
     `font-src ${sources(...branding.styles)}`,
     `img-src ${sources(...images, ...branding.styles)}`,
     "base-uri 'none'",
-    "frame-ancestors 'none'",
+    NO_FRAMES,
     ...(leadsToApp ? [] : ["form-action 'self'"]),
   ].join('; ');
 }
@@ -35,6 +37,15 @@ export function contentSecurityPolicy(branding: Branding, issuer: string, leadsT
     policies.set(branding, both);
   }
   return leadsToApp ? both.leadingToApp : both.own;
+}
+
+/** After a page has been rendered. An origin that a policy would read as a pattern or as more directives is left out. */
+export function allowFraming(ctx: Context, origins: string[]): void {
+  const plain = [...new Set(origins)].filter((origin) => /^https?:\/\/[a-z\d.-]+(:\d+)?$/.test(origin));
+  if (plain.length === 0) return;
+  const policy = ctx.response.get('Content-Security-Policy');
+  ctx.set('Content-Security-Policy', policy.replace(NO_FRAMES, `frame-ancestors ${plain.join(' ')}`));
+  ctx.remove('X-Frame-Options');
 }
 
 export function safeHeaders(branding: LiveBranding, issuer: string): Middleware<State> {

@@ -12,7 +12,7 @@ import { readInput } from '../http/input.ts';
 import type { Operation } from '../http/openapi.ts';
 import { Pages, type Action } from '../http/pages.ts';
 import { GatewayCheck } from '../protocols/gateway/check-routes.ts';
-import { linkToApp } from '../protocols/oidc/error-pages.ts';
+import { backFromFailure, linkToApp } from '../protocols/oidc/error-pages.ts';
 import { Transport } from '../web/json-api/transport.ts';
 import type { Backing } from './backing.ts';
 import type { Directory } from './directory.ts';
@@ -33,7 +33,7 @@ export function createHttp(
   const browser = new Browser({ ...base, cookies, sessions, browserSessions });
   const pages = new Pages({ ...base, branding, templates, browser, hasInbox });
   const linkToMainApp = (ctx: Context): Action | undefined => linkToApp(ctx, clients.main());
-  const failures = new Failures({ pages, linkToMainApp, isOutage, log });
+  const failures = new Failures({ pages, backToApp: (ctx) => backFromFailure(ctx, clients), isOutage, log });
   const transport = new Transport({ ...base, clients, clientProblems });
   const arrivals = new Arrivals({ ...base, languages, metrics });
   const gatewayCheck = new GatewayCheck({ ...base, accessTokens, clients, arrivals });

@@ -29,10 +29,12 @@
             optionsJSON,
           }),
         );
-      } catch {
+      } catch (error) {
+        const known = error.name === 'InvalidStateError' && form.querySelector('[data-duplicate]');
+        const note = known || form.querySelector('[data-failed]');
         form.ariaBusy = null;
         document.querySelector('[role=alert]')?.remove();
-        document.querySelector('.lead').after(form.querySelector('[data-failed]').content.cloneNode(true));
+        document.querySelector('.lead').after(note.content.cloneNode(true));
       }
     });
     offerInAutofill();

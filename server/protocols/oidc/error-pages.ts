@@ -17,8 +17,25 @@ export function linkToApp(
   return url ? { label: ctx.state.words.t(message, { app: client.client_name }), url } : undefined;
 }
 
+/** To the app of a sign-in page. What began on no such page leads to the main app. */
 export function backToApp(ctx: Context, page: string | undefined, clients: Clients): Action | undefined {
-  const { client = clients.main(), redirectUri, forDevice } = readPageRef(page, clients);
+  return page ? toAppOfPage(ctx, page, clients) : linkToApp(ctx, clients.main());
+}
+
+/** For a page that any request may end on. One that belongs to a sign-in leads to that app, or nowhere. */
+export function backFromFailure(ctx: Context, clients: Clients): Action | undefined {
+  const [, inPath] = /^\/sign-in\/([^/]+)/.exec(ctx.path) ?? [];
+  const [page, clientId] = [
+    inPath ?? (ctx.path.startsWith('/oauth/') ? queryValue(ctx, 'page') : ''),
+    queryValue(ctx, 'client_id'),
+  ];
+  if (page) return toAppOfPage(ctx, page, clients);
+  if (!clientId && !ctx.path.startsWith('/oauth/')) return linkToApp(ctx, clients.main());
+  return clients.isDynamic(clientId) ? undefined : linkToApp(ctx, clients.find(clientId));
+}
+
+function toAppOfPage(ctx: Context, page: string | undefined, clients: Clients): Action | undefined {
+  const { client, redirectUri, forDevice } = readPageRef(page, clients);
   // Anyone can make up the path, and would get a link on our page with their own words and address.
   if (client && clients.isDynamic(client.client_id)) return undefined;
   if (!forDevice) return linkToApp(ctx, client, redirectUri);
@@ -35,7 +52,7 @@ export function endedPage(ctx: Context, page: string | undefined, clients: Clien
     title: words.t(`ended.${state}.title`),
     text: words.t(`ended.${state}.text`),
     tone: signedIn ? 'done' : 'problem',
-    actions: [backToApp(ctx, page, clients)],
+    actions: [toAppOfPage(ctx, page, clients)],
     status: signedIn ? 200 : 410,
   });
 }

@@ -17,6 +17,7 @@ import { completeDiscovery, type DiscoveryDocument } from './discovery.ts';
 import { addExchangeGrant, type ExchangeDeps } from './exchange-grant.ts';
 import { explainRefusal } from './explain-refusal.ts';
 import { saveRefreshToken } from './grant-lifecycle.ts';
+import { IgnoredScopes } from './ignored-scopes.ts';
 import { outer, passToProvider } from './outer-context.ts';
 import { cacheClients } from './patches/cache-clients.ts';
 import { compareClientSecrets } from './patches/compare-hashed-secrets.ts';
@@ -24,8 +25,10 @@ import { detectReplays } from './patches/detect-replays.ts';
 import { passClaimsThrough } from './patches/pass-claims-through.ts';
 import { releaseWhenSent } from './patches/release-requests.ts';
 import { withResponseModes } from './patches/replace-response-modes.ts';
+import { scopeAsSent } from './patches/restore-scope.ts';
 import { saveRefreshTokens } from './patches/rotate-in-one-step.ts';
 import { supplySessions } from './patches/supply-sessions.ts';
+import { clientOf } from './provider-context.ts';
 import { responseMode } from './responses.ts';
 import type { SignOut } from './sign-out.ts';
 import { undoUnanswered } from './undo.ts';
@@ -44,9 +47,10 @@ const REFUSING = [
   'revocation',
 ];
 
+const ASKING_ROUTES = ['authorization', 'device_authorization'];
 const BROWSER_ROUTES = ['authorization', 'resume', 'end_session', 'code_verification', 'device_resume'];
 
-interface Deps extends ConfigurationDeps, ExchangeDeps, Uses<'config' | 'store'> {
+interface Deps extends ConfigurationDeps, ExchangeDeps, Uses<'config' | 'store' | 'log'> {
   keys: SigningKeys;
   languages: Languages;
   signOut: SignOut;
@@ -57,12 +61,14 @@ interface Deps extends ConfigurationDeps, ExchangeDeps, Uses<'config' | 'store'>
 /** oidc-provider, set up for Gatehouse. Every OAuth and OpenID Connect message goes through `answer`. */
 export class Protocol {
   readonly #issuer: URL;
+  readonly #ignoredScopes: IgnoredScopes;
   readonly #thrown = new Notes<object, unknown>();
   readonly #refused = new Notes<object, ErrorOut>();
   #built?: { keys: KeySet; provider: Provider; handle: ReturnType<Provider['callback']> };
 
   constructor(private readonly deps: Deps) {
     this.#issuer = new URL(deps.issuer);
+    this.#ignoredScopes = new IgnoredScopes(deps);
     deps.config.live.onChange(sectionNames, () => (this.#built = undefined));
   }
 
@@ -143,6 +149,8 @@ export class Protocol {
           ctx.body = this.deps.advice.add(ctx, ctx.body as ErrorOut, this.#refused.get(ctx));
         return;
       }
+      if (ASKING_ROUTES.includes(ctx.oidc.route) && !this.#refused.has(ctx))
+        await this.#ignoredScopes.note(clientOf(this.deps.clients, ctx.oidc.client), scopeAsSent(ctx));
       if (ctx.oidc.route === 'end_session') await this.deps.signOut.answer(ctx);
       if (ctx.oidc.route === 'jwks') {
         const jwks = ctx.body as { keys: { kid: string }[] };

@@ -1,6 +1,7 @@
 import { isWebUri } from '../../config/client.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import { speak } from '../../http/context.ts';
+import { allowFraming } from '../../http/headers.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
 import { isLoopback } from '../../kernel/loopback.ts';
 import type { Words } from '../../services/i18n/words.ts';
@@ -39,11 +40,15 @@ export function responseMode(
     };
 
     if (name === 'form_post') {
-      return show((words) => ({
+      show((words) => ({
         view: 'form-post',
         title: unvouched ? words.t('protocol.title') : words.t('formPost.title', { app: client.client_name }),
         values: { action: redirectUri, fields, destination, unvouched },
       }));
+      // A silent sign-in runs in a hidden frame. This page asks the user nothing, so no click can be stolen.
+      if (param(ctx, 'prompt') === 'none' && !unvouched)
+        allowFraming(outer(ctx), [new URL(redirectUri).origin, ...client.allowed_origins]);
+      return;
     }
     builtIn(ctx, redirectUri, fields);
     if (!unvouched) return;

@@ -107,7 +107,7 @@ test("adding one needs this session's challenge, a new credential and a recent s
   ];
   expect((await theirs.submit({ credential: new Authenticator().create(own) })).status).toBe(401);
   expect((await theirs.submit({ credential: person.passkey.create(theirs) })).alert).toContain(
-    'already been added',
+    'Already added',
   );
   clock.advance(10 * MINUTE);
   const again = await own.submit({ credential: new Authenticator().create(own) });

@@ -104,3 +104,24 @@ test('the JSON API signs up and signs in with a passkey', async () => {
   const byCode = await verifyByApi(server, api, person);
   expect(refusal(await api.post('login', { flowToken: byCode.flowToken }))).toBe('403 MFA_REQUIRED');
 });
+
+test('replacing a passkey with itself says “Already added”, on the page and in the JSON API', async () => {
+  const { passkey, recoveryCodes, ...person } = await signedUp();
+  const step = await signInByCode(server, person);
+  const form = await (await step.follow('Use a recovery code')).submit({ code: recoveryCodes[0] });
+  expect(form.dom.querySelector('[data-duplicate]').innerHTML).toContain('Already added');
+  expect((await form.submit({ credential: passkey.create(form) })).alert).toMatch(/^Already added/);
+
+  const asked = await api.post('login', { flowToken: (await verifyByApi(server, api, person)).flowToken });
+  const recovery = { mfaToken: asked.mfaToken, method: 'recovery_code', code: recoveryCodes[1] };
+  const { mfaToken } = await api.post('mfa/verify', recovery);
+  const options = withOptions(server, await api.post('passkey/creation-options', { mfaToken }));
+  const answer = await api.post('passkey/create', {
+    mfaToken,
+    credential: JSON.parse(passkey.create(options)),
+  });
+  expect([refusal(answer), answer.message]).toEqual([
+    '403 FORBIDDEN',
+    expect.stringMatching(/^Already added/),
+  ]);
+});
