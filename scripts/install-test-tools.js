@@ -12,7 +12,7 @@ const POLICY = '/usr/sbin/policy-rc.d';
 const missing = () => Object.entries(tools).filter(([name]) => !findProgram(name));
 
 if (missing().length > 0 && process.getuid?.() === 0 && existsSync('/usr/bin/apt-get')) installFromDebian();
-for (const [, { condaForge }] of missing()) if (condaForge) installFromCondaForge(condaForge);
+for (const [, tool] of missing()) if (tool.condaForge) installFromCondaForge(tool);
 if (missing().length > 0) explain();
 
 /** Only a program that Debian or its older releases lack has a `condaForge` package. */
@@ -42,14 +42,16 @@ function installFromDebian() {
   for (const [, { service }] of wanted) if (service) spawnSync('systemctl', ['disable', service]);
 }
 
-function installFromCondaForge(name) {
+/** `condaAlso` has more packages for the same folder, or a limit on the version. */
+function installFromCondaForge({ condaForge: name, condaAlso = [] }) {
   if (spawnSync('micromamba', ['--version']).status !== 0) return;
   const prefix = condaForgePrefix(name);
   console.error(`Installing conda-forge's ${name} in ${prefix} for the tests. No service is started.`);
   const removeIt = () => rmSync(prefix, { recursive: true, force: true });
   removeIt();
   const args = ['create', '-y', '-q', '-p', prefix, '--override-channels', '-c', 'conda-forge', name];
-  if (spawnSync('micromamba', args, { stdio: ['ignore', 'ignore', 2] }).status !== 0) removeIt();
+  if (spawnSync('micromamba', [...args, ...condaAlso], { stdio: ['ignore', 'ignore', 2] }).status !== 0)
+    removeIt();
 }
 
 function explain() {

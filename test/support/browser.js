@@ -105,7 +105,7 @@ class Page {
       if (value === null) body.delete(name);
       else body.set(name, value);
     }
-    return [new URL(form.getAttribute('action'), this.url).href, { method: 'POST', body }];
+    return [new URL(form.getAttribute('action') ?? '', this.url).href, { method: 'POST', body }];
   }
 
   submit(values, label) {
