@@ -110,6 +110,12 @@ export default {
       from: { path: '^verifier/' },
       to: { pathNot: '^verifier/|node_modules/jose/', dependencyTypesNot: ['core'] },
     },
+    {
+      name: 'the-client-needs-nothing',
+      severity: 'error',
+      from: { path: '^client/' },
+      to: { pathNot: '^client/' },
+    },
     { name: 'no-missing-import', severity: 'error', from: {}, to: { couldNotResolve: true } },
   ],
   options: {
