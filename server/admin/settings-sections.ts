@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Uses } from '../config/base.ts';
 import type { Problem } from '../config/cross-checks.ts';
 import { isSectionName, sectionNames, type SectionName } from '../config/live-settings.ts';
-import { changesTo } from '../config/settings-changes.ts';
+import { sectionChanges } from '../config/settings-changes.ts';
 import { exportSettings, type ExportedSettings } from '../config/settings-export.ts';
 import type { Settings } from '../config/settings-schema.ts';
 import { keepSecrets, secretsIn, withoutSecrets, withoutUrlPaths } from '../config/settings-secrets.ts';
@@ -145,7 +145,7 @@ export class SettingsSections {
       if (!force) refuseSection(await lockoutGuard.problems(section, now, next));
       await storedSettings.write(section, text);
       const source = text === undefined ? 'default' : 'stored';
-      const details = { section, source, ...changesTo(section, earlier?.text, text) };
+      const details = { section, source, ...sectionChanges(section, earlier?.text, text) };
       await events.record('settings.updated', { caller, details });
       await applyEffects(this.deps, now, next);
     });

@@ -15,7 +15,7 @@ import type { Outbox } from '../services/notifications/outbox.ts';
 import type { Limits } from '../services/rate-limits/limits.ts';
 import { endpointsIn } from '../services/webhooks/delivery.ts';
 import { signedPost } from '../services/webhooks/signed-post.ts';
-import { ANSWER_WITHIN, hintFor } from '../services/webhooks/webhooks.ts';
+import { ENDPOINT_ANSWERS_WITHIN, hintFor } from '../services/webhooks/webhooks.ts';
 import { labelOf } from '../sign-in/methods/upstream/presets.ts';
 import type { Provider } from '../sign-in/methods/upstream/provider.ts';
 import type { WebhookDeliveries } from './webhook-deliveries.ts';
@@ -75,7 +75,13 @@ export class SettingsTests {
       timestamp: new Date(clock.now()).toISOString(),
       data: { actor: caller.actor },
     };
-    const outcome = await signedPost(endpoint, `msg_${randomUUID()}`, body, clock.now(), ANSWER_WITHIN).then(
+    const outcome = await signedPost(
+      endpoint,
+      `msg_${randomUUID()}`,
+      body,
+      clock.now(),
+      ENDPOINT_ANSWERS_WITHIN,
+    ).then(
       ({ ok, status, text }): TestOutcome => ({
         ok,
         detail: `${name} answered ${status}${ok ? '' : hintFor(status)}`.replace(/\.?$/, '.'),

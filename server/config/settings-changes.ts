@@ -6,7 +6,7 @@ const LONGEST_VALUE = 200;
 const MOST_CHANGES = 100;
 
 /** For the audit log: the name of each setting that differs, and a line with its old and new value. It holds no secret. */
-export function changesTo(
+export function sectionChanges(
   section: SectionName,
   before: unknown,
   after: unknown,

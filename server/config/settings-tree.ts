@@ -2,12 +2,12 @@
 import { z } from 'zod';
 import type { SectionName } from './live-settings.ts';
 import { settingsSchema } from './settings-schema.ts';
-import type { Marks } from './values.ts';
+import type { SettingMarks } from './values.ts';
 
 export type Path = PropertyKey[];
 
 /** JSON Schema, with what the settings' schemas say in `.meta()`. */
-export interface SettingNode extends Marks {
+export interface SettingNode extends SettingMarks {
   kind?: string;
   type?: string;
   description?: string;

@@ -8,7 +8,7 @@ export interface Rate {
 }
 
 /** What a setting's schema may say in `.meta()`. Forms, masking, encryption, the audit log and the export follow it. */
-export interface Marks {
+export interface SettingMarks {
   /** Encrypted when it is stored, and never shown again. */
   secret?: true;
   /** It says where the secrets beside it are sent. When it changes, they must be entered again. */
@@ -19,7 +19,7 @@ export interface Marks {
   fileOnly?: true | 'paths';
 }
 
-export function marked<T extends z.ZodType>(schema: T, marks: Marks): T {
+export function marked<T extends z.ZodType>(schema: T, marks: SettingMarks): T {
   return schema.meta({ ...schema.meta(), ...marks });
 }
 

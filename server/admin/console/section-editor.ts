@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Uses } from '../../config/base.ts';
-import { changesTo } from '../../config/settings-changes.ts';
+import { sectionChanges } from '../../config/settings-changes.ts';
 import { secretsIn, withoutSecrets } from '../../config/settings-secrets.ts';
 import {
   nodeOf,
@@ -95,7 +95,7 @@ export class SectionEditor {
       else await settingsSections.put(section, value, this.visit.caller, seen);
     } catch (error) {
       if (!(error instanceof Refusal) || error.details.reason !== 'settingsChanged') throw error;
-      this.#differences = changesTo(section, saved, withoutSecrets(section, value)).changes;
+      this.#differences = sectionChanges(section, saved, withoutSecrets(section, value)).changes;
       this.inputs.set(this.#versionInput, version);
       throw new Refusal('CONFLICT', { reason: 'savedMeanwhile' });
     }

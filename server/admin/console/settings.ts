@@ -1,5 +1,5 @@
 import type { Uses } from '../../config/base.ts';
-import { changesTo } from '../../config/settings-changes.ts';
+import { sectionChanges } from '../../config/settings-changes.ts';
 import { field } from '../../http/context.ts';
 import type { Page } from '../../http/pages.ts';
 import type { SettingsTests, TestOutcome } from '../settings-tests.ts';
@@ -77,7 +77,7 @@ export function settingsPages(deps: Deps): ConsolePage[] {
         const { section, value, version, secrets } = view;
         const { title, reset } = textsOf(section);
         const changes = [
-          ...changesTo(section, value ?? undefined, undefined).changes,
+          ...sectionChanges(section, value ?? undefined, undefined).changes,
           ...secrets.map((name) => `${name}: removed`),
         ];
         return {

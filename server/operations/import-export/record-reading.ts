@@ -18,7 +18,7 @@ export interface ReadingDeps
   addresses: Addresses;
 }
 
-export interface Row {
+export interface ReadRecord {
   found: Found;
   holdings?: Holdings;
   named?: GroupsNamed;
@@ -36,7 +36,7 @@ const OUT_OF_REACH =
   'Only its phone number is verified, and no code or password reset can be sent to that number. Set up `phone`, with that country in phone.countries.';
 
 /** Makes a record into what would be stored, or says why it cannot be. The database has no say yet. */
-export function readRecord(found: Found, options: ReadingOptions, deps: ReadingDeps): Row {
+export function readRecord(found: Found, options: ReadingOptions, deps: ReadingDeps): ReadRecord {
   const { firebase, allowAdminRoles, dropBadHashes, passkeyHost } = options;
   const { addresses, methods, signerKeys, settings, issuer, clock } = deps;
   const { source, part } = found;
@@ -84,11 +84,11 @@ export function readRecord(found: Found, options: ReadingOptions, deps: ReadingD
     return { found, holdings, named, changedAt, ownId: 'account' in user || user.id !== undefined };
   } catch (error) {
     if (!(error instanceof BadRecord)) throw error;
-    const joined = part ? ` (It is joined with ${placeOf(part)}.)` : '';
+    const joined = part ? ` (It is joined with ${placeInFile(part)}.)` : '';
     return { found, verdict: { outcome: 'failed', message: error.message + joined } };
   }
 }
 
-export function placeOf({ source, line }: Found): string {
+export function placeInFile({ source, line }: Found): string {
   return `line ${line} of ${basename(source.path)}`;
 }

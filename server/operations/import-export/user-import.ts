@@ -9,7 +9,13 @@ import { missingKey } from './formats/firebase.ts';
 import type { FormatName } from './formats/names.ts';
 import { settleGroups } from './group-settling.ts';
 import type { NotImported } from './not-imported.ts';
-import { placeOf, readRecord, type ReadingDeps, type ReadingOptions, type Row } from './record-reading.ts';
+import {
+  placeInFile,
+  readRecord,
+  type ReadingDeps,
+  type ReadingOptions,
+  type ReadRecord,
+} from './record-reading.ts';
 import { recordsIn } from './source-records.ts';
 import { openSource, surveyed, type Source } from './source.ts';
 import type { ImportDesk, TransferTables } from './tables.ts';
@@ -56,7 +62,7 @@ interface Deps extends ReadingDeps {
   broadcast: Broadcast;
 }
 
-type ReadRow = Row & Required<Pick<Row, 'holdings' | 'named' | 'ownId'>>;
+type ReadRow = ReadRecord & Required<Pick<ReadRecord, 'holdings' | 'named' | 'ownId'>>;
 
 const WORTH_NEW_STATISTICS = 1000;
 
@@ -122,7 +128,7 @@ export class UserImport {
 
   /** Gives each row that could be read its verdict, and stores the new accounts. */
   async #settle(
-    rows: Row[],
+    rows: ReadRecord[],
     desk: ImportDesk,
     options: ImportOptions,
     tally: Tally,
@@ -143,7 +149,7 @@ export class UserImport {
         caller,
       });
     for (const row of read)
-      row.verdict ??= conflicts.judge(row.holdings, row.ownId === true, placeOf(row.found));
+      row.verdict ??= conflicts.judge(row.holdings, row.ownId === true, placeInFile(row.found));
     await desk.remember(conflicts.added);
     const wanted = rows.filter(({ verdict }) => !verdict || verdict.outcome === 'imported');
     tally.groupsCreated += await settleGroups(
@@ -172,7 +178,7 @@ export class UserImport {
 }
 
 /** A username that is another account's here stays that account's. */
-async function settleFreed(rows: Row[], desk: ImportDesk, dryRun: boolean | undefined): Promise<void> {
+async function settleFreed(rows: ReadRecord[], desk: ImportDesk, dryRun: boolean | undefined): Promise<void> {
   const freed = rows.flatMap((row) => row.freed ?? []);
   if (freed.length === 0) return;
   const holders = await desk.holdersOf(freed.map(({ hash }) => ({ kind: 'username', value: hash })));
@@ -198,12 +204,12 @@ function forUpdate(row: ReadRow): UpdateRow {
     given: givenIn(row),
     named,
     ownId,
-    place: placeOf(found),
+    place: placeInFile(found),
     decided: (verdict) => Object.assign(row, { verdict, compared: true }),
   };
 }
 
-function counted({ found, holdings, verdict, compared }: Row, tally: Tally): ImportProblem[] {
+function counted({ found, holdings, verdict, compared }: ReadRecord, tally: Tally): ImportProblem[] {
   // A record that is no user has no verdict, but may have remarks on its groups.
   const outcome = verdict?.outcome ?? 'imported';
   if (verdict) tally[outcome]++;

@@ -3,7 +3,7 @@ import { groupNamesOf } from '../../directory/users/roles.ts';
 import type { ClaimSet } from '../../sessions/claims/user-claims.ts';
 
 /** Every header is sent even when it is empty, so that the proxy has something to replace the visitor's own with. */
-export const NOBODY = {
+export const NO_IDENTITY = {
   'X-User-Id': '',
   'X-User-Role': '',
   'X-Session-Id': '',
@@ -13,7 +13,7 @@ export const NOBODY = {
   'Remote-Groups': '',
 };
 
-export type IdentityHeaders = typeof NOBODY;
+export type IdentityHeaders = typeof NO_IDENTITY;
 
 /** `claims` are those that an ID token would have. */
 export function forwardIdentity(account: Account, sessionId: string, claims: ClaimSet): IdentityHeaders {

@@ -8,7 +8,7 @@ import { Notes } from '../../kernel/notes.ts';
 import { wantsNoRedirect, type ForwardPages } from './forward-pages.ts';
 import type { ForwardApp, ForwardApps } from './forward-apps.ts';
 import { appCookie } from './forward-cookies.ts';
-import { NOBODY, type IdentityHeaders } from './forward-identity.ts';
+import { NO_IDENTITY, type IdentityHeaders } from './forward-identity.ts';
 import {
   isPageLoad,
   isPublicPath,
@@ -103,7 +103,7 @@ export class ForwardCheck {
     await this.#begun.get(ctx.req);
     const standing = secret && (await this.deps.forwardSessions.standing(app, secret, ctx.state.caller));
     if (typeof standing === 'object') admit(ctx, standing.headers);
-    else if (isPublicPath(path, app.publicPaths)) admit(ctx, NOBODY);
+    else if (isPublicPath(path, app.publicPaths)) admit(ctx, NO_IDENTITY);
     else if (standing === 'denied') this.#deny(ctx, app, target);
     else this.#sendToSignIn(ctx, visit);
   }

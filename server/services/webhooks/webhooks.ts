@@ -20,7 +20,7 @@ import {
 } from './delivery.ts';
 import { signedPost } from './signed-post.ts';
 
-export const ANSWER_WITHIN = 15 * SECOND;
+export const ENDPOINT_ANSWERS_WITHIN = 15 * SECOND;
 const GONE = 410;
 /** These say that the receiver is overloaded, so all of its deliveries wait. */
 const OVERLOADED = [429, 502, 504];
@@ -110,7 +110,7 @@ export class Webhooks {
 
   async #post(endpoint: WebhookEndpoint, webhookId: string, body: WebhookBody): Promise<Answer> {
     const { clock, log } = this.deps;
-    const answer = await signedPost(endpoint, webhookId, body, clock.now(), ANSWER_WITHIN).then(
+    const answer = await signedPost(endpoint, webhookId, body, clock.now(), ENDPOINT_ANSWERS_WITHIN).then(
       ({ ok, status, headers }): Answer => ({
         status,
         error: ok ? null : `It answered ${status}${hintFor(status)}`,

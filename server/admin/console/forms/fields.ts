@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { choicesOf, controlOf, isFlag, YES_OR_NO, type Choice, type Control } from './controls.ts';
-import { alternativesOf, entryOf, membersOf, type Place } from './inputs.ts';
+import { alternativesOf, entryOf, membersOf, type SettingPlace } from './inputs.ts';
 import { inWords, labelFor, singular } from './labels.ts';
 
 /** One setting, as `parts/admin/settings/field.ejs` shows it. */
-export interface Field extends Place {
+export interface Field extends SettingPlace {
   control: Control;
   label: string;
   description?: string;
@@ -23,7 +23,7 @@ export interface Field extends Place {
   secret?: { isSet: boolean; typed: string; remove: boolean };
 }
 
-export function fieldAt(place: Place, label: string, inputs: URLSearchParams): Field {
+export function fieldAt(place: SettingPlace, label: string, inputs: URLSearchParams): Field {
   const { node, name, required } = place;
   const control = controlOf(node, required);
   const texts = control === 'secret' ? [] : inputs.getAll(name);
@@ -95,7 +95,12 @@ function withEntries(field: Field, inputs: URLSearchParams): Field {
   return { ...field, texts: ids, children, entryLabel };
 }
 
-function choicesFor(form: Place, index: number, label: string, inputs: URLSearchParams): Field['choices'] {
+function choicesFor(
+  form: SettingPlace,
+  index: number,
+  label: string,
+  inputs: URLSearchParams,
+): Field['choices'] {
   if (isFlag(form.node)) return YES_OR_NO;
   const members = Object.keys(form.node.properties ?? {}).map((key) => key.replaceAll('_', ' '));
   const name = members.length > 0 ? `By ${members.join(' or ')}` : form.node.items ? 'A list' : 'One value';

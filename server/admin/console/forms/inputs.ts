@@ -11,7 +11,7 @@ import {
 import { controlOf, entryNodeOf, isFlag } from './controls.ts';
 
 /** A setting, and where it is. */
-export interface Place {
+export interface SettingPlace {
   node: SettingNode;
   /** Its input's name. An entry keeps its number in this while others come and go. */
   name: string;
@@ -20,7 +20,7 @@ export interface Place {
   required: boolean;
 }
 
-export function membersOf({ node, name, path }: Place): (Place & { key: string })[] {
+export function membersOf({ node, name, path }: SettingPlace): (SettingPlace & { key: string })[] {
   return Object.entries(node.properties ?? {}).map(([key, member]) => ({
     key,
     node: member,
@@ -30,11 +30,15 @@ export function membersOf({ node, name, path }: Place): (Place & { key: string }
   }));
 }
 
-export function entryOf({ node, name, path }: Place, id: string | number, step: PropertyKey): Place {
+export function entryOf(
+  { node, name, path }: SettingPlace,
+  id: string | number,
+  step: PropertyKey,
+): SettingPlace {
   return { node: entryNodeOf(node), name: `${name}[${id}]`, path: [...path, step], required: true };
 }
 
-export function alternativesOf(place: Place): Place[] {
+export function alternativesOf(place: SettingPlace): SettingPlace[] {
   return (place.node.anyOf ?? []).map((node, index) => ({
     node,
     name: `${place.name}:${index}`,
@@ -46,13 +50,13 @@ export function alternativesOf(place: Place): Place[] {
 /** `secrets` names those that are set, since `given` holds none. */
 export function writeInputs(
   inputs: URLSearchParams,
-  place: Place,
+  place: SettingPlace,
   given: unknown,
   secrets: string[] = [],
 ): void {
   const { node, name, path, required } = place;
   const value = given ?? node.default;
-  const write = (inner: Place, part: unknown): void => writeInputs(inputs, inner, part, secrets);
+  const write = (inner: SettingPlace, part: unknown): void => writeInputs(inputs, inner, part, secrets);
   const text = (one: unknown): string => String(one);
   const control = controlOf(node, required);
   if (control === 'secret') {

@@ -27,7 +27,7 @@ export function readField(field: Field, reader: Reader): unknown {
     case 'ticks':
       return unlessEmpty(field.texts, field.texts.length);
     case 'lines':
-      return unlessEmpty(linesOf(field), linesOf(field).length);
+      return unlessEmpty(linesTyped(field), linesTyped(field).length);
     case 'json':
       return readJsonText(field, text.trim(), reader);
     case 'group':
@@ -43,7 +43,7 @@ export function readField(field: Field, reader: Reader): unknown {
   }
 }
 
-export function linesOf({ texts: [text = ''] }: Field): string[] {
+export function linesTyped({ texts: [text = ''] }: Field): string[] {
   return text
     .split('\n')
     .map((line) => line.trim())

@@ -2,13 +2,13 @@ import { nameOfPath } from '../../../config/settings-tree.ts';
 import type { Keyring } from '../../../kernel/keyring.ts';
 import { Refusal, type FieldProblem } from '../../../kernel/refusal.ts';
 import { fieldAt, fieldsIn, type Field } from './fields.ts';
-import { entryOf, writeInputs, type Place } from './inputs.ts';
-import { linesOf, readField } from './read-field.ts';
+import { entryOf, writeInputs, type SettingPlace } from './inputs.ts';
+import { linesTyped, readField } from './read-field.ts';
 
 /** The form of one setting and all that it holds. It changes `inputs`, which are its only state. */
 export class SettingForm {
   constructor(
-    private readonly place: Place,
+    private readonly place: SettingPlace,
     private readonly label: string,
     private readonly inputs: URLSearchParams,
     private readonly keyring: Keyring,
@@ -79,7 +79,8 @@ export class SettingForm {
     ];
     if (!rest && field.entryName !== undefined)
       return [`${field.name}:name`, { ...problem, text: `“${field.entryName}”${message}` }];
-    const items = field.control === 'lines' ? linesOf(field) : field.control === 'ticks' ? field.texts : [];
+    const items =
+      field.control === 'lines' ? linesTyped(field) : field.control === 'ticks' ? field.texts : [];
     const item = items[Number(/^\[(\d+)\]$/.exec(rest)?.[1])];
     const subject = item ? `${field.label}: “${item}”` : rest ? setting : field.label;
     return [field.name, { ...problem, text: subject + message }];

@@ -4,7 +4,7 @@ import { isObject } from '../files/json.ts';
 import { auth0CustomHash } from '../users/described-hashes.ts';
 import { fieldKey, type Fields } from '../users/fields.ts';
 import { selfDescribing } from '../users/hashes.ts';
-import { GITHUB, GOOGLE, metadataIn, namesOf, rolesIn, type OldUser } from '../users/old-user.ts';
+import { GITHUB, GOOGLE, metadataIn, namePartsOf, rolesIn, type OldUser } from '../users/old-user.ts';
 import type { Format } from './format.ts';
 
 const ISSUERS = new Map([
@@ -96,7 +96,7 @@ function read(record: Fields): OldUser {
     emailVerified: record.flag('email_verified') ?? verified(email, record.text('email')),
     phone: number ?? factors.phone,
     phoneVerified: factors.phone !== undefined || phoneVerified,
-    ...namesOf(record, ['given_name'], ['family_name'], ['name']),
+    ...namePartsOf(record, ['given_name'], ['family_name'], ['name']),
     picture: record.text('picture'),
     appMetadata,
     userMetadata: metadataIn(record, 'user_metadata'),

@@ -2,7 +2,7 @@ import { BadRecord } from '../../../kernel/bad-record.ts';
 import { shown } from '../files/faults.ts';
 import { HASH_COLUMNS, hashInColumns } from '../users/described-hashes.ts';
 import { fieldKey, type Fields } from '../users/fields.ts';
-import { isMetadataColumn, metadataIn, namesOf, type OldUser } from '../users/old-user.ts';
+import { isMetadataColumn, metadataIn, namePartsOf, type OldUser } from '../users/old-user.ts';
 import { readTime } from '../users/times.ts';
 import { NOBODY, type Format } from './format.ts';
 
@@ -85,7 +85,7 @@ export const csv: Format = {
       emailVerified: isVerified(record, columns.emailVerified),
       phone: record.text(...columns.phone),
       phoneVerified: isVerified(record, columns.phoneVerified),
-      ...namesOf(record, columns.givenName, columns.familyName, columns.name),
+      ...namePartsOf(record, columns.givenName, columns.familyName, columns.name),
       locale: record.text(...columns.locale),
       disabled: isDisabled(record, columns, now),
       roles: record.words(...columns.roles),

@@ -60,7 +60,7 @@ export function namesIn(whole: string | undefined): Pick<OldUser, 'givenName' | 
 }
 
 /** The two parts, or else the whole name. A whole name that says more than its parts is left for the report. */
-export function namesOf(
+export function namePartsOf(
   record: Fields,
   given: string[],
   family: string[],

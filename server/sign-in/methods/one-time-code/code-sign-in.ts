@@ -12,7 +12,7 @@ import type { SignIn } from '../../flow/sign-in.ts';
 import type { SignInRequest } from '../../flow/views.ts';
 import type { RegistrationForm } from '../../registration/registration-form.ts';
 import type { Registrations } from '../../registration/registrations.ts';
-import { NOBODY, openedBy, subjectOf, type FirstCodes } from './first-codes.ts';
+import { NO_ACCOUNT, openedBy, codeSubjectOf, type FirstCodes } from './first-codes.ts';
 
 interface Deps {
   firstCodes: FirstCodes;
@@ -42,14 +42,14 @@ export class CodeSignIn {
 
   /** The flow's code was right, and its address has no account. */
   awaitsSignUp(flow: Flow): boolean {
-    return flow.provedFor === NOBODY && this.deps.apiFlows.proofIn(flow) !== undefined;
+    return flow.provedFor === NO_ACCOUNT && this.deps.apiFlows.proofIn(flow) !== undefined;
   }
 
   async toAccount(flow: Flow, arrival: Arrival): Promise<Flow> {
     const { accounts, addresses, factorSteps, firstSignIn, events } = this.deps;
     const [address, firstStep, { caller }] = [addressIn(flow), this.#proofIn(flow), arrival];
     let account = openedBy(address, await accounts.findByAddress(address));
-    if (subjectOf(account) !== flow.provedFor) throw flowExpired('accountChanged');
+    if (codeSubjectOf(account) !== flow.provedFor) throw flowExpired('accountChanged');
     if (!account) throw new Refusal('INVALID_CREDENTIALS', { reason: 'noAccount' });
 
     let progress = await factorSteps.first(flow, account, firstStep, arrival, address);

@@ -12,7 +12,7 @@ import type { Risk } from '../../protection/risk.ts';
 import { signUpProblem } from '../../registration/domains.ts';
 import type { Registrations } from '../../registration/registrations.ts';
 import type { CodeSignIn } from './code-sign-in.ts';
-import { awaitsFirstCode, NOBODY, type FirstCodes } from './first-codes.ts';
+import { awaitsFirstCode, NO_ACCOUNT, type FirstCodes } from './first-codes.ts';
 
 interface Deps extends Uses<'settings' | 'clock'> {
   firstCodes: FirstCodes;
@@ -69,7 +69,7 @@ export class FirstCodeForms {
 
   async #spend(flow: Flow, arrival: Arrival): Promise<Flow> {
     const { codeSignIn } = this.deps;
-    if (flow.provedFor !== NOBODY) return codeSignIn.toAccount(flow, arrival);
+    if (flow.provedFor !== NO_ACCOUNT) return codeSignIn.toAccount(flow, arrival);
     return flow.signUpId ? codeSignIn.toRegistration(flow, flow.signUpId, arrival.caller) : flow;
   }
 

@@ -32,11 +32,11 @@ interface Deps extends Uses<'settings' | 'clock' | 'transactions'> {
 const PURPOSE = 'first-factor';
 
 /** What a code for an address with no account is sent for. */
-export const NOBODY = '';
+export const NO_ACCOUNT = '';
 
 /** A code is void once its account's credentials have changed, as a link is. */
-export function subjectOf(account: Account | undefined): string {
-  return account ? `${account.credentialVersion} ${account.id}` : NOBODY;
+export function codeSubjectOf(account: Account | undefined): string {
+  return account ? `${account.credentialVersion} ${account.id}` : NO_ACCOUNT;
 }
 
 /** The account that a code to this address opens. An unverified address is used only for one that has no verified one. */
@@ -139,7 +139,7 @@ export class FirstCodes {
     return {
       purpose: PURPOSE,
       about: route.to,
-      subjectId: subjectOf(account),
+      subjectId: codeSubjectOf(account),
       route,
       budget: budgetOf(PURPOSE, flow),
       wantedBy: (now) => awaitsFirstCode(now) && now.address === route.to,
