@@ -1,21 +1,8 @@
 // A program of its own: it reads an image from standard input, and writes it as a small PNG to standard output.
 // The image library is large, and a hostile image could stall or crash it, so the server never loads it.
-import { createRequire } from 'node:module';
 import { buffer } from 'node:stream/consumers';
+import sharp from 'sharp';
 
-interface Picture {
-  resize(options: { width: number; height: number; fit: 'inside' }): Picture;
-  png(): Picture;
-  toBuffer(): Promise<Buffer>;
-}
-
-interface Sharp {
-  (input: Buffer, options?: { limitInputPixels: number; autoOrient: boolean; failOn: 'error' }): Picture;
-  block(what: { operation: string[] }): void;
-  unblock(what: { operation: string[] }): void;
-}
-
-const sharp = createRequire(import.meta.url)('sharp') as Sharp;
 const [limitInputPixels, needsFonts] = [Number(process.argv[2]), process.argv[3] === 'fonts'];
 
 // From a buffer an SVG has no base URL, so librsvg follows no reference to a file, and it has no network code.
