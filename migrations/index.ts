@@ -13,6 +13,7 @@ import * as brandImages from './011-brand-images.ts';
 import * as imports from './012-imports.ts';
 import * as invitations from './013-invitations.ts';
 import * as tokenExchange from './014-token-exchange.ts';
+import * as apiKeys from './015-api-keys.ts';
 
 /**
  * In order. A migration that has been released is never edited or renamed. pg-boss may share the schema, so no table
@@ -33,6 +34,7 @@ const migrations: Record<string, Pick<Knex.Migration, 'up'>> = {
   '012-imports': imports,
   '013-invitations': invitations,
   '014-token-exchange': tokenExchange,
+  '015-api-keys': apiKeys,
 };
 
 /** Names carry no file extension, so the source and the build agree on what has been run. */

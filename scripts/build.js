@@ -7,7 +7,7 @@ import { whenChanged } from './stamp.js';
 
 const { include, compilerOptions } = JSON.parse(readFileSync('tsconfig.json', 'utf8'));
 const { target, verbatimModuleSyntax, rewriteRelativeImportExtensions } = compilerOptions;
-const sources = sourcesIn([...include, 'verifier/src/proof.ts']);
+const sources = sourcesIn([...include, 'verifier/src/proof.ts', 'verifier/src/api-key-format.ts']);
 
 const options = {
   swcrc: false,

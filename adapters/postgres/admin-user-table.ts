@@ -80,12 +80,13 @@ export function userTable(db: Database): UserTable {
         : newestFirst(accounts(), after, most, wholeAccount(db));
     },
     findAll: (ids) => db.sql('accounts').whereIn('id', ids).select<Account[]>(wholeAccount(db)),
-    async idsWithSessions(after, most) {
+    async idsWithSessionsOrKeys(after, most) {
       const rows = await db
         .sql('sessions')
         .distinct<{ accountId: string }[]>('accountId')
         .where({ offlineEndedAt: null })
         .where('accountId', '>', after)
+        .union(db.sql('apiKeys').select('accountId').where('accountId', '>', after))
         .orderBy('accountId')
         .limit(most);
       return rows.map(({ accountId }) => accountId);

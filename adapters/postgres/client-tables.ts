@@ -32,22 +32,29 @@ export function clientTable(db: Database): ClientTable {
       const rows = await db
         .sql('apis')
         .orderBy(['createdAt', 'audience'])
-        .select<{ audience: string; scopes: string[]; clientId: string | null; rbac: boolean }[]>('*');
-      return rows.map(({ audience, scopes, clientId, rbac }) => ({
+        .select<
+          { audience: string; scopes: string[]; clientId: string | null; rbac: boolean; apiKeys: boolean }[]
+        >('*');
+      return rows.map(({ audience, scopes, clientId, rbac, apiKeys }) => ({
         audience,
         scopes,
         rbac,
+        api_keys: apiKeys,
         client_id: clientId ?? undefined,
       }));
     },
-    async saveApi({ audience, scopes, rbac, client_id: clientId = null }, createdAt) {
+    async saveApi({ audience, scopes, rbac, api_keys: apiKeys, client_id: clientId = null }, createdAt) {
       await db
         .sql('apis')
-        .insert(toRow({ audience, scopes, rbac, clientId, createdAt }))
+        .insert(toRow({ audience, scopes, rbac, apiKeys, clientId, createdAt }))
         .onConflict('audience')
-        .merge(['scopes', 'rbac', 'clientId']);
+        .merge(['scopes', 'rbac', 'apiKeys', 'clientId']);
     },
-    deleteApi: (audience) => db.sql('apis').where({ audience }).delete(),
+    async deleteApi(audience) {
+      // Or they would open a later API of the same name.
+      await db.sql('apiKeys').where({ audience }).delete();
+      await db.sql('apis').where({ audience }).delete();
+    },
   };
 }
 

@@ -22,6 +22,8 @@ export async function sweep(db: Database, settings: Settings, now: number): Prom
     ['links', 'expiresAt', 7 * DAY],
     // So that an expired one can still be sent again.
     ['invitations', 'expiresAt', 30 * DAY],
+    // So that its owner can see why it stopped working.
+    ['apiKeys', 'expiresAt', 30 * DAY],
     ['messages', 'expiresAt', 30 * DAY],
     ['webhookDeliveries', 'createdAt', 30 * DAY, "status = 'queued'"],
     // A webhook's body is read from its entry.

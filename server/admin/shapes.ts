@@ -179,6 +179,7 @@ export const api = z.object({
   audience: z.string(),
   scopes: z.array(z.string()),
   rbac: z.boolean(),
+  api_keys: z.boolean(),
   client_id: z.string().optional(),
   source: z.enum(['file', 'stored']),
 });

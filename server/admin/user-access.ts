@@ -91,7 +91,7 @@ export class UserAccess {
     return this.#locked(id, (account) => this.deps.passwordLinks.reset(account, caller));
   }
 
-  /** As the user's own "sign out everywhere": every token ends, and every device is forgotten. */
+  /** As the user's own "sign out everywhere": every token and API key ends, and every device is forgotten. */
   signOut(id: string, caller: Caller): Promise<void> {
     const { userTable, sessions, devices, events, clock } = this.deps;
     return this.#locked(id, async (account) => {
@@ -106,7 +106,7 @@ export class UserAccess {
   async signOutEveryone(caller: Caller): Promise<number> {
     let count = 0;
     for (let after: string | undefined = ''; after !== undefined;) {
-      const ids: string[] = await this.deps.userTable.idsWithSessions(after, BATCH);
+      const ids: string[] = await this.deps.userTable.idsWithSessionsOrKeys(after, BATCH);
       for (const id of ids) await this.signOut(id, caller).catch(ignoreDeleted);
       count += ids.length;
       after = ids.at(-1);

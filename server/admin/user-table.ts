@@ -17,7 +17,7 @@ export interface UserTable {
   list(query: UserQuery, after: Position | undefined, most: number): Promise<Slice<Account>>;
   findAll(ids: string[]): Promise<Account[]>;
   /** In order, those after this id that have a session or an offline grant. */
-  idsWithSessions(after: string, most: number): Promise<string[]>;
+  idsWithSessionsOrKeys(after: string, most: number): Promise<string[]>;
   /** Holds the row until the transaction ends, so a sign-in that races with the change is put in order. */
   lock(id: string): Promise<Account | undefined>;
   change(id: string, changes: Partial<Account>): Promise<Account>;

@@ -4,6 +4,7 @@ import type { List } from '../admin/lists.ts';
 import { readMetadata } from '../admin/metadata-editor.ts';
 import type { User } from '../admin/shapes.ts';
 import type { Admin } from '../wiring/admin.ts';
+import { apiKeyCommands } from './api-keys.ts';
 import { approvalCommands } from './approvals.ts';
 import { administer, operator, printFacts, repeated, say, type Output } from './operate.ts';
 import { printList, withPaging } from './paging.ts';
@@ -148,11 +149,16 @@ export function userCommands(program: Command): Command {
         }
         const id = await userSearch.idOf(who);
         await userAccess.signOut(id, operator());
-        say(options, await userAccess.detail(id), `${who} is signed out everywhere.`);
+        say(
+          options,
+          await userAccess.detail(id),
+          `${who} is signed out everywhere. Any API keys are revoked.`,
+        );
       });
     });
   act('delete', 'delete a user permanently', 'is deleted', ({ users }, id) => users.delete(id, operator()));
   approvalCommands(users);
+  apiKeyCommands(users);
   return users;
 }
 

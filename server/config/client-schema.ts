@@ -171,6 +171,7 @@ export const apiSchema = section({
   scopes: list(scopeName).prefault([]).describe('The scopes that the API defines.'),
   client_id: clientId.optional().describe('The confidential client that the API uses to validate tokens.'),
   rbac: flag.prefault('false').describe("A user's token has only the scopes that their `roles` permit."),
+  api_keys: flag.prefault('false').describe('Whether users and admins may create API keys for it.'),
 });
 
 export const dynamicRegistrationSchema = section({

@@ -40,6 +40,8 @@ export const eventTypes = [
   'token.exchanged',
   'token.revoked',
   'token.reused',
+  'api_key.created',
+  'api_key.revoked',
   'key.rotated',
   'key.withdrawn',
   'message.failed',

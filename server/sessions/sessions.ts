@@ -41,6 +41,15 @@ export interface Ending {
 /** "Last used" is this exact, which spares most refreshes a write. */
 const USE_RECORDED_EVERY = 5 * MINUTE;
 
+/** When all of an account's sessions end for one of these, someone else may have been in it, and may have made a key. */
+const REVOKES_API_KEYS: Ending['reason'][] = [
+  'signed_out_everywhere',
+  'ended_by_admin',
+  'password_reset',
+  'change_undone',
+  'credential_removed',
+];
+
 interface Deps extends Uses<'settings' | 'clock' | 'transactions'> {
   table: SessionTable;
   grantTable: GrantTable;
@@ -48,6 +57,7 @@ interface Deps extends Uses<'settings' | 'clock' | 'transactions'> {
   backChannel: BackChannel;
   clients: Clients;
   events: Events;
+  apiKeys: { revokeAll(accountId: string, reason: string, caller?: Caller): Promise<void> };
   noteDeviceUse: (deviceId: string) => Promise<unknown>;
 }
 
@@ -152,6 +162,8 @@ export class Sessions {
   /** Ends every token of the account, or all but those of one session. */
   async endAll(accountId: string, ending: Ending, except?: string): Promise<void> {
     await this.#end((now) => this.deps.table.endAllWithOffline(accountId, except, now), ending);
+    if (REVOKES_API_KEYS.includes(ending.reason))
+      await this.deps.apiKeys.revokeAll(accountId, ending.reason, ending.caller);
   }
 
   /** They have no tokens left, but their apps are still to be told. */

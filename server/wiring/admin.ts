@@ -20,6 +20,7 @@ import { Reports } from '../admin/reports.ts';
 import { LockoutGuard } from '../admin/settings-lockout.ts';
 import { SettingsSections } from '../admin/settings-sections.ts';
 import { UserAccess } from '../admin/user-access.ts';
+import { UserApiKeys } from '../admin/user-api-keys.ts';
 import { UserInvitations } from '../admin/user-invitations.ts';
 import { UserSearch } from '../admin/user-search.ts';
 import { Users } from '../admin/users.ts';
@@ -55,6 +56,8 @@ export function createAdmin({
     userSearch,
     userAccess,
     users,
+    apiKeys: parts.sessions.apiKeys,
+    userApiKeys: new UserApiKeys({ ...below, apiKeys: parts.sessions.apiKeys }),
     approvals: new Approvals({ ...below, users, groupTable, clients, outbox, table: approvalTable(db) }),
     metadataEditor: new MetadataEditor(below),
     accessReports: new AccessReports({ ...below, clients }),

@@ -26,7 +26,7 @@ export function createHttp(
   { base, metrics, hasInbox }: Backing,
   { branding, languages, templates }: Services,
   { clients, clientProblems }: Directory,
-  { sessions, browserSessions, accessTokens }: SessionsPart,
+  { sessions, browserSessions, accessTokens, apiKeyCheck }: SessionsPart,
 ) {
   const { issuer, log } = base;
   const cookies = new Cookies(issuer);
@@ -36,7 +36,7 @@ export function createHttp(
   const failures = new Failures({ pages, backToApp: (ctx) => backFromFailure(ctx, clients), isOutage, log });
   const transport = new Transport({ ...base, clients, clientProblems });
   const arrivals = new Arrivals({ ...base, languages, metrics });
-  const gatewayCheck = new GatewayCheck({ ...base, accessTokens, clients, arrivals });
+  const gatewayCheck = new GatewayCheck({ ...base, accessTokens, apiKeyCheck, clients, arrivals });
   // A router tries every route that it has, so the busiest have one to themselves.
   const [protocolRouter, router] = [newRouter(), newRouter()];
   /** What the OpenAPI document lists. Each JSON interface adds its own. */

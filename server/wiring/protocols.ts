@@ -43,8 +43,17 @@ export async function createProtocols(
   { protocolRouter, router, browser, pages, failures, arrivals, checks }: Http,
 ) {
   const { config, settings } = base;
-  const { accessTokens, refreshTokens, revocations, tokenRevocation, tokenClaims } = sessionsPart;
-  const tokens = { keys, accessTokens, refreshTokens, revocations, tokenRevocation, tokenClaims };
+  const { accessTokens, refreshTokens, revocations, tokenRevocation, tokenClaims, apiKeyCheck } =
+    sessionsPart;
+  const tokens = {
+    keys,
+    accessTokens,
+    refreshTokens,
+    revocations,
+    tokenRevocation,
+    tokenClaims,
+    apiKeyCheck,
+  };
   const uses = { ...base, ...tokens, accounts, clients, sessions, grants, consents, browser, pages, limits };
   const interactions = interactionRecords({ ...base, lifetime: () => settings.codes.flow });
   const records = {
@@ -76,7 +85,12 @@ export async function createProtocols(
   await protocol.prepare();
   const feed = new RevocationFeed({ ...base, revocations, keys, broadcast });
 
-  protocolRoutes(protocolRouter, { ...uses, protocol, findGrant: records.Grant.find });
+  protocolRoutes(protocolRouter, {
+    ...uses,
+
+    protocol,
+    findGrant: records.Grant.find,
+  });
   dynamicRegistrationRoutes(protocolRouter, dynamicClients, settings);
   deviceRoutes(protocolRouter, { ...uses, protocol });
   signOut.routes(protocolRouter);

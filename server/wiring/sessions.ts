@@ -1,5 +1,6 @@
 import type { AdapterPayload } from 'oidc-provider';
 import { accessTable } from '../../adapters/postgres/access-table.ts';
+import { apiKeyTable } from '../../adapters/postgres/api-key-table.ts';
 import { clientTable, fileClientTable } from '../../adapters/postgres/client-tables.ts';
 import { consentTable } from '../../adapters/postgres/consent-table.ts';
 import { deviceTable } from '../../adapters/postgres/device-table.ts';
@@ -9,6 +10,8 @@ import { keyTable } from '../../adapters/postgres/key-table.ts';
 import { revocationTable, sessionTable } from '../../adapters/postgres/session-tables.ts';
 import { StoredClients } from '../directory/clients/stored-clients.ts';
 import { AccessReview } from '../sessions/access-review.ts';
+import { ApiKeys } from '../sessions/api-keys/api-keys.ts';
+import { ApiKeyCheck } from '../sessions/api-keys/key-check.ts';
 import { BackChannel } from '../sessions/back-channel.ts';
 import { BrowserSessions } from '../sessions/browser-sessions.ts';
 import { ClaimsHook } from '../sessions/claims/claims-hook.ts';
@@ -58,17 +61,20 @@ export function createSessions(
     backChannel,
   };
 
+  const hook = new ClaimsHook(base);
+  metrics.faults.watch('claims_hook', () => hook.fault());
+  const tokenClaims = new TokenClaims({ ...uses, hook });
+  const forApiKeys = { ...uses, tokenClaims, table: apiKeyTable(db) };
+  const apiKeys = new ApiKeys(forApiKeys);
   const sessions = new Sessions({
     ...uses,
+    apiKeys,
     table: tables.sessionTable,
     noteDeviceUse: (id) => deviceTable(db).touch(id, undefined, clock.now()),
   });
   const tokenRevocation = new TokenRevocation(uses);
   const clientRemoval = new ClientRemoval({ ...uses, table: clientTable(db) });
   const accessReview = new AccessReview({ ...uses, durableStore, table: accessTable(db) });
-  const hook = new ClaimsHook(base);
-  metrics.faults.watch('claims_hook', () => hook.fault());
-  const tokenClaims = new TokenClaims({ ...uses, hook });
   const consentRows = consentTable(db);
   const grants = new Grants({
     ...uses,
@@ -92,6 +98,8 @@ export function createSessions(
     tokenRevocation,
     accessReview,
     tokenClaims,
+    apiKeys,
+    apiKeyCheck: new ApiKeyCheck(forApiKeys),
     removal: new CredentialRemoval({ ...uses, sessions, tokenRevocation }),
     // A change to a client can end its tokens, so these two are made here.
     storedClients: new StoredClients({ ...uses, tokens: clientRemoval, table: clientTable(db) }),

@@ -3,6 +3,7 @@ import { deviceTable } from '../../adapters/postgres/device-table.ts';
 import { userInvitationTable } from '../../adapters/postgres/invitation-table.ts';
 import { passwordHashTable } from '../../adapters/postgres/password-hash-table.ts';
 import { SignInNames } from '../directory/users/sign-in-names.ts';
+import { API_KEY_RECORDS } from '../sessions/api-keys/api-key.ts';
 import { ApiFlows } from '../sign-in/flow/api-flows.ts';
 import { CodeCheck } from '../sign-in/flow/code-check.ts';
 import { Enrolment } from '../sign-in/flow/enrolment.ts';
@@ -36,6 +37,7 @@ import { AddressChange } from '../sign-in/self-service/address-change.ts';
 import { AddressRemoval } from '../sign-in/self-service/address-removal.ts';
 import { FirstAddressStep } from '../sign-in/self-service/first-address-step.ts';
 import { OwnAccess } from '../sign-in/self-service/own-access.ts';
+import { OwnApiKeys } from '../sign-in/self-service/own-api-keys.ts';
 import { OwnProfile } from '../sign-in/self-service/own-profile.ts';
 import { OwnUsername } from '../sign-in/self-service/own-username.ts';
 import { UsernameStep } from '../sign-in/self-service/username-step.ts';
@@ -52,7 +54,7 @@ export function createSignIn(
   { base, db, jobs }: Backing,
   { addresses, audit, events, limits, outbox }: Services,
   directory: Directory,
-  { sessions, grants, consents, removal }: SessionsPart,
+  { sessions, grants, consents, removal, apiKeys }: SessionsPart,
   more?: MoreMethods,
 ) {
   const { administrators, clients, factorTable, identities, links, notifier, unverified } = directory;
@@ -65,7 +67,7 @@ export function createSignIn(
   const signInNames = new SignInNames(stored);
   const below = { ...stored, accounts, signInNames };
 
-  const methods = new MethodList(factorTable, clients);
+  const methods = new MethodList(factorTable, clients, [API_KEY_RECORDS]);
   const passwords = new Passwords({ ...base, table: passwordHashTable(db) });
   const flows = new Flows(below);
   const risk = new Risk({ ...base, events });
@@ -135,6 +137,7 @@ export function createSignIn(
     addressRemoval: new AddressRemoval(tools),
     ownUsername,
     ownProfile: new OwnProfile({ ...tools, administrators }),
-    ownAccess: new OwnAccess({ ...tools, grants, consents, clients, audit }),
+    ownAccess: new OwnAccess({ ...tools, grants, consents, clients, audit, apiKeys }),
+    ownApiKeys: new OwnApiKeys({ ...tools, apiKeys }),
   };
 }

@@ -67,6 +67,9 @@ export async function startWorkers(parts: Parts, lifecycle: Lifecycle): Promise<
   await workBySettings(parts);
   await signIn.passwordReset.startWorker();
   await sessions.backChannel.startWorkers();
+  const writeUses = (): Promise<void> => sessions.apiKeyCheck.writeUses();
+  lifecycle.own({ close: writeUses });
+  lifecycle.repeat('Noting the use of API keys', 2 * SECOND, writeUses);
 }
 
 /** So that a store's outage is noticed at once, and leaves no harm. */

@@ -32,13 +32,13 @@ export function mountWeb(
   { base }: Backing,
   { addresses, audit, branding, images, mailLogo }: Services,
   { clients, factorTable, links }: Directory,
-  { sessions, grants, consents, accessTokens, tokenClaims }: SessionsPart,
+  { sessions, grants, consents, accessTokens, tokenClaims, apiKeys }: SessionsPart,
   signIn: SignInPart,
   { router, operations, browser, pages, transport, linkToMainApp }: Http,
   { authorizations, directTokens }: Protocols,
 ): void {
   const { config, settings, issuer } = base;
-  const uses = { ...base, ...signIn, addresses, clients, links, sessions, consents, browser, pages };
+  const uses = { ...base, ...signIn, addresses, clients, links, sessions, consents, apiKeys, browser, pages };
 
   const visits = new Visits({ ...uses, router, authorizations });
   const hosted = { ...uses, authorizations, visits, screens: new Screens(uses) };

@@ -630,6 +630,16 @@ test('a logo is uploaded', async () => {
   expect((await api('POST branding/images', body)).logo).toMatch(/^upload:/);
 });
 
+test('a user’s API keys are made, listed without their secret, and revoked', async () => {
+  await api('POST apis', { audience: 'urn:keys', api_keys: true });
+  const path = `users/${(await api('POST users', { email: newPerson().email, firstName: 'Ana' })).id}/api-keys`;
+  const { key, ...shown } = await api(`POST ${path}`, { name: 'Script', audience: 'urn:keys' });
+  expect(key).toMatch(/^gate_key_/);
+  expect((await api(`GET ${path}`)).items).toEqual([shown]);
+  await api(`DELETE ${path}/${shown.id}`);
+  expect(await api(`DELETE ${path}/${shown.id}`)).toMatchObject({ refused: 404 });
+});
+
 test('every operation of the OpenAPI document has been called', async () => {
   expect(
     (await api.operations()).map(({ operationId }) => operationId).filter((id) => !api.called.has(id)),

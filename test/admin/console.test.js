@@ -172,7 +172,7 @@ test("every page refuses nobody, a user and a client's token, and every form a v
   // The lists that sign-in methods add, as the admin API has them.
   const { paths } = await (await fetch(`${server.issuer}/v1/openapi.json`)).json();
   const lists = Object.keys(paths)
-    .flatMap((path) => /users\/\{id\}\/(?!sessions|factors)(.+)\/\{itemId\}$/.exec(path)?.[1] ?? [])
+    .flatMap((path) => /users\/\{id\}\/(?!sessions|factors|api-keys)(.+)\/\{itemId\}$/.exec(path)?.[1] ?? [])
     .map((path) => ({ path }));
   expect(lists.length).toBeGreaterThan(1);
   const pages = consolePages({ userAccess: { lists } });

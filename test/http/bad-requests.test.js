@@ -1,6 +1,7 @@
 // Every route that the routers have gets a good request, which must pass the route's guards, and then that request
 // with one part spoiled at a time. callers/ says who sends it, and needs a line only for a new kind of credential.
 import { adminClient } from '../admin/support.js';
+import { apisWithKeys } from '../support/api-keys.js';
 import { newKey } from '../support/client-keys.js';
 import { apiClient } from '../support/json-api.js';
 import { usePhones } from '../support/phones.js';
@@ -30,6 +31,7 @@ const { server, routes, providerRoutes } = await startWithRoutes({
       { client_id: 'tv', ...noSecret, grant_types: [DEVICE_GRANT] },
       { client_id: 'signer', ...noSecret, grant_types: ['client_credentials'], jwks: clientKey.jwks },
     ],
+    apis: apisWithKeys,
     upstreams: [{ id: 'google', type: 'google', issuer: standIns.url, ...CLIENT }],
     phone: phones.settings({ whatsapp: { provider: 'inbox' }, daily_cap: 1_000_000 }),
     webhooks: [{ url: receiver.url, secret: 'a-secret-for-the-webhook', events: ['api.created'] }],

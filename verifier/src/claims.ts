@@ -1,4 +1,7 @@
-/** An access token's claims. A machine's token has no `sid`, and its `sub` is its client's id. */
+/**
+ * An access token's claims. A machine's token has no `sid`, and its `sub` is its client's id.
+ * An API key has no `sid` either: its `client_id` is `gatehouse-api-key`, and its `sub` is its owner.
+ */
 export interface Claims {
   readonly iss: string;
   readonly sub: string;

@@ -1,7 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isApiKey } from './api-key-format.ts';
+import { KeyAnswers } from './api-keys.ts';
 import { meets, type Claims, type Requirements } from './claims.ts';
 import { VerifyError } from './error.ts';
 import { Feed } from './feed.ts';
+import { introspect } from './introspect.ts';
 import { checkProof, readAuthorization } from './proof.ts';
 import { RevokedList } from './revoked.ts';
 import { Signatures, type Signed } from './signatures.ts';
@@ -50,7 +53,7 @@ export interface Stats {
 }
 
 export interface Verifier {
-  /** Checks a bearer token, and so refuses one that is bound to a key. Throws a `VerifyError`. */
+  /** Checks a bearer token or an API key, and so refuses a token that is bound to a key. Throws a `VerifyError`. */
   verify(token: string, requirements?: Requirements): Promise<Claims>;
   /** The same for either kind of token: a bound one must come with its DPoP proof. */
   verifyRequest(request: ApiRequest, requirements?: Requirements): Promise<Claims>;
@@ -75,6 +78,8 @@ export function createVerifier(options: VerifierOptions): Verifier {
 
   const signatures = new Signatures(`${baseUrl}/.well-known/jwks.json`, { issuer, audience }, cacheSize);
   const revoked = new RevokedList();
+  const ask = (token: string) => introspect(`${baseUrl}/oauth/introspect`, authorization, token);
+  const apiKeys = new KeyAnswers(ask, audience, cacheSize);
   const feed = new Feed({
     url: `${baseUrl}/v1/gateway/revocations`,
     authorization,
@@ -101,10 +106,7 @@ export function createVerifier(options: VerifierOptions): Verifier {
     counts.fallbacks++;
     // Wrong credentials are no outage: allowing would hide for good that nothing is ever revoked.
     if (closed || feed.refused || whenFeedDown === 'deny') throw new VerifyError('UNAVAILABLE');
-    if (
-      whenFeedDown === 'introspect' &&
-      !(await isActive(`${baseUrl}/oauth/introspect`, authorization, token))
-    ) {
+    if (whenFeedDown === 'introspect' && !(await ask(token)).active) {
       throw new VerifyError('TOKEN_REVOKED');
     }
   }
@@ -128,8 +130,13 @@ export function createVerifier(options: VerifierOptions): Verifier {
     if (!first) throw refusal('the proof has been used before');
   }
 
-  async function check(token: string, requirements?: Requirements, withProof?: ApiRequest): Promise<Claims> {
-    counts.checks++;
+  async function checkApiKey(key: string, withProof?: ApiRequest): Promise<Claims> {
+    if (closed) throw new VerifyError('UNAVAILABLE');
+    if (withProof) throw new VerifyError('INVALID_TOKEN');
+    return apiKeys.check(key);
+  }
+
+  async function checkAccessToken(token: string, withProof?: ApiRequest): Promise<Claims> {
     const signed = await signatures.check(token);
     // A token that is bound to a key is not a bearer token (RFC 9449 §7.2).
     if (signed.claims.cnf && !withProof) throw new VerifyError('INVALID_TOKEN');
@@ -138,8 +145,14 @@ export function createVerifier(options: VerifierOptions): Verifier {
     if (!feed.current) await feed.firstAttempt.then(() => nextTurn()).then(() => nextTurn());
     refuseIfRevoked(signed);
     if (!feed.current) await withoutFeed(token);
-    if (requirements && !meets(signed.claims, requirements)) throw new VerifyError('FORBIDDEN');
     return signed.claims;
+  }
+
+  async function check(token: string, requirements?: Requirements, withProof?: ApiRequest): Promise<Claims> {
+    counts.checks++;
+    const claims = await (isApiKey(token) ? checkApiKey : checkAccessToken)(token, withProof);
+    if (requirements && !meets(claims, requirements)) throw new VerifyError('FORBIDDEN');
+    return claims;
   }
 
   return {
@@ -165,23 +178,6 @@ export function createVerifier(options: VerifierOptions): Verifier {
       return feed.close();
     },
   };
-}
-
-async function isActive(url: string, authorization: string, token: string): Promise<boolean> {
-  try {
-    const request = {
-      method: 'POST',
-      headers: { authorization },
-      body: new URLSearchParams({ token, token_type_hint: 'access_token' }),
-    };
-    const response = await fetch(url, { ...request, redirect: 'manual', signal: AbortSignal.timeout(3000) });
-    const { active } = (await response.json()) as { active?: unknown };
-    if (!response.ok || typeof active !== 'boolean')
-      throw new Error(`Introspection answered ${response.status}`);
-    return active;
-  } catch (cause) {
-    throw new VerifyError('UNAVAILABLE', { cause });
-  }
 }
 
 function checkOptions(options: VerifierOptions): void {

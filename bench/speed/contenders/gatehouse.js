@@ -24,7 +24,7 @@ export async function startGatehouse(stage, { people, redis, cluster, pooler, gr
       { client_id: 'proxied', forward_auth: { origins: [APP_ORIGIN] } },
       { client_id: 'mobile', auth_api: 'body', apis: [API] },
     ],
-    apis: [{ audience: API, scopes: [API_SCOPE], client_id: 'app' }],
+    apis: [{ audience: API, scopes: [API_SCOPE], client_id: 'app', api_keys: true }],
     ...(groups && { claims: MAPPINGS }),
   };
   writeFileSync(join(cwd, 'gatehouse.yaml'), JSON.stringify(settings));

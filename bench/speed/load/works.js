@@ -1,3 +1,4 @@
+import { apiKeys } from './api-keys.js';
 import { withConnection } from './connection.js';
 import { checkForward, forwardCookies } from './forward-auth.js';
 import * as ask from './requests.js';
@@ -25,6 +26,12 @@ export const works = {
     step: checkForward,
     subjects: forwardCookies,
     offered: ({ paths }) => paths.forward,
+    takesTurnsWith: 'introspection',
+  },
+  'api-key': {
+    step: ask.checkAtGateway,
+    subjects: apiKeys,
+    offered: ({ paths }) => paths.gateway,
     takesTurnsWith: 'introspection',
   },
   'sign-in': {

@@ -35,7 +35,7 @@ export function printTargets(results, memory) {
       `${work}: ${times}× ${rival}'s ${theirWork}`,
       (name) => atLeast(times, find(name, work), find(rival, theirWork)),
     ]),
-    ...['forward-auth'].map((work) => [
+    ...['forward-auth', 'api-key'].map((work) => [
       `${work}: ${SHARE_OF_GATEWAY}× the gateway check`,
       (name) => atLeast(SHARE_OF_GATEWAY, find(name, work), find(name, 'gateway')),
     ]),

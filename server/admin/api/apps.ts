@@ -56,6 +56,7 @@ const previewQuery = z.strictObject({
 const apiChanges = z.strictObject({
   scopes: z.array(z.string()).optional(),
   rbac: z.boolean().optional().describe('A user’s token has only the scopes that their roles permit.'),
+  api_keys: z.boolean().optional().describe('Whether users and admins may create API keys for it.'),
   client_id: z.string().nullable().optional(),
 });
 

@@ -7,6 +7,7 @@ import { uploadRoute } from '../../http/uploads.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { AccessTokens } from '../../sessions/tokens/access-tokens.ts';
+import { apiKeyEndpoints } from './api-keys.ts';
 import { approvalEndpoints } from './approvals.ts';
 import { appEndpoints } from './apps.ts';
 import { brandImageEndpoints } from './brand-images.ts';
@@ -19,6 +20,7 @@ import { pendingRegistrationEndpoints, userEndpoints } from './users.ts';
 import { webhookEndpoints } from './webhooks.ts';
 
 type Deps = Parameters<typeof userEndpoints>[0] &
+  Parameters<typeof apiKeyEndpoints>[0] &
   Parameters<typeof groupEndpoints>[0] &
   Parameters<typeof invitationEndpoints>[0] &
   Parameters<typeof approvalEndpoints>[0] &
@@ -38,6 +40,7 @@ type Deps = Parameters<typeof userEndpoints>[0] &
 export function adminApiRoutes(router: Router, deps: Deps): void {
   const endpoints = [
     userEndpoints,
+    apiKeyEndpoints,
     groupEndpoints,
     invitationEndpoints,
     pendingRegistrationEndpoints,

@@ -116,8 +116,11 @@ export function userEndpoints({ users, userSearch, userAccess }: Deps): AdminEnd
     ),
     endpoint(
       'DELETE users/:id/sessions',
-      about('signOutUser', 'Revoke all sessions, tokens and trusted devices', done),
-      ({ id, caller }) => userAccess.signOut(id, caller).then(saying('The user is signed out everywhere.')),
+      about('signOutUser', 'Revoke all sessions, tokens, API keys and trusted devices', done),
+      ({ id, caller }) =>
+        userAccess
+          .signOut(id, caller)
+          .then(saying('The user is signed out everywhere. Any API keys are revoked.')),
     ),
     endpoint(
       'DELETE users/:id/sessions/:itemId',

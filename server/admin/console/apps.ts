@@ -152,6 +152,7 @@ export function apiPages(deps: Deps): ConsolePage[] {
   const apiForm = (ctx: Context): RawSettings => ({
     scopes: wordsIn(ctx, 'scopes'),
     rbac: ticked(ctx, 'rbac'),
+    api_keys: ticked(ctx, 'api_keys'),
     client_id: field(ctx, 'client_id').trim() || null,
   });
   return [

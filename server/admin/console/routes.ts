@@ -1,4 +1,5 @@
 import type { Router } from '../../http/context.ts';
+import { apiKeyPages } from './api-keys.ts';
 import { appCheckPages } from './app-checks.ts';
 import { approvalPages } from './approvals.ts';
 import { apiPages, appPages } from './apps.ts';
@@ -22,6 +23,7 @@ type Deps = ConstructorParameters<typeof ConsoleGuard>[0] &
   Parameters<typeof reportPages>[0] &
   Parameters<typeof userPages>[0] &
   Parameters<typeof metadataPages>[0] &
+  Parameters<typeof apiKeyPages>[0] &
   Parameters<typeof groupPages>[0] &
   Parameters<typeof invitationPages>[0] &
   Parameters<typeof registrationPages>[0] &
@@ -38,6 +40,7 @@ export function consolePages(deps: Deps): ConsolePage[] {
     reportPages,
     userPages,
     metadataPages,
+    apiKeyPages,
     groupPages,
     membershipPages,
     invitationPages,

@@ -7,6 +7,7 @@ import type { PendingRegistrations } from '../pending-registrations.ts';
 import type { Reports } from '../reports.ts';
 import type { User } from '../shapes.ts';
 import type { UserAccess } from '../user-access.ts';
+import type { UserApiKeys } from '../user-api-keys.ts';
 import type { UserForm } from '../user-form.ts';
 import type { UserSearch } from '../user-search.ts';
 import type { Users } from '../users.ts';
@@ -27,6 +28,7 @@ interface Deps extends Uses<'settings'> {
   users: Users;
   userSearch: UserSearch;
   userAccess: UserAccess;
+  userApiKeys: UserApiKeys;
   accessReports: AccessReports;
   pending: PendingRegistrations;
   reports: Reports;
@@ -90,6 +92,7 @@ export function userPages(deps: Deps): ConsolePage[] {
           factors: factors.map((one) => ({ ...one, name: methods.find(one.kind)?.factor?.name ?? one.kind })),
           ...items,
           lists: userAccess.lists.map(({ path, valueName }) => ({ path, items: items[valueName] })),
+          apiKeys: await deps.userApiKeys.list(id),
           access: await deps.accessReports.ofUser(id),
           sessionId,
           entries: log.items,
@@ -115,7 +118,7 @@ export function userPages(deps: Deps): ConsolePage[] {
       ({ id, caller }) => users.disable(id, caller),
       (name) => [
         `Disable ${name}?`,
-        'All sessions and tokens are revoked immediately, and the user cannot sign in until you enable the account again.',
+        'All sessions and tokens are revoked immediately, and the user cannot sign in until you enable the account again. API keys are refused until then.',
         'Disable',
       ],
     ),

@@ -1,5 +1,6 @@
 import type { IncomingMessage, RequestListener } from 'node:http';
 import type { Middleware } from 'koa';
+import { isApiKey } from '../../../verifier/src/api-key-format.ts';
 import { proofChallenge, readAuthorization } from '../../../verifier/src/proof.ts';
 import type { Uses } from '../../config/base.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
@@ -7,6 +8,7 @@ import type { Arrivals } from '../../http/arrival.ts';
 import type { Context, State } from '../../http/context.ts';
 import { Notes } from '../../kernel/notes.ts';
 import { Refusal } from '../../kernel/refusal.ts';
+import { API_KEY_CLIENT, type ApiKeyCheck, type BearerClaims } from '../../sessions/api-keys/key-check.ts';
 import type { AccessClaims, AccessTokens } from '../../sessions/tokens/access-tokens.ts';
 import { proofProblem } from '../../sessions/tokens/bound-tokens.ts';
 
@@ -14,6 +16,7 @@ const CHECK_PATH = '/v1/gateway/verify';
 
 interface Deps extends Uses<'clock' | 'store'> {
   accessTokens: AccessTokens;
+  apiKeyCheck: ApiKeyCheck;
   clients: Clients;
   arrivals: Arrivals;
 }
@@ -28,23 +31,23 @@ interface Question {
 
 /** A gateway asks this for every request to an API. */
 export class GatewayCheck {
-  readonly #begun = new Notes<IncomingMessage, Promise<AccessClaims>>();
+  readonly #begun = new Notes<IncomingMessage, Promise<BearerClaims>>();
 
   constructor(private readonly deps: Deps) {}
 
   /** Answers a good bearer token without Koa, which would take longer than the check. All else goes on to `middleware`. */
   aheadOf(rest: RequestListener): RequestListener {
-    const { accessTokens, arrivals } = this.deps;
+    const { arrivals } = this.deps;
     return (request, response) => {
       const question = this.#questionIn(request, arrivals.ownUrl(request.url ?? ''));
       if (!question?.audience || question.bound) return rest(request, response);
       const began = performance.now();
-      const checking = accessTokens.check(question.token, question.audience);
+      const checking = this.#checkBearer(question.token, question.audience);
       const leave = (): void => {
         this.#begun.set(request, checking);
         rest(request, response);
       };
-      const answer = (claims: AccessClaims): void => {
+      const answer = (claims: BearerClaims): void => {
         if (!meets(claims, question.query)) return leave();
         const requestId = arrivals.idOf(request);
         const headers = identityHeaders(claims);
@@ -84,7 +87,7 @@ export class GatewayCheck {
     ctx.set('WWW-Authenticate', token ? `${scheme} error="invalid_token"` : 'Bearer');
     const claims = await (bound
       ? this.#checkBound(ctx, token, audience)
-      : (this.#begun.get(ctx.req) ?? this.deps.accessTokens.check(token, audience)));
+      : (this.#begun.get(ctx.req) ?? this.#checkBearer(token, audience)));
     if (!meets(claims, query)) {
       ctx.set('WWW-Authenticate', `${scheme} error="insufficient_scope"`);
       throw new Refusal('FORBIDDEN', { reason: 'scopeOrRole' });
@@ -92,6 +95,11 @@ export class GatewayCheck {
     ctx.remove('WWW-Authenticate');
     ctx.set(identityHeaders(claims));
     ctx.body = '';
+  }
+
+  #checkBearer(token: string, audience: string): Promise<BearerClaims> {
+    const { accessTokens, apiKeyCheck } = this.deps;
+    return (isApiKey(token) ? apiKeyCheck : accessTokens).check(token, audience);
   }
 
   /** The proof is about the request that the gateway got, which the gateway describes as Traefik and Caddy do. */
@@ -121,7 +129,7 @@ const EMPTY = {
   'Content-Length': '0',
 };
 
-function meets({ scope = '', roles = [] }: AccessClaims, query: URLSearchParams): boolean {
+function meets({ scope = '', roles = [] }: BearerClaims, query: URLSearchParams): boolean {
   const has = (held: string[], name: string, between: RegExp): boolean =>
     query
       .getAll(name)
@@ -129,11 +137,15 @@ function meets({ scope = '', roles = [] }: AccessClaims, query: URLSearchParams)
   return has(scope.split(' '), 'scope', / +/) && has(roles, 'role', /,/);
 }
 
-function identityHeaders(claims: AccessClaims): Record<string, string> {
+function identityHeaders(claims: BearerClaims): Record<string, string> {
   const { sub, sid, roles = [], client_id, scope = '' } = claims;
   const text = (value: string): string => value.replace(/[^\x20-\x24\x26-\x7e]+/g, encodeURIComponent);
   return {
-    ...(sid && { 'X-User-Id': text(sub), 'X-User-Role': text(roles.join(',')), 'X-Session-Id': sid }),
+    ...((sid || client_id === API_KEY_CLIENT) && {
+      'X-User-Id': text(sub),
+      'X-User-Role': text(roles.join(',')),
+    }),
+    ...(sid && { 'X-Session-Id': sid }),
     'X-Client-Id': text(client_id),
     'X-Scope': text(scope),
   };

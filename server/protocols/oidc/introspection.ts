@@ -1,15 +1,18 @@
-import type { AdapterPayload } from 'oidc-provider';
+import type { AdapterPayload, KoaContextWithOIDC } from 'oidc-provider';
+import { isApiKey } from '../../../verifier/src/api-key-format.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import { basicCredentials } from '../../http/authorization-header.ts';
 import type { Context } from '../../http/context.ts';
 import { Refusal } from '../../kernel/refusal.ts';
-import type { AccessClaims, AccessTokens } from '../../sessions/tokens/access-tokens.ts';
+import type { ApiKeyCheck, BearerClaims } from '../../sessions/api-keys/key-check.ts';
+import type { AccessTokens } from '../../sessions/tokens/access-tokens.ts';
 
 const PLAIN_FIELDS = ['token', 'token_type_hint', 'client_id', 'client_secret'];
 
 export interface IntrospectionDeps {
   clients: Clients;
   accessTokens: AccessTokens;
+  apiKeyCheck: ApiKeyCheck;
   findGrant: (id: string) => Promise<AdapterPayload | undefined | void>;
 }
 
@@ -31,6 +34,28 @@ export async function activeAccessToken(
     if (grant?.clientId !== claims.client_id || grant.accountId !== claims.sub) return undefined;
   }
   return answerFor(claims);
+}
+
+/** Undefined unless the token is an API key, and the caller has given its secret. */
+export async function aboutApiKey(
+  ctx: Context,
+  { clients, apiKeyCheck }: IntrospectionDeps,
+): Promise<object | undefined> {
+  const key = ctx.state.form.get('token') ?? '';
+  const caller = isApiKey(key) ? callerOf(ctx, clients) : undefined;
+  return caller === undefined ? undefined : introspectKey(apiKeyCheck, key, caller);
+}
+
+/** For a caller that the provider has authenticated, such as by `private_key_jwt`. The provider knows of no API keys. */
+export async function answerAboutApiKey(ctx: KoaContextWithOIDC, check: ApiKeyCheck): Promise<void> {
+  const { client, params } = ctx.oidc;
+  if (client && isApiKey(params?.token))
+    ctx.body = await introspectKey(check, String(params?.token), client.clientId);
+}
+
+async function introspectKey(check: ApiKeyCheck, key: string, caller: string): Promise<object> {
+  const claims = await check.introspect(key, caller).catch(ignoreBadToken);
+  return claims ? answerFor(claims) : { active: false };
 }
 
 export function mayIntrospect(
@@ -61,7 +86,7 @@ function callerOf(ctx: Context, clients: Clients): string | undefined {
   return given.find(({ id, secret }) => clients.secretMatches(id, secret))?.id;
 }
 
-function answerFor(claims: AccessClaims): object {
+function answerFor(claims: BearerClaims): object {
   return {
     active: true,
     ...claims,

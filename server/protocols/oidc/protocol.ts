@@ -10,6 +10,7 @@ import { inSeconds } from '../../kernel/clock.ts';
 import { Notes } from '../../kernel/notes.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { Languages } from '../../services/i18n/languages.ts';
+import type { ApiKeyCheck } from '../../sessions/api-keys/key-check.ts';
 import { acrOf, amrOf } from '../../sessions/evidence/evidence.ts';
 import type { KeySet, SigningKeys } from '../../sessions/keys/signing-keys.ts';
 import { configurationFor, type ConfigurationDeps } from './configuration.ts';
@@ -18,6 +19,7 @@ import { addExchangeGrant, type ExchangeDeps } from './exchange-grant.ts';
 import { explainRefusal } from './explain-refusal.ts';
 import { saveRefreshToken } from './grant-lifecycle.ts';
 import { IgnoredScopes } from './ignored-scopes.ts';
+import { answerAboutApiKey } from './introspection.ts';
 import { outer, passToProvider } from './outer-context.ts';
 import { cacheClients } from './patches/cache-clients.ts';
 import { compareClientSecrets } from './patches/compare-hashed-secrets.ts';
@@ -51,6 +53,7 @@ const ASKING_ROUTES = ['authorization', 'device_authorization'];
 const BROWSER_ROUTES = ['authorization', 'resume', 'end_session', 'code_verification', 'device_resume'];
 
 interface Deps extends ConfigurationDeps, ExchangeDeps, Uses<'config' | 'store' | 'log'> {
+  apiKeyCheck: ApiKeyCheck;
   keys: SigningKeys;
   languages: Languages;
   signOut: SignOut;
@@ -152,6 +155,7 @@ export class Protocol {
       if (ASKING_ROUTES.includes(ctx.oidc.route) && !this.#refused.has(ctx))
         await this.#ignoredScopes.note(clientOf(this.deps.clients, ctx.oidc.client), scopeAsSent(ctx));
       if (ctx.oidc.route === 'end_session') await this.deps.signOut.answer(ctx);
+      if (ctx.oidc.route === 'introspection') await answerAboutApiKey(ctx, this.deps.apiKeyCheck);
       if (ctx.oidc.route === 'jwks') {
         const jwks = ctx.body as { keys: { kid: string }[] };
         jwks.keys = jwks.keys.filter(({ kid }) => !expiredJwks.some((key) => key.kid === kid));

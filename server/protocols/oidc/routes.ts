@@ -5,7 +5,7 @@ import { basicCredentials } from '../../http/authorization-header.ts';
 import { seeOther, type Context, type Router } from '../../http/context.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { paths } from './configuration.ts';
-import { activeAccessToken, type IntrospectionDeps } from './introspection.ts';
+import { aboutApiKey, activeAccessToken, type IntrospectionDeps } from './introspection.ts';
 import { disguiseJwt } from './patches/disguise-jwts.ts';
 import type { Protocol } from './protocol.ts';
 
@@ -48,7 +48,7 @@ export function protocolRoutes(
   const aboutToken = withForm(withDisguisedToken);
   router.post(paths.revocation, aboutToken);
   router.post(paths.introspection, async (ctx) => {
-    const answer = await activeAccessToken(ctx, deps);
+    const answer = (await activeAccessToken(ctx, deps)) ?? (await aboutApiKey(ctx, deps));
     if (answer) ctx.body = answer;
     else await aboutToken(ctx);
   });

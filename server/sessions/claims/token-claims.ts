@@ -70,6 +70,12 @@ export class TokenClaims {
     };
   }
 
+  /** A key has no client, so only the server's mappings apply. It is judged at every use, which is too often to ask the hook. */
+  forApiKey(owner: Account, scopes: string[]): ClaimSet {
+    const mappings = this.deps.settings.claims;
+    return buildClaims('access_token', { user: asShown(owner), scopes, withGroups: false, mappings });
+  }
+
   forUserinfo(request: ClaimsRequest): ClaimSet {
     return buildClaims('userinfo', this.#inputs(request));
   }

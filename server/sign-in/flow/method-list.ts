@@ -16,6 +16,8 @@ export class MethodList {
   constructor(
     private readonly factorTable: FactorTable,
     private readonly clients: Clients,
+    /** An account's credentials that are no sign-in method's, and are exported as theirs are. */
+    private readonly otherRecords: MethodRecords[],
   ) {}
 
   find(id: string): SignInMethod | undefined {
@@ -31,7 +33,7 @@ export class MethodList {
   }
 
   get records(): MethodRecords[] {
-    return this.all.flatMap(({ records }) => records ?? []);
+    return [...this.all.flatMap(({ records }) => records ?? []), ...this.otherRecords];
   }
 
   get signUp(): SignUp {

@@ -6,6 +6,7 @@ import { asShown } from '../../directory/users/provisional.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { AuditTable } from '../../services/audit/events.ts';
+import type { ApiKeys } from '../../sessions/api-keys/api-keys.ts';
 import type { Consent, Consents } from '../../sessions/consents.ts';
 import { SENSITIVE_CHANGE, toEndSessions } from '../../sessions/evidence/requirements.ts';
 import type { Grants } from '../../sessions/grants.ts';
@@ -26,6 +27,7 @@ interface Deps extends Uses<'settings' | 'clock' | 'transactions'> {
   sessions: Sessions;
   grants: Grants;
   consents: Consents;
+  apiKeys: ApiKeys;
   clients: Clients;
   audit: AuditTable;
 }
@@ -113,6 +115,7 @@ export class OwnAccess {
       connectedApps: consents.map((consent) =>
         pick(consent, ['clientId', 'audience', 'scopes', 'grantedAt']),
       ),
+      apiKeys: await this.deps.apiKeys.allOf(id),
       activity: activity.map((entry) =>
         pick(entry, ['type', 'identifier', 'clientId', 'ip', 'userAgent', 'details', 'createdAt']),
       ),

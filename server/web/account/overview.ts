@@ -25,6 +25,7 @@ import {
 import type { AddressRemoval } from '../../sign-in/self-service/address-removal.ts';
 import type { OwnAccess } from '../../sign-in/self-service/own-access.ts';
 import type { OwnUsername } from '../../sign-in/self-service/own-username.ts';
+import { apiKeyRows, type KeyRowDeps } from './api-keys.ts';
 import { permissionsPath, scopesIn } from './apps.ts';
 import type { AccountPage } from './guard.ts';
 
@@ -32,7 +33,7 @@ const OWN_PAGES = [ACCOUNT_CLIENT, CONSOLE_CLIENT];
 const ACTIVITY_READ = 60;
 const ACTIVITY_SHOWN = 10;
 
-interface Deps extends Uses<'settings'> {
+interface Deps extends Uses<'settings'>, KeyRowDeps {
   ownAccess: OwnAccess;
   ownUsername: OwnUsername;
   addressRemoval: AddressRemoval;
@@ -132,6 +133,7 @@ async function overview({ live, words, query }: AccountRequest, deps: Deps): Pro
         .join(' · '),
       permissions: given.some(({ audience }) => audience) ? permissionsPath(id) : undefined,
     })),
+    apiKeys: await apiKeyRows(deps, live.account, words),
     activity: activity.flatMap((entry) => describe(entry, words) ?? []).slice(0, ACTIVITY_SHOWN),
   };
   return { view: 'account/overview', title: words.t('account.title'), wide: true, values };

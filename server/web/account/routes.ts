@@ -1,5 +1,6 @@
 import type { Router } from '../../http/context.ts';
 import { backToApp } from '../../protocols/oidc/error-pages.ts';
+import { ownApiKeyPages } from './api-keys.ts';
 import { connectedAppPages } from './apps.ts';
 import { AccountGuard } from './guard.ts';
 import { acceptInvitationPage } from './invitation.ts';
@@ -12,6 +13,7 @@ type Deps = ConstructorParameters<typeof AccountGuard>[0] &
   Parameters<typeof overviewPages>[0] &
   Parameters<typeof connectedAppPages>[0] &
   Parameters<typeof profilePages>[0] &
+  Parameters<typeof ownApiKeyPages>[0] &
   Parameters<typeof acceptInvitationPage>[0] &
   Parameters<typeof signInNamePages>[0] &
   Parameters<typeof undoChangeRoutes>[1];
@@ -21,6 +23,7 @@ export function accountRoutes(router: Router, deps: Deps): void {
     ...overviewPages(deps),
     ...connectedAppPages(deps),
     ...profilePages(deps),
+    ...ownApiKeyPages(deps),
     acceptInvitationPage(deps),
     ...signInNamePages(deps),
     ...deps.methods.all.flatMap(({ accountPages = [] }) => accountPages),

@@ -6,6 +6,7 @@ import { readJson } from '../../http/json-body.ts';
 import type { Operation } from '../../http/openapi.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import type { ApiEndpoint } from '../../sign-in/flow/api-endpoint.ts';
+import { ownApiKeyEndpoints } from './api-keys.ts';
 import type { Call } from './calls.ts';
 import { mfaEndpoints } from './mfa.ts';
 import { resetEndpoints } from './reset.ts';
@@ -15,13 +16,16 @@ import { signedInEndpoints } from './signed-in.ts';
 type Deps = Parameters<typeof mfaEndpoints>[0] &
   Parameters<typeof resetEndpoints>[0] &
   Parameters<typeof signInNameEndpoints>[0] &
-  Parameters<typeof signedInEndpoints>[0] & { operations: Operation[] };
+  Parameters<typeof signedInEndpoints>[0] &
+  Parameters<typeof ownApiKeyEndpoints>[0] & { operations: Operation[] };
 
 /** The first-party JSON API: a second interface to the flow that the pages use, with no rules of its own. */
 export function authApiRoutes(router: Router, deps: Deps): void {
   const endpoints: ApiEndpoint<Call>[] = [
     ...[...deps.methods.all, ...deps.requiredActions.all].flatMap(({ apiEndpoints = [] }) => apiEndpoints),
-    ...[mfaEndpoints, resetEndpoints, signedInEndpoints, signInNameEndpoints].flatMap((group) => group(deps)),
+    ...[mfaEndpoints, resetEndpoints, signedInEndpoints, ownApiKeyEndpoints, signInNameEndpoints].flatMap(
+      (group) => group(deps),
+    ),
   ];
   for (const endpoint of endpoints) {
     const { method = 'post', path, operationId = camelCase(path), body: schema, status = 200 } = endpoint;

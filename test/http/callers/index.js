@@ -10,6 +10,7 @@
 //   once                     true if a request that succeeds uses it up
 import { accountCallers } from './account.js';
 import { adminCallers } from './admin.js';
+import { apiKeyCallers } from './api-keys.js';
 import { createCast } from './cast.js';
 import { jsonApiCallers } from './json-api.js';
 import { passwordlessCallers } from './passwordless.js';
@@ -27,6 +28,7 @@ export function createCallers(server, outside) {
   const cast = createCast(server, outside);
   const table = [
     protocolCallers,
+    apiKeyCallers,
     usernameCallers,
     passwordlessCallers,
     policyCallers,

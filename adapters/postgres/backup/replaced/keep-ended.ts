@@ -1,6 +1,7 @@
 // What the replaced data knew to be ended stays ended. `since.ts` has done the part that needs no comparing of histories.
 import { StartError } from '../../../../server/kernel/start-error.ts';
 import type { Database } from '../../database.ts';
+import { keepApiKeysRevoked } from './api-keys.ts';
 import { keepConsents } from './consents.ts';
 import { findChangedAccounts, keepCredentials, revertCredentials } from './credentials.ts';
 import { keepGrants } from './grants.ts';
@@ -32,6 +33,7 @@ export async function keepEnded(db: Database, terms: Terms): Promise<CredentialO
   await keepChangesUndone(db);
   const outcome = await settleCredentials(db, terms);
   await keepUsedUp(db);
+  await keepApiKeysRevoked(db);
   await keepRemovedFromGroups(db);
   await keepSessionsAsTheyWere(db);
   await keepGrants(db);

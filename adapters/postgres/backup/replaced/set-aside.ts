@@ -6,6 +6,7 @@ import { quote, tablesOf } from '../catalog.ts';
 const WHOLE = [
   'accounts',
   'admin_invitations',
+  'api_keys',
   'consent_grants',
   'consents',
   'factors',

@@ -74,3 +74,15 @@ export async function checkEndedGrants(world, { again }) {
     if (grant.offline) world.reach(`offline grant ended by ${ended.replace(/removal of .*/, 'removal')}`);
   }
 }
+
+/** The same for API keys. Introspection reads a key anew, so no time need pass. */
+export async function checkEndedApiKeys(world, { again }) {
+  const api = { id: 'orders-api', secret: 'orders-api-secret' };
+  for (const one of world.model.apiKeys) {
+    if (!one.ended || (one.tried && !again)) continue;
+    const { active } = await world.gatehouse.oauth(api, 'introspect', { token: one.key });
+    staysEnded(active === false, `an API key worked after ${one.ended}`);
+    one.tried = true;
+    world.reach('API key ended');
+  }
+}

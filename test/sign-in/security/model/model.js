@@ -16,6 +16,7 @@ export class Model {
   secrets = [];
   sessions = [];
   grants = [];
+  apiKeys = [];
   /** The scopes that the user has allowed, by client. */
   consents = new Map();
   /** `{change, session, until}`, while there is a provisional address. */
@@ -75,7 +76,8 @@ export class Model {
   }
 
   /** Ends offline grants too, and forgets the devices. */
-  endEverything(why, { butSession, butDevices = [] } = {}) {
+  endEverything(why, { butSession, butDevices = [], butApiKeys = false } = {}) {
+    if (!butApiKeys) for (const key of this.apiKeys) key.ended ??= why;
     for (const session of this.sessions) if (session !== butSession) session.ended ??= why;
     this.endGrants(({ session }) => session !== butSession, why);
     for (const device of this.live('device')) if (!butDevices.includes(device)) device.state = 'removed';

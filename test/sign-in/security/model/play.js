@@ -4,7 +4,7 @@ import { newPerson } from '../../../support/people.js';
 import { actions } from './actions/index.js';
 import { Gatehouse } from './gatehouse.js';
 import { authorizationPath, callbackOf, redeem, tryWhatChanged } from './grants.js';
-import { checkEndedGrants, checkSessions } from './invariants.js';
+import { checkEndedApiKeys, checkEndedGrants, checkSessions } from './invariants.js';
 import { checkOwnerGetsIn } from './owner-gets-in.js';
 import { THIRD_PARTY_GRANTS } from './settings.js';
 import { noteSignIn } from './sign-in.js';
@@ -39,6 +39,7 @@ async function take(world, { name, run, mayRevive = false, mayLockOut = false })
   await checkSessions(world);
   await tryWhatChanged(world);
   await checkEndedGrants(world, { again: mayRevive });
+  await checkEndedApiKeys(world, { again: mayRevive });
   if (mayLockOut || byStranger) await checkOwnerGetsIn(world);
 }
 

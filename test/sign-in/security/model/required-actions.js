@@ -49,7 +49,7 @@ export async function replacePassword(world, place, shown, replace) {
   );
 
   typed.secret = world.learn(place.person, model.replacePassword(password));
-  model.endEverything('a forced change of password', { butDevices: [device] });
+  model.endEverything('a forced change of password', { butDevices: [device], butApiKeys: true });
   world.say(`chooses ${typed.secret.name}`);
   world.reach(`${place.kind} replaces a marked password`);
   return true;

@@ -1,3 +1,4 @@
+import { apisWithKeys } from '../../../support/api-keys.js';
 import { apiClient } from '../../../support/json-api.js';
 import { CLIENT } from '../../../support/stand-in-providers.js';
 
@@ -39,6 +40,7 @@ export function settingsWith(phones, provider) {
       apiClient('mobile-private', 'body', { apis: [] }),
       { client_id: 'ops', grant_types: ['client_credentials'], admin: true },
     ],
+    apis: apisWithKeys,
     upstreams: [{ id: 'social', type: 'github', label: 'Social', issuer: provider.url, ...CLIENT }],
     phone: phones.settings({ daily_cap: 100_000 }),
     // Sessions then outlast the week that a provisional change takes.

@@ -64,7 +64,7 @@ export const actions = [
       await world.admin('POST', '/disable');
       model.disabled = true;
       model.cancelProvisional();
-      model.endEverything('disabling', { butDevices: model.live('device') });
+      model.endEverything('disabling', { butDevices: model.live('device'), butApiKeys: true });
     },
   },
   {

@@ -10,6 +10,7 @@
 import * as access from './access.js';
 import * as addresses from './addresses.js';
 import * as admin from './admin.js';
+import * as apiKeys from './api-keys.js';
 import * as codes from './codes.js';
 import * as credentials from './credentials.js';
 import * as invitations from './invitations.js';
@@ -35,6 +36,7 @@ const topics = [
   invitations,
   access,
   policies,
+  apiKeys,
 ];
 
 export const actions = topics.flatMap((topic) => topic.actions);

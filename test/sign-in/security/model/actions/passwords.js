@@ -10,7 +10,11 @@ const hasPending = (world, person) =>
 function noteChange(world, person, session, value) {
   const { model } = world;
   const password = world.learn(person, model.replacePassword(value));
-  model.endEverything('a change of password', { butSession: session, butDevices: [session.device] });
+  model.endEverything('a change of password', {
+    butSession: session,
+    butDevices: [session.device],
+    butApiKeys: true,
+  });
   world.say(`to ${password.name}`);
 }
 
