@@ -624,6 +624,13 @@ test('a test of mail, of a webhook and of a provider each says what came of it',
   }
 });
 
+test('a client has a list of refused requests, and a preview of its tokens', async () => {
+  const { id } = await api('POST users', { email: newPerson().email });
+  expect((await api(`GET clients/lax/token-preview?user=${id}`)).idToken.sub).toBe(id);
+  await machineToken(server, 'lax', 'not its secret');
+  expect((await api('GET clients/lax/problems')).items[0].error).toBe('invalid_client');
+});
+
 test('a logo is uploaded', async () => {
   const body = new FormData();
   body.append('logo', svg());

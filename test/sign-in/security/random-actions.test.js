@@ -10,6 +10,7 @@ import { play } from './model/play.js';
 import { settingsWith } from './model/settings.js';
 
 const { MODEL_SEED = 1, MODEL_RUNS = 20 } = process.env;
+const MOST_EXTRA_RUNS = 40;
 
 const [phones, provider] = [await usePhones(), await startStandIns()];
 // Not in local mode, where an emailed code opens the console.
@@ -23,16 +24,20 @@ test(
   'nobody gets more than their secrets allow, what has ended stays ended, and no stranger locks the owner out',
   async () => {
     const reached = new Set();
+    const wanted = actions.flatMap(({ mustReach = [] }) => mustReach);
+    const neverReached = () => wanted.filter((state) => !reached.has(state));
+    let runs = 0;
     await fc.assert(
-      fc.asyncProperty(fc.noBias(fc.gen()), (generate) =>
-        play({ server, phones, provider }, new Dice(generate), reached),
-      ),
-      { seed: Number(MODEL_SEED), numRuns: Number(MODEL_RUNS), endOnFailure: true },
+      fc.asyncProperty(fc.noBias(fc.gen()), async (generate) => {
+        // Each new action changes what a seed comes to, so the runs go on for as long as a state is missing.
+        if (++runs <= MODEL_RUNS || neverReached().length > 0)
+          await play({ server, phones, provider }, new Dice(generate), reached);
+      }),
+      { seed: Number(MODEL_SEED), numRuns: Number(MODEL_RUNS) + MOST_EXTRA_RUNS, endOnFailure: true },
     );
 
     // The first two invariants would also hold for a server that refuses everything.
-    const wanted = actions.flatMap(({ mustReach = [] }) => mustReach);
-    expect({ neverReached: wanted.filter((state) => !reached.has(state)) }).toEqual({ neverReached: [] });
+    expect({ neverReached: neverReached() }).toEqual({ neverReached: [] });
   },
-  MODEL_RUNS * 30_000,
+  (Number(MODEL_RUNS) + MOST_EXTRA_RUNS) * 30_000,
 );
