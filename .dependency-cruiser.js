@@ -39,7 +39,7 @@ const order = {
   'server/protocols': [['oidc', 'gateway']],
   'server/protocols/oidc': ['patches', '.'],
   'server/web': ['sign-in', ['account', 'json-api']],
-  'server/admin': ['.', ['api', 'console']],
+  'server/admin': ['presets', '.', ['api', 'console']],
   'server/admin/console': ['forms', '.'],
   'server/operations': [['backup', 'import-export', 'local', 'monitoring']],
   'server/operations/import-export': ['files', 'users', 'formats', 'updates', '.'],
