@@ -26,7 +26,11 @@ export function exchangedTokenTable(db: Database): ExchangedTokenTable {
         .where('expiresAt', '>', new Date(now));
       return 'source' in which
         ? live.whereRaw('sources @> ?', [[which.source]])
-        : live.where({ clientId: which.clientId }).whereRaw('account_id = any(?)', [which.accountIds]);
+        : live.whereRaw('account_id = any(?) and (client_id = ? or sources @> ?)', [
+            which.accountIds,
+            which.clientId,
+            [`client ${which.clientId}`],
+          ]);
     },
   };
 }

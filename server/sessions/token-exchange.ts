@@ -7,8 +7,8 @@ import { SECOND } from '../kernel/clock.ts';
 import type { Events } from '../services/audit/events.ts';
 import type { TokenClaims } from './claims/token-claims.ts';
 import type { Consents } from './consents.ts';
-import { standingOf } from './evidence/evidence.ts';
-import { isAdmitted } from './evidence/next-step.ts';
+import { withStanding } from './evidence/evidence.ts';
+import { allowsMethod, isAdmitted, lacksFactor } from './evidence/next-step.ts';
 import { stillSuffices, type GrantTable } from './grant.ts';
 import { isLive } from './session.ts';
 import type { Sessions } from './sessions.ts';
@@ -25,7 +25,13 @@ interface Deps extends Uses<'clock'> {
   events: Events;
 }
 
-export type ExchangeVerdict = { account: Account; scopes: string[] } | 'ended' | 'not-admitted' | 'needs-mfa';
+export type ExchangeVerdict =
+  | { account: Account; scopes: string[] }
+  | 'ended'
+  | 'not-admitted'
+  | 'needs-mfa'
+  | 'other-method'
+  | 'needs-factor';
 
 /** What an API may have, for another API, of the user whose token it holds (RFC 8693). */
 export class TokenExchange {
@@ -45,9 +51,14 @@ export class TokenExchange {
     const app = clients.find(grant.clientId);
     if (!app || grant.endedAt !== null || !isLive(session, account, grant.offline, clock.now()))
       return 'ended';
-    if (!isAdmitted({ standing: standingOf(account) }, client)) return 'not-admitted';
+    const evidence = withStanding(grant.evidence, account);
+    if (!isAdmitted(evidence, client)) return 'not-admitted';
     // The app has decided about a new device. The API can only ask for more than that.
     if (client.mfa === 'always' && !stillSuffices(grant.evidence, account, 'always')) return 'needs-mfa';
+    // Only the API's own: the app may have been let off the server's.
+    const { methods, require_factor: enrolled } = client.sign_in ?? {};
+    if (!allowsMethod({ methods }, evidence.firstStep?.method ?? '')) return 'other-method';
+    if (lacksFactor(evidence, { enrolled })) return 'needs-factor';
     // So that `AccessReview` finds this user among the client's. It is no sign that the user is there.
     if (!(await sessions.noteUse(session, { clientId: client.client_id, accessSeconds: 0, offline: true })))
       return 'ended';

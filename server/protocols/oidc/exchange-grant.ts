@@ -36,6 +36,8 @@ const refusals: Record<Extract<ExchangeVerdict, string>, string> = {
   ended: 'subject_token has expired or been revoked: the app must get a new one',
   'not-admitted': 'the user does not have access to this client: give them one of its roles or groups',
   'needs-mfa': 'this client has mfa: always, and subject_token is from a sign-in without MFA',
+  'other-method': "subject_token is from a sign-in by a method that is not in this client's sign_in.methods",
+  'needs-factor': 'this client has sign_in.require_factor, and the user has no TOTP or passkey',
 };
 
 export interface ExchangeDeps extends Uses<'issuer' | 'clock'> {

@@ -20,6 +20,7 @@ export interface ExchangedTokenTable {
   sourcesOf(id: string): Promise<TokenSource[]>;
   /** By what is committed, which the revocation marks follow only a moment later. */
   isAnyRevoked(sources: TokenSource[]): Promise<boolean>;
+  /** With those that came of them in turn. */
   live(which: WhichExchanged, now: number): Promise<Pick<ExchangedToken, 'id' | 'expiresAt'>[]>;
 }
 

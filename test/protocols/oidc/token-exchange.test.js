@@ -26,12 +26,17 @@ const server = useServer({
       { client_id: 'cron', grant_types: ['client_credentials'], apis: [AGENT] },
       actor('agent', { apis: [ORDERS, LEDGER, AGENT], auth_api: 'body', tokens: { access: '1h' } }),
       actor('ledger', { apis: [ORDERS], mfa: 'always' }),
+      actor('vault', { apis: [ORDERS], sign_in: { methods: ['passkey'] } }),
+      actor('payroll', { apis: [ORDERS], sign_in: { require_factor: { roles: ['clerk'] } } }),
+      { client_id: 'portal', apis: ['urn:vault', 'urn:payroll'] },
     ],
     apis: [
       { audience: ORDERS, scopes: ['orders:read', 'orders:write'], client_id: 'orders-api' },
       { audience: BILLING, scopes: ['billing:read'] },
       { audience: AGENT, scopes: ['ask'], client_id: 'agent' },
       { audience: LEDGER, scopes: ['ledger:read', 'ledger:write'], rbac: true, client_id: 'ledger' },
+      { audience: 'urn:vault', client_id: 'vault' },
+      { audience: 'urn:payroll', client_id: 'payroll' },
     ],
   },
 });
@@ -179,6 +184,17 @@ test('actors nest up to five deep, and a caller with mfa: always wants a subject
 });
 
 test.each([
+  ['vault', 'sign_in.methods'],
+  ['payroll', 'sign_in.require_factor'],
+])('%s, a caller with its own %s, wants a subject that meets it', async (client_id, setting) => {
+  const page = await (await server.app('portal')).open(ana.browser, { resource: `urn:${client_id}` });
+  expect(await exchange(await page.tokens(), { client_id })).toMatchObject({
+    error: 'invalid_request',
+    error_description: expect.stringContaining(setting),
+  });
+});
+
+test.each([
   ['the subject token', ({ app, tokens }) => app.revoke(tokens.access_token)],
   ['its refresh token', ({ app, tokens }) => app.revoke(tokens.refresh_token)],
   ['its session', ({ bo }) => api(`DELETE users/${bo.id}/sessions`)],
@@ -205,10 +221,10 @@ test.each([
   expect((await exchange(tokens)).error).toBe('invalid_request');
 });
 
-test('revoking it leaves the subject alone, and losing access to the caller revokes it', async () => {
+test('revoking it leaves the subject alone, and losing access to the caller revokes it and what came of it', async () => {
   const stored = await api('POST clients', {
     grant_types: [EXCHANGE],
-    apis: [ORDERS],
+    apis: [ORDERS, AGENT],
     access: { roles: ['clerk'] },
   });
   const { client_id, client_secret } = stored;
@@ -224,9 +240,10 @@ test('revoking it leaves the subject alone, and losing access to the caller revo
   const first = await exchange(tokens, { client_id, client_secret });
   await post(server, '/oauth/revoke', { token: first.access_token, client_id, client_secret });
   const second = await exchange(tokens, { client_id, client_secret });
-  expect([await accepted(first), await accepted(second)]).toEqual([false, true]);
+  const onward = await exchange(await exchange(tokens, { client_id, client_secret, resource: AGENT }));
+  expect(await Promise.all([first, second, onward].map(accepted))).toEqual([false, true, true]);
   await api(`PATCH users/${ana.id}`, { roles: [] });
-  expect(await accepted(second)).toBe(false);
+  expect([await accepted(second), await accepted(onward)]).toEqual([false, false]);
   expect((await exchange(tokens, { client_id, client_secret })).error_description).toContain(
     'does not have access',
   );
