@@ -42,7 +42,7 @@ interface Deps extends Uses<'clock' | 'transactions'> {
 
 /** Longer than the time between two rounds of tidying, and than any request. */
 const RECENT = 3 * MINUTE;
-const REVIEWED_RULES = 'access-rules';
+export const REVIEWED_RULES = 'access-rules';
 const RULES_REMEMBERED = 3650 * DAY;
 
 /** Losing access to a client revokes that client's grants. Whatever can take it away calls this. */

@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { accept, ADMIN, adminApi } from '../admin/support.js';
 import { newUsername, typeUsername, withUsername } from '../sign-in/usernames/support.js';
-import { EVERYTHING } from '../support/app.js';
+import { EVERYTHING, post } from '../support/app.js';
 import { Browser } from '../support/browser.js';
 import { clock, DAY } from '../support/clock.js';
 import { registeredByCode, signInByCode } from '../support/codes.js';
 import { nextTotp, withPasskey, withTotp } from '../support/factors.js';
 import { stores, useServer } from '../support/gatehouse.js';
+import { gatewaySays } from '../support/gateway.js';
 import { jsonApi } from '../support/json-api.js';
 import {
   askForReset,
@@ -19,6 +20,7 @@ import {
   typePassword,
 } from '../support/people.js';
 import { usePhones } from '../support/phones.js';
+import { ORDERS } from '../support/settings.js';
 import { CLIENT, startStandIns } from '../support/stand-in-providers.js';
 import {
   allow,
@@ -63,6 +65,13 @@ describe('after restore --force', () => {
   const recover = async (person, code) =>
     (await (await typePassword(server, person)).follow('Use a recovery code')).submit({ code });
 
+  async function storedApp(more) {
+    const app = { kind: 'web', redirect_uris: ['https://s.example/cb'], first_party: true, apis: [ORDERS] };
+    const stored = await api('POST clients', { ...app, ...more });
+    server.settings.clients.push(stored);
+    return server.app(stored.client_id);
+  }
+
   async function usePasskey({ passkey }, how) {
     const form = await server.web.open(new Browser(server));
     return form.submit({ credential: passkey.get(form, how) }, 'Sign in with a passkey');
@@ -101,6 +110,41 @@ describe('after restore --force', () => {
         member,
         member,
       ]);
+    },
+
+    async *'a role that was given since goes, and so do the tokens of an app that required it'() {
+      const [ana, app] = [await registered(server), await storedApp({ access: { roles: ['auditor'] } })];
+      await server.tidy();
+      yield;
+      await api(`PATCH users/${ana.id}`, { roles: ['auditor'] });
+      const tokens = await (await app.open(ana.browser)).tokens();
+      // Recent grants are judged again in any case.
+      await server.sql(
+        "update grants set created_at = created_at - interval '5 minutes' where account_id = $1",
+        [ana.id],
+      );
+      yield;
+      expect(await gatewaySays(server, tokens.access_token)).toBe('TOKEN_REVOKED');
+      expect(await gatewaySays(server, ana.tokens.access_token)).toBe('ok');
+    },
+
+    async *'a token that was exchanged since still ends with its subject'() {
+      const grant_type = 'urn:ietf:params:oauth:grant-type:token-exchange';
+      const { client_id, client_secret } = await api('POST clients', {
+        grant_types: [grant_type],
+        apis: [ORDERS],
+      });
+      await api('POST apis', { audience: 'urn:desk', client_id });
+      const [ana, app] = [await registered(server), await storedApp({ apis: ['urn:desk'] })];
+      yield;
+      const subject_token = (await (await app.open(ana.browser)).tokens()).access_token;
+      const subject_token_type = 'urn:ietf:params:oauth:token-type:access_token';
+      const form = { grant_type, client_id, client_secret, subject_token, subject_token_type };
+      const { access_token } = (await post(server, '/oauth/token', form)).body;
+      yield;
+      expect(await gatewaySays(server, access_token)).toBe('ok');
+      await app.revoke(subject_token);
+      expect(await gatewaySays(server, access_token)).toBe('TOKEN_REVOKED');
     },
 
     async *'users’ invitations that were revoked, sent again or accepted are void, and the links that are out work'() {

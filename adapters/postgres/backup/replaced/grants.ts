@@ -1,3 +1,4 @@
+import { REVIEWED_RULES } from '../../../../server/sessions/access-review.ts';
 import { REVOCATION_MARGIN } from '../../../../server/sessions/tokens/revocations.ts';
 import type { Database } from '../../database.ts';
 import { lessWhatWasLost, restingOnNothing } from './evidence.ts';
@@ -13,6 +14,9 @@ export async function keepGrants(db: Database): Promise<void> {
     from replaced_grants as later
     where later.id = grants.id and (later.evidence <> grants.evidence or later.ended_at is not null and grants.ended_at is null)`);
   await carryRows(db, 'grants', 'session_id in (select id from sessions)');
+  await carryRows(db, 'exchanged_tokens', 'true');
+  // A role or a group that admitted a user may go with the restore, so each client's users are judged again.
+  await db.sql.raw('delete from store where key = ?', [REVIEWED_RULES]);
 
   await db.sql.raw(`
     update grants set ended_at = revoked_at from revocations

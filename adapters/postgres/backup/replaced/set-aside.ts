@@ -9,6 +9,7 @@ const WHOLE = [
   'api_keys',
   'consent_grants',
   'consents',
+  'exchanged_tokens',
   'factors',
   'grants',
   'group_members',
