@@ -253,3 +253,17 @@ test('an older file brings back no password or factor, and a weak hash that chan
   expect(await server.sql('select * from factors')).toEqual(factors);
   expect((await login('weak', SECOND)).status).toBe(200);
 });
+
+test('an older file that its password gives away brings back no role, and enables nobody', async () => {
+  const [early, late] = [user('fired'), user('fired', { blocked: true, password_hash: hashes[SECOND] })];
+  late.app_metadata = { roles: ['former'], plan: 'none' };
+  await imported([early]);
+  await imported([late], '--update');
+  const stale = await imported([early], '--update');
+  expect(await account('fired')).toMatchObject({
+    status: 'disabled',
+    roles: [],
+    app_metadata: { plan: 'none' },
+  });
+  expect(stale.of('fired').message).toMatch(/credential that was since replaced/);
+});

@@ -3,6 +3,14 @@ import type { Planning } from './planning.ts';
 
 const MOST_RETIRED = 50;
 const SINGLE = ['email', 'phone', 'password'];
+export const SINCE_REPLACED = 'the record has a credential that was since replaced';
+
+/** Such a record is from an older file. An address or a social login shows nothing, since users go back to those. */
+export function hasRetiredSecret({ given, before, methods }: Planning): boolean {
+  return heldCredentials(asStored(given.holdings), methods).some(
+    ({ kind, key, factor }) => (kind === 'password' || factor) && before.retired?.includes(key),
+  );
+}
 
 /**
  * Credentials follow the provider as a whole, and only until any of them is changed here. Otherwise whoever knows an
@@ -73,8 +81,7 @@ function objection(
   fresh: HeldCredential[],
 ): string | undefined {
   if (!plan.sealed) return 'its credentials were changed in Gatehouse';
-  if (fresh.some(({ key }) => before.retired?.includes(key)))
-    return 'the record has a credential that was since replaced';
+  if (fresh.some(({ key }) => before.retired?.includes(key))) return SINCE_REPLACED;
   // With no id, anyone could have typed this email address at the provider.
   const unverified = given.holdings.account.email !== null && !given.holdings.account.emailVerified;
   return !ownId && unverified && stored.account.emailVerified

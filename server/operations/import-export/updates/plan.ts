@@ -17,7 +17,7 @@ import {
   type Given,
   type Stored,
 } from './baseline.ts';
-import { planCredentials } from './plan-credentials.ts';
+import { hasRetiredSecret, planCredentials, SINCE_REPLACED } from './plan-credentials.ts';
 import type { Plan, Planning, PlanTerms } from './planning.ts';
 
 const CHANGED_HERE = 'changed in Gatehouse';
@@ -57,11 +57,29 @@ export function planUpdate(stored: Stored, given: Given, terms: PlanTerms): Plan
       kept: [['everything', 'the record is older than one already imported']],
     };
   const planning = { ...terms, stored, given, before, plan, mayTakeAway };
-  planValues(planning);
-  planRolesAndGroups(planning);
-  planStatus(planning);
+  const stale = hasRetiredSecret(planning);
+  if (stale) plan.kept.push(['all else that it would give', SINCE_REPLACED]);
+  else planValues(planning);
+  const trusted = stale ? { ...planning, given: withoutGains(given, before) } : planning;
+  planRolesAndGroups(trusted);
+  planStatus(trusted);
   planCredentials(planning);
   return plan;
+}
+
+/** A record that looks old can still take away, since a password that is chosen again may have the same hash. */
+function withoutGains(given: Given, before: Baseline): Given {
+  const { account, groups } = given.holdings;
+  const holdings = {
+    ...given.holdings,
+    account: {
+      ...account,
+      roles: account.roles.filter((role) => before.roles.includes(role)),
+      status: before.disabled ? 'disabled' : account.status,
+    },
+    groups: groups.filter(({ name }) => before.groups.includes(groupNameKey(name))),
+  };
+  return { ...given, holdings };
 }
 
 /**
