@@ -14,6 +14,7 @@ import * as imports from './012-imports.ts';
 import * as invitations from './013-invitations.ts';
 import * as tokenExchange from './014-token-exchange.ts';
 import * as apiKeys from './015-api-keys.ts';
+import * as registrationTokens from './016-registration-tokens.ts';
 
 /**
  * In order. A migration that has been released is never edited or renamed. pg-boss may share the schema, so no table
@@ -35,6 +36,7 @@ const migrations: Record<string, Pick<Knex.Migration, 'up'>> = {
   '013-invitations': invitations,
   '014-token-exchange': tokenExchange,
   '015-api-keys': apiKeys,
+  '016-registration-tokens': registrationTokens,
 };
 
 /** Names carry no file extension, so the source and the build agree on what has been run. */

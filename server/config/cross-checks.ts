@@ -27,12 +27,14 @@ export function* crossCheck(settings: Settings, local: boolean): Generator<Probl
       yield { path: ['clients', index, ...key.split('.')], message };
     }
   }
-  for (const audience of settings.dynamic_registration.apis) {
-    if (settings.apis.some((api) => api.audience === audience)) continue;
-    yield {
-      path: ['dynamic_registration', 'apis'],
-      message: `lists ${audience}, which is no API's audience. Add it under apis`,
-    };
+  for (const section of ['dynamic_registration', 'metadata_documents'] as const) {
+    for (const audience of settings[section].apis) {
+      if (settings.apis.some((api) => api.audience === audience)) continue;
+      yield {
+        path: [section, 'apis'],
+        message: `lists ${audience}, which is no API's audience. Add it under apis`,
+      };
+    }
   }
   if (lacksPhone(settings, settings)) yield { path: ['sign_in', 'methods'], message: NO_PHONE };
   if (settings.phone) yield* phoneProblems(settings.phone, local);

@@ -10,6 +10,8 @@ import { isMapping, nodeAt, nodeOf, valueAt, type Path } from './settings-tree.t
 const CAUTIOUS: Record<string, object> = {
   registration: { enabled: 'false' },
   dynamic_registration: { enabled: 'false' },
+  metadata_documents: { enabled: 'false' },
+  oauth: { dpop_nonces: 'true' },
   sign_in: { require_factor: 'true' },
   audit: { keep: '3650d' },
 };

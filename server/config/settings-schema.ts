@@ -5,6 +5,8 @@ import { rolesSchema } from './access-schema.ts';
 import { brandingSchema } from './branding-schema.ts';
 import { claimsHookSchema, claimsSchema } from './claims-schema.ts';
 import { apiSchema, clientSchema, dynamicRegistrationSchema, tokensSchema } from './client-schema.ts';
+import { metadataDocumentsSchema } from './documents-schema.ts';
+import { oauthSchema } from './oauth-schema.ts';
 import { phoneSchema } from './phone-schema.ts';
 import { registrationSchema } from './registration-schema.ts';
 import { signInSchema } from './sign-in-schema.ts';
@@ -166,6 +168,8 @@ export const settingsSchema = section({
   ).prefault([]),
   upstreams: upstreamsSchema.prefault([]),
   dynamic_registration: dynamicRegistrationSchema.prefault({}),
+  metadata_documents: metadataDocumentsSchema.prefault({}),
+  oauth: oauthSchema.prefault({}),
   metrics: section({
     token: marked(matching(/^\S{16,}$/, '16 characters or more. Make one with: openssl rand -hex 32'), {
       secret: true,

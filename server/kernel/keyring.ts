@@ -17,6 +17,7 @@ export type KeyPurpose =
   | 'csrf'
   | 'demo'
   | 'device-code'
+  | 'dpop-nonce'
   | 'flow-token'
   | 'forward-auth'
   | 'import-file'

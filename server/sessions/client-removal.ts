@@ -1,4 +1,5 @@
 import type { Uses } from '../config/base.ts';
+import { isDocumentId } from '../config/documents-schema.ts';
 import type { Clients } from '../directory/clients/clients.ts';
 import type { ClientTable } from '../directory/clients/stored-client.ts';
 import type { Caller } from '../kernel/caller.ts';
@@ -33,8 +34,8 @@ export class ClientRemoval {
     const { table, grantTable, revocations, events, clock } = this.deps;
     return table.exclusively(async () => {
       await table.deleteConsents([id]);
-      // The id of a client that registered itself and lapsed never comes back.
-      if (reason !== 'expired') await grantTable.endAllTo(id, clock.now());
+      // The id of a client that registered itself and lapsed never comes back, unless it is a document's URL.
+      if (reason !== 'expired' || isDocumentId(id)) await grantTable.endAllTo(id, clock.now());
       const expiresAt = clock.now() + (tokenLife ?? (await this.#longestTokenLife(id)));
       await revocations.add([{ kind: 'client', id, expiresAt }]);
       await this.deps.exchangedTokens.revoke({ source: `client ${id}` });

@@ -1,4 +1,5 @@
 import type { Uses } from '../config/base.ts';
+import { isDocumentId } from '../config/documents-schema.ts';
 import type { ClientTable } from '../directory/clients/stored-client.ts';
 import { DAY, inSeconds, MINUTE, SECOND } from '../kernel/clock.ts';
 import type { ClientRemoval } from './client-removal.ts';
@@ -32,6 +33,11 @@ const LONGEST_UPGRADE = DAY;
 /** Stands for all the clients that `dynamic_registration.enabled` lets in. No client's id has a space. */
 export const DYNAMIC = 'dynamic registration';
 
+/** The same, for `metadata_documents.enabled`. */
+export const DOCUMENTS = 'metadata documents';
+
+const GROUPS = [DYNAMIC, DOCUMENTS];
+
 interface Deps extends Uses<'settings' | 'clock' | 'log'> {
   table: FileClientTable;
   clientTable: ClientTable;
@@ -64,13 +70,17 @@ export class FileClients {
     const known = new Map((await table.all()).map((row) => [row.id, row]));
     const own = new Map(settings.clients.map(({ client_id, tokens }) => [client_id, tokens.access]));
     if (settings.dynamic_registration.enabled) own.set(DYNAMIC, undefined);
+    if (settings.metadata_documents.enabled) own.set(DOCUMENTS, undefined);
 
     for (const [id, access = settings.tokens.access] of own)
       await this.#noteListed(id, inSeconds(access), known.get(id));
     for (const row of known.values())
       if (row.state === 'listed' && !own.has(row.id)) await this.#noteMissing(row);
-    const reopened = own.has(DYNAMIC) && known.get(DYNAMIC)?.state === 'removed';
-    await revocations.readmitClients([...own.keys(), ...(reopened ? await this.#dynamicIds() : [])]);
+    const reopened = GROUPS.filter((group) => own.has(group) && known.get(group)?.state === 'removed');
+    await revocations.readmitClients([
+      ...own.keys(),
+      ...(reopened.length > 0 ? await this.#idsIn(reopened) : []),
+    ]);
   }
 
   async #noteListed(id: string, accessSeconds: number, row: FileClient | undefined): Promise<void> {
@@ -93,6 +103,8 @@ export class FileClients {
     const after = `in ${WAIT / MINUTE} minutes, unless a server still has`;
     if (row.id === DYNAMIC)
       log.warn({}, `Dynamic registration is off. Its clients' tokens and consents end ${after} it on`);
+    else if (row.id === DOCUMENTS)
+      log.warn({}, `Metadata documents are off. Their clients' tokens and consents end ${after} them on`);
     else if (!(await this.#isStored(row.id)))
       log.warn(
         { clientId: row.id },
@@ -105,8 +117,9 @@ export class FileClients {
     // A stored client of the same id has taken over, and its own deletion will end the tokens.
     if (await this.#isStored(row.id)) return table.save({ ...row, state: 'removed' });
     const tokenLife = await this.#tokenLife(row);
-    const reason = row.id === DYNAMIC ? 'registration_disabled' : 'removed_from_settings';
-    for (const id of row.id === DYNAMIC ? await this.#dynamicIds() : [row.id])
+    const isGroup = GROUPS.includes(row.id);
+    const reason = isGroup ? 'registration_disabled' : 'removed_from_settings';
+    for (const id of isGroup ? await this.#idsIn([row.id]) : [row.id])
       await clientRemoval.endAccess(id, { reason, tokenLife });
     await table.save({ ...row, state: 'removed', removedAt: clock.now() });
   }
@@ -123,7 +136,11 @@ export class FileClients {
     return (await this.deps.clientTable.find(id))?.state === 'made';
   }
 
-  async #dynamicIds(): Promise<string[]> {
-    return (await this.deps.clientTable.all()).filter(({ state }) => state === 'dynamic').map(({ id }) => id);
+  async #idsIn(groups: string[]): Promise<string[]> {
+    return (await this.deps.clientTable.all())
+      .filter(
+        ({ id, state }) => state === 'dynamic' && groups.includes(isDocumentId(id) ? DOCUMENTS : DYNAMIC),
+      )
+      .map(({ id }) => id);
   }
 }

@@ -7,6 +7,7 @@ import { interactionRecords } from '../../adapters/oidc/interactions.ts';
 import { pushedRequestRecords } from '../../adapters/oidc/pushed-requests.ts';
 import { accessTokenRecords, refreshTokenRecords } from '../../adapters/oidc/tokens.ts';
 import { workerCount } from '../config/environment.ts';
+import { DocumentClients } from '../directory/clients/document-clients.ts';
 import { DynamicClients } from '../directory/clients/dynamic-clients.ts';
 import { RevocationFeed } from '../protocols/gateway/feed.ts';
 import { gatewayRoutes } from '../protocols/gateway/routes.ts';
@@ -78,6 +79,7 @@ export async function createProtocols(
     failures,
     signOut,
     dynamicClients,
+    documentClients: new DocumentClients({ ...uses, storedClients }),
     signer: lifecycle.own(new Signer(availableParallelism() / workerCount(config.environment))),
     advice: new Advice(uses),
     adapter: createAdapter(records, uses),
@@ -91,7 +93,7 @@ export async function createProtocols(
     protocol,
     findGrant: records.Grant.find,
   });
-  dynamicRegistrationRoutes(protocolRouter, dynamicClients, settings);
+  dynamicRegistrationRoutes(protocolRouter, dynamicClients, base);
   deviceRoutes(protocolRouter, { ...uses, protocol });
   signOut.routes(protocolRouter);
   checks.push(

@@ -45,7 +45,7 @@ export async function workBySettings({ backing, services, sessions }: Parts): Pr
   lifecycle.own({ close: () => ((closed = true), working) });
   base.config.live.onChange(['phone', 'webhooks'], soon(startWorkers));
   base.config.live.onChange(
-    ['tokens', 'dynamic_registration'],
+    ['tokens', 'dynamic_registration', 'metadata_documents'],
     soon(() => sessions.fileClients.atStart()),
   );
   await inTurn(startWorkers);

@@ -1,6 +1,6 @@
 // A restore revives no client that was removed since the backup, and revokes those that it takes away itself.
 // The other `later_` tables are those of `setAsideRevocations`.
-import { DYNAMIC } from '../../../server/sessions/file-clients.ts';
+import { DOCUMENTS, DYNAMIC } from '../../../server/sessions/file-clients.ts';
 import { REVOCATION_MARGIN } from '../../../server/sessions/tokens/revocations.ts';
 import type { Database } from '../database.ts';
 
@@ -35,8 +35,9 @@ async function keepRemovals(db: Database): Promise<void> {
   await db.sql.raw(
     `delete from consents using later_file_clients as later
      where granted_at <= later.removed_at and account_id in (select account_id from later_devices)
-       and (later.id = client_id or later.id = ? and client_id in (select id from clients where state = 'dynamic'))`,
-    [DYNAMIC],
+       and (later.id = client_id or later.id = case when client_id like 'http%' then ? else ? end
+         and client_id in (select id from clients where state = 'dynamic'))`,
+    [DOCUMENTS, DYNAMIC],
   );
 }
 

@@ -121,6 +121,17 @@ const TEXTS: Partial<Record<string, SectionText>> = {
     reset:
       'Clients can no longer register themselves. Those that already have stop working, and their tokens and consents end unless you soon turn it on again.',
   },
+  metadata_documents: {
+    title: 'Client ID metadata documents',
+    about: 'Whether clients, such as MCP clients, may identify themselves by a URL.',
+    reset:
+      'Clients that identify themselves by a URL stop working, and their tokens and consents end unless you soon turn it on again.',
+  },
+  oauth: {
+    title: 'OAuth options',
+    about: 'DPoP nonces, and how often a device may poll.',
+    reset: 'DPoP proofs need no nonce, and devices may poll as often as they like.',
+  },
   metrics: {
     title: 'Metrics',
     about: 'The token that opens /metrics.',

@@ -10,6 +10,7 @@ import {
   isWebUri,
   type Client,
 } from '../../config/client.ts';
+import { allowsDocument, isDocumentId } from '../../config/documents-schema.ts';
 import {
   FIRST_FACTORS,
   signInPolicyOf,
@@ -19,6 +20,7 @@ import {
 import type { Broadcast } from '../../kernel/broadcast.ts';
 import { hashSecret, sameSecret } from '../../kernel/secrets.ts';
 import { ACCOUNT_CLIENT, CONSOLE_CLIENT } from './built-in.ts';
+import { isSameAudience } from './same-audience.ts';
 import { readStored, type ClientTable, type StoredClient } from './stored-client.ts';
 
 const GROUPS_TAKEN =
@@ -49,7 +51,7 @@ export class Clients {
   ) {
     this.#apis = new Map(deps.settings.apis.map((api) => [api.audience, api]));
     this.#applySettings(builtIn());
-    deps.config.live.onChange(['name', 'tokens', 'dynamic_registration'], () =>
+    deps.config.live.onChange(['name', 'tokens', 'dynamic_registration', 'metadata_documents'], () =>
       this.#applySettings(builtIn()),
     );
   }
@@ -63,6 +65,7 @@ export class Clients {
     return this.#fixed.has(id) ? undefined : this.#live(id)?.row;
   }
 
+  /** Whether it registered itself, by a request or by a metadata document. */
   isDynamic(id: string): boolean {
     return this.stored(id)?.state === 'dynamic';
   }
@@ -109,6 +112,14 @@ export class Clients {
 
   api(audience: string): Api | undefined {
     return this.#apis.get(audience);
+  }
+
+  /** The audience that a request means by this `resource`, as the operator spelled it. */
+  audienceFor(resource: string): string {
+    if (this.#apis.has(resource)) return resource;
+    return (
+      [...this.#apis.keys(), this.deps.issuer].find((known) => isSameAudience(known, resource)) ?? resource
+    );
   }
 
   apis(): Api[] {
@@ -190,17 +201,25 @@ export class Clients {
     this.#order();
   }
 
-  #clientOf({ state, secretHash }: StoredClient, read: ClientSettings): Client {
-    const { tokens, dynamic_registration } = this.deps.settings;
+  #clientOf({ id, state, secretHash }: StoredClient, read: ClientSettings): Client {
+    const { tokens, dynamic_registration, metadata_documents } = this.deps.settings;
+    const rules = isDocumentId(id) ? metadata_documents : dynamic_registration;
     // The operator may have closed an API to such clients since this one registered.
-    const apis = state === 'dynamic' ? dynamic_registration.apis : read.apis;
+    const apis = state === 'dynamic' ? rules.apis : read.apis;
     return { ...clientFrom({ ...read, apis }, tokens), secretHash: secretHash ?? undefined };
   }
 
   #live(id: string): { client: Client; row: StoredClient } | undefined {
     const found = this.#stored.get(id);
-    if (found?.row.state === 'dynamic' && !this.deps.settings.dynamic_registration.enabled) return undefined;
+    if (found?.row.state === 'dynamic' && !this.#isLetIn(id)) return undefined;
     return found && (found.row.expiresAt ?? Infinity) > this.deps.clock.now() ? found : undefined;
+  }
+
+  #isLetIn(id: string): boolean {
+    const { settings } = this.deps;
+    return isDocumentId(id)
+      ? allowsDocument(settings.metadata_documents, id)
+      : settings.dynamic_registration.enabled;
   }
 
   #order(): void {

@@ -44,18 +44,45 @@ export function settingsFrom(metadata: Record<string, unknown>): RawSettings {
 
   const redirects = urlsIn(given.redirect_uris);
   const asked = [given.grant_types ?? 'authorization_code'].flat();
-  // Such an app listens on whatever port is free, and seldom says that it is native (RFC 8252 §7.3).
-  const native =
-    redirects.some(({ protocol }) => protocol !== 'https:') &&
-    [...redirects, ...urlsIn(given.post_logout_redirect_uris)].every(({ href }) => suitsNativeApp(href));
   return {
     ...Object.fromEntries(Object.entries(given).filter(([key]) => PLAIN_KEYS.includes(key))),
     client_name: nameFrom(given.client_name, redirects[0]),
-    application_type: given.application_type ?? (native ? 'native' : 'web'),
+    application_type: applicationTypeFrom(given, redirects),
     token_endpoint_auth_method: given.token_endpoint_auth_method ?? 'client_secret_basic',
     grant_types: GRANTS.filter((grant) => asked.includes(grant)),
     response_types: ['code'],
   };
+}
+
+/** Its redirect URIs decide. An app that listens on any free port (RFC 8252 §7.3) often says nothing, or says `web`. */
+function applicationTypeFrom(given: Record<string, unknown>, redirects: URL[]): unknown {
+  const said = given.application_type ?? 'web';
+  if (said !== 'web' && said !== 'native') return said;
+  const all = [...redirects, ...urlsIn(given.post_logout_redirect_uris)];
+  if (!all.every(({ href }) => suitsNativeApp(href))) return 'web';
+  return redirects.some(({ protocol }) => protocol !== 'https:') ? 'native' : said;
+}
+
+/** Users have consented to where their codes go and to what the client gets, so an update may only narrow those. */
+export function refuseWidening(present: RawSettings, next: RawSettings): void {
+  const problems: SettingProblem[] = [];
+  const again = 'Register a new client';
+  for (const key of ['redirect_uris', 'post_logout_redirect_uris', 'grant_types']) {
+    const listed = (settings: RawSettings): unknown[] =>
+      [settings[key] ?? []].flat().map(withoutLoopbackPort);
+    if (listed(next).some((entry) => !listed(present).includes(entry)))
+      problems.push([key, `can lose entries, but not gain any. ${again}`]);
+  }
+  if (next.token_endpoint_auth_method !== present.token_endpoint_auth_method)
+    problems.push(['token_endpoint_auth_method', `cannot be changed. ${again}`]);
+  refuseSettings(problems);
+}
+
+function withoutLoopbackPort(entry: unknown): unknown {
+  const url = typeof entry === 'string' ? URL.parse(entry) : null;
+  if (url?.protocol !== 'http:' || !isLoopback(url.hostname)) return entry;
+  url.port = '';
+  return url.href;
 }
 
 function* problemsIn(given: Record<string, unknown>): Generator<SettingProblem> {

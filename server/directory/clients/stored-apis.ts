@@ -53,8 +53,11 @@ export class StoredApis {
         ({ state, settings }) => state === 'made' && [settings.apis].flat().includes(audience),
       );
       if (inUse) throw new Refusal('CONFLICT', { reason: 'apiInUse' });
-      if ((await this.deps.storedSettings.inForce()).dynamic_registration.apis.includes(audience))
+      const { dynamic_registration, metadata_documents } = await this.deps.storedSettings.inForce();
+      if (dynamic_registration.apis.includes(audience))
         throw new Refusal('CONFLICT', { reason: 'apiInSettings' });
+      if (metadata_documents.apis.includes(audience))
+        throw new Refusal('CONFLICT', { reason: 'apiInDocuments' });
       await table.deleteApi(audience);
       await events.record('api.deleted', { caller, details: { audience } });
     });

@@ -13,6 +13,8 @@ export interface StoredClient {
   /** The secret before the last rotation, which works until `previousSecretEndsAt`. */
   previousSecretHash: string | null;
   previousSecretEndsAt: number | null;
+  /** Of the token with which a client that registered itself manages its registration (RFC 7592). */
+  registrationTokenHash?: string | null;
   createdAt: number;
   updatedAt: number;
   expiresAt: number | null;

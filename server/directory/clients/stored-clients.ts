@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import type { Uses } from '../../config/base.ts';
 import { clientSchema, type ClientSettings } from '../../config/client-schema.ts';
 import { clientProblems } from '../../config/cross-checks.ts';
@@ -45,7 +46,11 @@ export class StoredClients {
   /** With `expiresAt`, it is a client that registers itself. */
   create(
     { client_id: given, ...settings }: RawSettings,
-    { expiresAt, ...wanted }: WantedSecret & { expiresAt?: number },
+    {
+      expiresAt,
+      registrationTokenHash = null,
+      ...wanted
+    }: WantedSecret & { expiresAt?: number; registrationTokenHash?: string | null },
     caller: Caller,
   ): Promise<Made> {
     const { table, clients, tokens, events, clock } = this.deps;
@@ -65,6 +70,7 @@ export class StoredClients {
         secretHash: secret ? hashSecret(secret) : null,
         previousSecretHash: null,
         previousSecretEndsAt: null,
+        registrationTokenHash,
         createdAt: now,
         updatedAt: now,
         expiresAt: expiresAt ?? null,
@@ -99,6 +105,37 @@ export class StoredClients {
     });
   }
 
+  /** Stores what a client's metadata document says, and gives the `updatedAt` of the result. */
+  mirror(id: string, settings: RawSettings, expiresAt: number, caller: Caller): Promise<number> {
+    const { table } = this.deps;
+    return this.#change(id, async () => {
+      const row = await table.find(id);
+      if (row?.state === 'deleted')
+        refuseSettings([['client_id', 'is that of a client that an admin deleted']]);
+      if (row?.state === 'dynamic') {
+        await this.redescribe(id, () => settings, caller);
+        await table.keepUntil(id, expiresAt);
+      } else await this.create({ ...settings, client_id: id }, { withSecret: false, expiresAt }, caller);
+      return (await table.find(id))?.updatedAt ?? 0;
+    });
+  }
+
+  /** A self-registered client's own change. `next` gives all of its settings, from the present ones. */
+  redescribe(id: string, next: (present: RawSettings) => RawSettings, caller: Caller): Promise<void> {
+    const { table, events, clock } = this.deps;
+    return this.#change(id, async () => {
+      const row = await table.find(id);
+      if (row?.state !== 'dynamic') throw new Refusal('NOT_FOUND', { reason: 'client' });
+      const settings = next(row.settings);
+      const changed = Object.keys({ ...row.settings, ...settings }).filter(
+        (key) => !isDeepStrictEqual(settings[key], row.settings[key]),
+      );
+      if (changed.length === 0) return;
+      await this.#save({ ...row, settings, updatedAt: clock.now() });
+      await events.record('client.updated', { clientId: id, caller, details: { changed } });
+    });
+  }
+
   /** The old secret works for `overlap` more. Any before it stops at once. */
   rotateSecret(id: string, overlap: number, caller: Caller, seen?: number): Promise<Made> {
     const { table, events, clock } = this.deps;
@@ -129,6 +166,7 @@ export class StoredClients {
         settings: {},
         secretHash: null,
         previousSecretHash: null,
+        registrationTokenHash: null,
         expiresAt,
       });
       await tokens.endAccess(id, { reason: 'deleted', caller });

@@ -73,7 +73,10 @@ export class GatewayCheck {
     const { token = '', bound = false } = readAuthorization(request.headers.authorization) ?? {};
     return {
       query,
-      audience: other === undefined ? this.deps.clients.api(named)?.audience : undefined,
+      audience:
+        other === undefined
+          ? this.deps.clients.api(this.deps.clients.audienceFor(named))?.audience
+          : undefined,
       token,
       bound,
     };

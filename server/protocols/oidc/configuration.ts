@@ -89,6 +89,10 @@ export function configurationFor(deps: ConfigurationDeps, keys: KeySet): Configu
 
     // DPoP and pushed authorization requests are on as they come.
     features: {
+      // Every node derives the same nonces from this key and the time.
+      ...(settings.oauth.dpop_nonces && {
+        dPoP: { nonceSecret: keyring.keys('dpop-nonce')[0].export(), requireNonce: () => true },
+      }),
       ...tokenAccessFeatures(deps),
       resourceIndicators: resourceSettings(deps, keys.accessAlgorithm),
       clientCredentials: { enabled: true },

@@ -31,6 +31,7 @@ export function completeDiscovery(
     ],
     claims_supported: [...new Set([...metadata.claims_supported, 'groups', ...Object.keys(settings.claims)])],
     registration_endpoint: settings.dynamic_registration.enabled ? issuer + REGISTRATION_PATH : undefined,
+    client_id_metadata_document_supported: settings.metadata_documents.enabled || undefined,
     prompt_values_supported: ['none', 'login', 'consent', 'create', 'select_account'],
     backchannel_logout_supported: true,
     backchannel_logout_session_supported: true,

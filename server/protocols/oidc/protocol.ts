@@ -4,6 +4,7 @@ import type { ErrorOut, KoaContextWithOIDC, Provider } from 'oidc-provider';
 import type { Uses } from '../../config/base.ts';
 import { sectionNames } from '../../config/live-settings.ts';
 import type { ClientProblems } from '../../directory/clients/client-problems.ts';
+import type { DocumentClients } from '../../directory/clients/document-clients.ts';
 import type { Context } from '../../http/context.ts';
 import type { Failures } from '../../http/failures.ts';
 import { inSeconds } from '../../kernel/clock.ts';
@@ -15,6 +16,7 @@ import { acrOf, amrOf } from '../../sessions/evidence/evidence.ts';
 import type { KeySet, SigningKeys } from '../../sessions/keys/signing-keys.ts';
 import { configurationFor, type ConfigurationDeps } from './configuration.ts';
 import { completeDiscovery, type DiscoveryDocument } from './discovery.ts';
+import { lookUpDocuments } from './document-lookup.ts';
 import { addExchangeGrant, type ExchangeDeps } from './exchange-grant.ts';
 import { explainRefusal } from './explain-refusal.ts';
 import { saveRefreshToken } from './grant-lifecycle.ts';
@@ -33,6 +35,7 @@ import { supplySessions } from './patches/supply-sessions.ts';
 import { clientOf } from './provider-context.ts';
 import { responseMode } from './responses.ts';
 import type { SignOut } from './sign-out.ts';
+import { slowDownDevice } from './slow-down.ts';
 import { undoUnanswered } from './undo.ts';
 
 /** The provider's own limit, whose refusal does not name it. */
@@ -59,6 +62,7 @@ interface Deps extends ConfigurationDeps, ExchangeDeps, Uses<'config' | 'store' 
   signOut: SignOut;
   failures: Failures;
   clientProblems: ClientProblems;
+  documentClients: DocumentClients;
 }
 
 /** oidc-provider, set up for Gatehouse. Every OAuth and OpenID Connect message goes through `answer`. */
@@ -136,6 +140,7 @@ export class Protocol {
       // See `withFreshKeys`.
       return client?.jwks_uri ? undefined : client;
     });
+    lookUpDocuments(provider, deps);
     addExchangeGrant(provider, deps, keys.accessAlgorithm);
     passClaimsThrough(provider);
     detectReplays(provider, deps.store);
@@ -150,6 +155,7 @@ export class Protocol {
       if (ctx.status >= 400 && ctx.body !== undefined) {
         if (typeof ctx.body === 'object')
           ctx.body = this.deps.advice.add(ctx, ctx.body as ErrorOut, this.#refused.get(ctx));
+        await slowDownDevice(ctx, this.deps);
         return;
       }
       if (ASKING_ROUTES.includes(ctx.oidc.route) && !this.#refused.has(ctx))

@@ -33,6 +33,8 @@ export function protocolRoutes(
     else ctx.status = 204;
   };
 
+  const withResources = (params: URLSearchParams): URLSearchParams => resourcesAsKnown(params, clients);
+
   const open = ['/.well-known/openid-configuration', OAUTH_METADATA, paths.jwks];
   router.get([...open, paths.userinfo], asItCame);
   router.get(
@@ -41,10 +43,10 @@ export function protocolRoutes(
   );
   // Without its query, which the provider would take for the request's own parameters if the request had expired.
   router.get(`${paths.authorization}/:uid`, (ctx) => protocol.answer(ctx, ctx.path));
-  router.get(paths.authorization, withQuery(audienceAsResource));
+  router.get(paths.authorization, withQuery(withResources));
   router.post(paths.userinfo, asItCame);
   const asking = [paths.token, paths.pushed_authorization_request, paths.device_authorization];
-  router.post(asking, withForm(audienceAsResource));
+  router.post(asking, withForm(withResources));
   const aboutToken = withForm(withDisguisedToken);
   router.post(paths.revocation, aboutToken);
   router.post(paths.introspection, async (ctx) => {
@@ -76,11 +78,12 @@ function encodeBasic(ctx: Context, clients: Clients): void {
   ctx.req.headers.authorization = `Basic ${btoa([raw.id, raw.secret].map(encodeURIComponent).join(':'))}`;
 }
 
-/** `audience` is what Auth0's clients call RFC 8707's `resource`. */
-function audienceAsResource(params: URLSearchParams): URLSearchParams {
-  for (const audience of params.getAll('audience')) {
-    if (audience && !params.has('resource', audience)) params.append('resource', audience);
-  }
+/** `audience` is what Auth0's clients call RFC 8707's `resource`. Each is respelled as its API's audience. */
+function resourcesAsKnown(params: URLSearchParams, clients: Clients): URLSearchParams {
+  const sent = new Set([...params.getAll('resource'), ...params.getAll('audience').filter(Boolean)]);
+  params.delete('resource');
+  for (const audience of new Set([...sent].map((resource) => clients.audienceFor(resource))))
+    params.append('resource', audience);
   return params;
 }
 

@@ -47,6 +47,17 @@ export class Limits {
     return this.#spend('clients', 'anyone', rate);
   }
 
+  /** A fetch of a metadata document that no client has yet. What one limit refuses, the later ones do not count. */
+  async documentFetch(
+    ip: string,
+    host: string,
+    rates: Record<'per_ip' | 'per_host' | 'in_all', Rate | 'off'>,
+  ): Promise<void> {
+    await this.#spend('documents', networkOf(ip), rates.per_ip);
+    await this.#spend('documents', `host ${host}`, rates.per_host);
+    await this.#spend('documents', 'anyone', rates.in_all);
+  }
+
   phoneReset(ip: string): Promise<Refund> {
     return this.#spend('resets', networkOf(ip), this.deps.settings.limits.register_per_ip);
   }

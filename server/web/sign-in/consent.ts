@@ -1,5 +1,6 @@
 import type { Uses } from '../../config/base.ts';
 import { GROUPS_SCOPE, IDENTITY_SCOPES, isWebUri } from '../../config/client.ts';
+import { isDocumentId } from '../../config/documents-schema.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import { mainIdentifier } from '../../directory/users/contacts.ts';
 import { effectiveRoles, groupNamesOf } from '../../directory/users/roles.ts';
@@ -88,6 +89,7 @@ function consentScreen({ ctx, authorization, url }: Visit, { account }: LiveSess
     action: url('consent'),
     client,
     selfRegistered,
+    publisher: selfRegistered && isDocumentId(client.client_id) ? new URL(client.client_id).host : undefined,
     accountId: account.id,
     email: readable(mainIdentifier(account)),
     identity: [...described.map((scope) => words.t(`consent.scope.${scope}`)), ...shared],

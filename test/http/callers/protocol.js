@@ -96,6 +96,25 @@ export function protocolCallers({
       () => ({ isJson: true, fields: { ...clientFields, ...unset('response_types client_uri logo_uri') } }),
     ],
     [
+      / \/oauth\/register\//,
+      async () => {
+        const metadata = { client_name: 'Notes', redirect_uris: ['https://notes.example/callback'] };
+        const answer = await fetch(`${server.issuer}/oauth/register`, {
+          method: 'POST',
+          headers: { 'content-type': 'application/json' },
+          body: JSON.stringify(metadata),
+        });
+        const { client_id, registration_access_token } = await answer.json();
+        return {
+          headers: bearer(registration_access_token),
+          ids: () => [client_id],
+          isJson: true,
+          fields: { ...metadata, client_id },
+          once: true,
+        };
+      },
+    ],
+    [
       /^GET \/oauth\/logout\/confirm$/,
       async () => {
         const { headers } = await askForward(server, forwardedHeaders(`${PROXIED}/.gatehouse/sign-out`));

@@ -1,0 +1,178 @@
+import { decodeJwt } from 'jose';
+import { connectApp, post } from '../../support/app.js';
+import { newKey } from '../../support/client-keys.js';
+import { clock, DAY, HOUR, MINUTE } from '../../support/clock.js';
+import { useServer } from '../../support/gatehouse.js';
+import { gatewaySays } from '../../support/gateway.js';
+import { registered } from '../../support/people.js';
+import { useReceiver } from '../../support/receiver.js';
+import { BILLING, ORDERS } from '../../support/settings.js';
+
+const answers = new Map();
+const [site, unlisted] = [await useReceiver(({ url }) => answers.get(url) ?? 404), await useReceiver()];
+const HOST = new URL(site.url).host;
+const rules = { enabled: true, apis: [ORDERS], hosts: [HOST], per_ip: '30/1h' };
+const server = useServer({ settings: { metadata_documents: rules } });
+
+let person;
+beforeAll(async () => (person = await registered(server)));
+beforeEach(() => (clock.advance(HOUR), site.all.splice(0)));
+
+const CALLBACK = 'http://localhost/callback';
+function publish(name, more, headers) {
+  const body = {
+    client_id: `${site.url}/${name}`,
+    client_name: 'Notes',
+    redirect_uris: [CALLBACK],
+    grant_types: ['authorization_code', 'refresh_token'],
+    ...more,
+  };
+  answers.set(`/${name}`, { body, headers });
+  return `${site.url}/${name}`;
+}
+const appOf = (client_id) =>
+  connectApp(
+    {
+      issuer: server.issuer,
+      origin: server.origin,
+      settings: { clients: [{ client_id, redirect_uris: [CALLBACK] }] },
+    },
+    client_id,
+  );
+const open = async (id, params) => (await appOf(id)).open(person.browser, params);
+const allow = async (id, params) => (await (await open(id, params)).press('Allow')).tokens();
+
+test('a client signs in by its URL from any loopback port, as a third party whose host is shown', async () => {
+  const id = publish('notes.json', {
+    first_party: true,
+    apis: [BILLING],
+    logo_uri: unlisted.url,
+    tos_uri: null,
+  });
+  const params = { redirect_uri: 'http://localhost:51000/callback', scope: 'orders:read', resource: ORDERS };
+  const consent = await open(id, params);
+  expect(consent.text).toContain(`This app identifies itself as ${HOST}.`);
+  const first = await (await consent.press('Allow')).tokens();
+  const app = await appOf(id);
+  expect(app.config.serverMetadata().client_id_metadata_document_supported).toBe(true);
+
+  await server.restart();
+  const tokens = await app.refresh(first);
+  expect(decodeJwt(tokens.access_token)).toMatchObject({ client_id: id, aud: ORDERS });
+  expect(await gatewaySays(server, tokens.access_token)).toBe('ok');
+  expect((await person.browser.open('/account')).dom.querySelector(`input[value="${id}"]`)).not.toBeNull();
+  await expect(app.refresh(tokens, { resource: BILLING })).rejects.toMatchObject({ error: 'invalid_target' });
+  expect([site.all.length, unlisted.all.length]).toEqual([1, 0]);
+});
+
+test('a resource with the slash of an empty path, or in upper case, is the same API', async () => {
+  const id = publish('slash.json');
+  const tokens = await allow(id, { scope: 'orders:read', resource: `${ORDERS}/` });
+  const app = await appOf(id);
+  const next = await app.refresh(tokens, { resource: ORDERS.toUpperCase() });
+  expect([tokens, next].map(({ access_token }) => decodeJwt(access_token).aud)).toEqual([ORDERS, ORDERS]);
+  await expect(app.refresh(next, { resource: `${ORDERS}//` })).rejects.toMatchObject({
+    error: 'invalid_target',
+  });
+});
+
+test('a document is fetched once for as long as it asks, up to a day, and then its changes count', async () => {
+  const id = publish('cached.json', {}, { 'cache-control': 'public, max-age=9999999' });
+  await Promise.all([open(id), open(id), open(id)]);
+  publish('cached.json', { client_name: 'Renamed' });
+  clock.advance(DAY - MINUTE);
+  expect([(await open(id)).heading, site.all.length]).toEqual([expect.stringContaining('Notes'), 1]);
+  clock.advance(2 * MINUTE);
+  expect((await open(id)).heading).toContain('Renamed');
+
+  answers.delete('/cached.json');
+  clock.advance(6 * MINUTE);
+  for (const page of [await open(id), await open(id)]) expect(page.text).toContain('it answered 404');
+  expect(site.all).toHaveLength(3);
+  publish('cached.json');
+  clock.advance(2 * MINUTE);
+  expect((await open(id)).heading).toContain('Notes');
+});
+
+test('a document that cannot be used is refused with the reason, and nothing is stored', async () => {
+  const before = await server.sql('select id from clients');
+  answers.set('/moved', { status: 302, headers: { location: `${unlisted.url}/client.json` } });
+  answers.set('/list', { body: [] });
+  const cases = [
+    [publish('large', { padding: 'x'.repeat(5 * 1024) }), '5 KiB'],
+    [publish('other', { client_id: 'web' }), 'not its own URL'],
+    [publish('secret', { client_secret: 'x' }), 'no client_secret'],
+    [publish('basic', { token_endpoint_auth_method: 'client_secret_basic' }), 'none or private_key_jwt'],
+    [publish('keys', { token_endpoint_auth_method: 'private_key_jwt', jwks_uri: unlisted.url }), 'origin'],
+    [publish('script', { redirect_uris: ['javascript:alert(1)'] }), 'redirect_uris'],
+    [publish('nul', { client_name: 'a\0' }), 'plain text'],
+    [`${site.url}/moved`, 'redirects are not followed'],
+    [`${site.url}/list`, 'not a JSON object'],
+    [`${site.url}/`, 'with a path'],
+    [`${site.url}/a/../b`, 'dot segment'],
+    [`${site.url}/${'x'.repeat(200)}`, '200 characters'],
+    [`${unlisted.url}/client.json`, 'https'],
+    [`https://127.0.0.1:${unlisted.port}/client.json`, 'metadata_documents.hosts'],
+  ];
+  for (const [id, reason] of cases) {
+    const { status, text } = await open(id);
+    expect([id, status, text]).toEqual([id, 400, expect.stringContaining(reason)]);
+  }
+  expect([await server.sql('select id from clients'), unlisted.all]).toEqual([before, []]);
+});
+
+test('a client with a jwks_uri must sign, and a key that it withdraws stops working', async () => {
+  const [key, next] = [await newKey(), await newKey()];
+  answers.set('/jwks', { body: key.jwks });
+  const id = publish('signed.json', {
+    token_endpoint_auth_method: 'private_key_jwt',
+    jwks_uri: `${site.url}/jwks`,
+  });
+  await open(id);
+  const accepts = async (signer) =>
+    (
+      await post(server, '/oauth/revoke', {
+        token: 'x',
+        client_id: id,
+        ...(await signer?.assertion(server, id)),
+      })
+    ).status === 200;
+  expect([await accepts(key), await accepts(next), await accepts()]).toEqual([true, false, false]);
+  answers.set('/jwks', { body: next.jwks });
+  clock.advance(6 * MINUTE);
+  expect([await accepts(key), await accepts(next)]).toEqual([false, true]);
+});
+
+test('strangers cannot flood a host, nor use up the turn of a client that is known', async () => {
+  const id = publish('known.json');
+  await open(id);
+  clock.advance(6 * MINUTE);
+  const pages = await Promise.all(Array.from({ length: 23 }, (_, n) => open(`${site.url}/none-${n}`)));
+  expect([pages.filter(({ status }) => status === 429).length, site.all.length]).toEqual([3, 21]);
+  expect((await open(id)).heading).toContain('Notes');
+});
+
+test('with no hosts listed, a private address is refused', async () => {
+  await server.restart({ settings: { metadata_documents: { enabled: true } } });
+  for (const host of ['127.0.0.1', 'localhost', '[::ffff:7f00:1]'])
+    expect((await open(`https://${host}:${site.port}/notes.json`)).text).toContain('no public address');
+  await server.restart();
+});
+
+test('it is off by default, and turning it off ends its tokens for good', async () => {
+  const id = publish('ended.json');
+  const tokens = await allow(id, { scope: 'orders:read' });
+  await server.restart({ settings: { metadata_documents: undefined } });
+  const app = await appOf(id);
+  expect(app.config.serverMetadata().client_id_metadata_document_supported).toBeUndefined();
+  expect([(await open(publish('new.json'))).status, site.all.length]).toEqual([400, 1]);
+  expect(await gatewaySays(server, tokens.access_token)).not.toBe('ok');
+
+  clock.advance(11 * MINUTE);
+  await server.tidy();
+  await server.restart();
+  await expect(app.refresh(tokens)).rejects.toMatchObject({ error: 'invalid_grant' });
+  expect(await gatewaySays(server, tokens.access_token)).not.toBe('ok');
+  clock.advance(MINUTE);
+  expect(await gatewaySays(server, (await allow(id, { scope: 'orders:read' })).access_token)).toBe('ok');
+});
