@@ -67,6 +67,8 @@ test('a user makes a key, sees it once, is told, sees its last use, and revokes 
   await eventually(async () => (await api(`GET users/${id}/api-keys`)).items[0].lastUsedAt, 'the last use');
   const account = await browser.open('/account');
   expect(account.text).toMatch(/<b>Nightly<\/b>\s*https:\/\/orders.example · orders:write\s*Last used/);
+  const download = await browser.send(...(await browser.open('/account/export')).form());
+  expect((await download.json()).apiKeys).toEqual([{ ...items[0], lastUsedAt: expect.any(String) }]);
   expect((await (await account.follow('Revoke')).submit()).text).toContain('The API key is revoked.');
   expect(await aSecondLater(server, { key })).toBe('INVALID_TOKEN');
   const events = await server.sql(
