@@ -214,6 +214,32 @@ describe('with hooks.risk.new_client', () => {
     ]);
   });
 
+  test('a token exchange does not spare its client the question', async () => {
+    const grant_type = 'urn:ietf:params:oauth:grant-type:token-exchange';
+    const web = { kind: 'web', redirect_uris: ['https://s.example/callback'], first_party: true };
+    const agent = await api('POST clients', {
+      ...web,
+      grant_types: [grant_type, 'authorization_code'],
+      apis: [ORDERS],
+    });
+    const { client_id, client_secret } = agent;
+    await api('POST apis', { audience: 'urn:agent', client_id });
+    const chat = await api('POST clients', { ...web, apis: ['urn:agent'] });
+    server.settings.clients.push(agent, chat);
+    const ana = await person();
+    const signIn = async (to) => (await (await server.app(to.client_id)).open(ana.browser)).tokens();
+    const subject = {
+      subject_token: (await signIn(chat)).access_token,
+      subject_token_type: 'urn:ietf:params:oauth:token-type:access_token',
+    };
+    expect(
+      (await post(server, '/oauth/token', { grant_type, client_id, client_secret, ...subject })).status,
+    ).toBe(200);
+    await signIn(agent);
+    await signIn(agent);
+    expect(asked().map(({ clientId }) => clientId)).toEqual([chat.client_id, client_id]);
+  });
+
   test('deny refuses the request, and challenge asks for MFA on a trusted device', async () => {
     const [ana, spa] = [await person(), await server.app('spa')];
     const begunEarlier = await spa.open(new Browser(server));

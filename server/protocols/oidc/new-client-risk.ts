@@ -1,11 +1,13 @@
 import { errors, interactionPolicy } from 'oidc-provider';
 import type { Uses } from '../../config/base.ts';
+import { EXCHANGE_GRANT } from '../../config/client-schema.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
 import { mainIdentifier } from '../../directory/users/contacts.ts';
 import type { Browser } from '../../http/browser.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { meets } from '../../sessions/evidence/next-step.ts';
 import { requirementOf } from '../../sessions/evidence/requirements.ts';
+import type { Grants } from '../../sessions/grants.ts';
 import type { Risk } from '../../sign-in/protection/risk.ts';
 import { outer } from './outer-context.ts';
 import { clientOf } from './provider-context.ts';
@@ -16,6 +18,7 @@ export const CHALLENGED = 'risk_challenge';
 export interface NewClientRiskDeps extends Uses<'settings'> {
   clients: Clients;
   browser: Browser;
+  grants: Grants;
   risk: Risk;
 }
 
@@ -24,6 +27,7 @@ export function newClientRisk({
   settings,
   clients,
   browser,
+  grants,
   risk,
 }: NewClientRiskDeps): interactionPolicy.Check {
   return new interactionPolicy.Check(
@@ -36,7 +40,13 @@ export function newClientRisk({
       const { evidence, clientIds } = live.session;
       const client = clientOf(clients, ctx.oidc.client);
       const clientId = client.client_id;
-      if (clientIds.includes(clientId) || evidence.signedInTo === clientId) return false;
+      if (evidence.signedInTo === clientId) return false;
+      if (clientIds.includes(clientId)) {
+        if (!client.grant_types.includes(EXCHANGE_GRANT)) return false;
+        // An exchange also puts its client among the session's, and the hook was not asked for that.
+        const own = await grants.liveOf(live.account.id);
+        if (own.some((one) => one.clientId === clientId && one.sessionId === live.session.id)) return false;
+      }
 
       const identifier = mainIdentifier(live.account);
       const question = {
