@@ -267,3 +267,10 @@ test('an older file that its password gives away brings back no role, and enable
   });
   expect(stale.of('fired').message).toMatch(/credential that was since replaced/);
 });
+
+test('a password that an admin has marked for change stays marked under a new hash', async () => {
+  await imported([user('marked')]);
+  await server.sql("update accounts set password_change_required = true where id = 'auth0|marked'");
+  await imported([user('marked', { password_hash: bcrypt.hashSync(FIRST, 4) })], '--update');
+  expect(refusal(await login('marked'))).toBe('403 PASSWORD_CHANGE_REQUIRED');
+});

@@ -58,7 +58,9 @@ export function planCredentials(planning: Planning): void {
     changes.passwordHash = passwordHash;
     baseline.salt = saltIn(passwordHash) ?? before.salt;
   }
-  if (isAccepted('password') || (passwordChangeRequired && !before.passwordChangeRequired)) {
+  // An admin's mark stays, since a new hash may be of the same password.
+  const markedHere = stored.account.passwordChangeRequired && !before.passwordChangeRequired;
+  if (!markedHere && (isAccepted('password') || (passwordChangeRequired && !before.passwordChangeRequired))) {
     if (passwordChangeRequired !== stored.account.passwordChangeRequired)
       changes.passwordChangeRequired = passwordChangeRequired;
     baseline.passwordChangeRequired = passwordChangeRequired || undefined;
