@@ -13,7 +13,7 @@ export function composeMail(
 ): Omit<Mail, 'id' | 'to'> {
   const values = valuesOf(notice, words, branding);
   const part = (name: string): string | undefined => {
-    const kinds = 'noReset' in notice ? ['no-reset', notice.kind] : [notice.kind];
+    const kinds = [...variantsOf(notice), notice.kind];
     const id = kinds.map((kind) => `mail.${kind}.${name}`).find((one) => words.has(one));
     return id && words.t(id, values);
   };
@@ -50,6 +50,12 @@ export function composeText(notice: Notice, words: Words, branding: Branding): s
   return 'link' in notice
     ? words.t('noReset' in notice ? 'text.noReset' : 'text.notice', { subject, link: notice.link })
     : subject;
+}
+
+/** Their words replace those that would speak of a password. */
+function variantsOf(notice: Notice): string[] {
+  if ('noReset' in notice) return ['no-reset'];
+  return 'noPassword' in notice ? ['no-password'] : [];
 }
 
 function valuesOf(notice: Notice, words: Words, { name }: Branding): Record<string, unknown> {

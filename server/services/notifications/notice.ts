@@ -49,7 +49,12 @@ export type Notice =
   | { kind: 'rejected' }
   | { kind: 'join'; app: string; link: string; linkLife: number }
   | { kind: 'welcome'; givenName: string }
-  | ({ kind: 'sign-in-code' | 'verify-account'; code: string; codeLife: number } & Occasion)
+  | ({
+      kind: 'sign-in-code' | 'verify-account';
+      code: string;
+      codeLife: number;
+      noPassword?: true;
+    } & Occasion)
   | ({ kind: 'first-code'; code: string; codeLife: number } & Occasion)
   | ({ kind: 'magic-link'; code: string; link: string; codeLife: number } & Occasion)
   | ({ kind: 'new-device'; link: string } & Occasion)

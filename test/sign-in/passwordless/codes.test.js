@@ -199,6 +199,20 @@ describe('a code is one factor', () => {
     expect(claims).toMatchObject({ acr: 'urn:gatehouse:mfa', amr: ['otp', 'sms', 'mfa'] });
   });
 
+  test('the email with a second code speaks of a password only if one was typed', async () => {
+    const person = await withPhone(await registeredByCode(server));
+    const options = { app: await server.app('strict'), button: 'Text me a code' };
+    const page = await askForCode(server, { email: person.phone }, options);
+    await page.submit({ code: (await phones.next(person.phone)).code });
+    const { text } = await codeMail(server, person);
+    expect(text).toMatch(/someone has passed the first step/);
+    expect(text).not.toMatch(/password/);
+
+    const other = await registered(server);
+    await typePassword(server, other);
+    expect((await codeMail(server, other)).text).toMatch(/someone knows your password/);
+  });
+
   test('an account with TOTP is asked for it on a new device, and not on a trusted one', async () => {
     const person = await withTotp(await registeredByCode(server));
     const page = await signInByCode(server, person);

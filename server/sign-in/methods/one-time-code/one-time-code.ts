@@ -208,7 +208,8 @@ export class SignInCodes implements SignInMethod, LaterStep {
     return transactions.run(async () => {
       const options = { accountId, lifetime: sent.codeLife, locale: caller.locale };
       const kind = flow.evidence.unverifiedEmail === 'owed' ? 'verify-account' : 'sign-in-code';
-      await outbox.send(route, { kind, ...sent, ...occasion(caller, clock) }, options);
+      const after = flow.evidence.firstStep?.method === 'password' ? {} : ({ noPassword: true } as const);
+      await outbox.send(route, { kind, ...sent, ...after, ...occasion(caller, clock) }, options);
       const details = { method: route.channel };
       await events.record('login.challenged', { ...whoIsIn(flow), identifier: route.to, caller, details });
     });
