@@ -23,7 +23,7 @@ export type Services = ReturnType<typeof createServices>;
 
 // eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the type is the list itself
 export function createServices(
-  { base, db, jobs, metrics, mailer, phones, channelFaults }: Backing,
+  { base, db, jobs, metrics, mailer, phones, channelFaults, storedSettings }: Backing,
   files: BrandFiles,
   languages: Languages,
 ) {
@@ -36,7 +36,7 @@ export function createServices(
   const deliveries = { endpoints, table: deliveryTable(db), jobs };
   const events = new Events({ ...base, audit, webhooks: new Announcer(deliveries), metrics });
   const branding = new LiveBranding({ ...base, files });
-  const images = new UploadedImages({ ...base, table: imageTable(db) });
+  const images = new UploadedImages({ ...base, storedSettings, table: imageTable(db) });
   const mailLogo = new MailLogo({ ...base, branding, images });
   const wording = { branding, mailLogo, languages, templates: new Templates(files.viewFolders) };
   const sending = { jobs, mailer, phones, channelFaults, events, metrics };

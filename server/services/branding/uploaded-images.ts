@@ -4,8 +4,10 @@ import type { Uses } from '../../config/base.ts';
 import { IMAGE_KEYS, uploadIn, type ImageKey } from '../../config/branding-schema.ts';
 import type { Problem } from '../../config/cross-checks.ts';
 import type { Settings } from '../../config/settings-schema.ts';
+import { valueAt } from '../../config/settings-tree.ts';
 import { DAY } from '../../kernel/clock.ts';
 import { Refusal, type FieldProblem } from '../../kernel/refusal.ts';
+import type { StoredSettings } from '../settings/stored-settings.ts';
 import { drawAsPng, MOST_PIXELS, UndrawableImage } from './draw.ts';
 
 export const MOST_IMAGE_BYTES = 1024 * 1024;
@@ -15,6 +17,11 @@ export interface ImageTable {
   save(name: string, content: Buffer, now: number): Promise<void>;
   find(name: string): Promise<Buffer | undefined>;
   deleteOlder(than: number, except: string[]): Promise<void>;
+}
+
+interface Deps extends Uses<'settings' | 'clock'> {
+  table: ImageTable;
+  storedSettings: StoredSettings;
 }
 
 const SIGNATURES = {
@@ -43,7 +50,7 @@ function extensionOf(content: Buffer): string | undefined {
 export class UploadedImages {
   readonly #known = new LRUCache<string, Buffer>({ max: 8 });
 
-  constructor(private readonly deps: Uses<'settings' | 'clock'> & { table: ImageTable }) {}
+  constructor(private readonly deps: Deps) {}
 
   /** Gives the value for the setting `key`. Until that is saved, nothing shows the image. */
   async add(key: ImageKey, content: Buffer): Promise<string> {
@@ -88,10 +95,12 @@ export class UploadedImages {
     return problems;
   }
 
-  /** A day is long enough for a form that shows an image to be saved. */
-  deleteUnused(): Promise<void> {
-    const { settings, table, clock } = this.deps;
-    const used = IMAGE_KEYS.flatMap((key) => uploadIn(settings.branding[key] ?? '') ?? []);
-    return table.deleteOlder(clock.now() - DAY, used);
+  /** A day is long enough for a form that shows an image to be saved. A stored section that the file hides may come back. */
+  async deleteUnused(): Promise<void> {
+    const { settings, storedSettings, table, clock } = this.deps;
+    const stored = (await storedSettings.read()).get('branding')?.text;
+    const sources = IMAGE_KEYS.flatMap((key) => [settings.branding[key], valueAt(stored, [key])]);
+    const used = sources.flatMap((source) => (typeof source === 'string' && uploadIn(source.trim())) || []);
+    await table.deleteOlder(clock.now() - DAY, used);
   }
 }

@@ -171,3 +171,12 @@ test('an upload is in the backup, and is deleted a day after nothing uses it', a
   await server.tidy();
   expect(await kept()).toEqual([logo]);
 });
+
+test('the logo of a stored section is kept while the settings file hides it', async () => {
+  await upload(server, { logo: new File([png(5, 1)], 'logo') });
+  await server.restart({ settings: { branding: { color: '#0b7285' } } });
+  clock.advance(DAY + 1);
+  await server.tidy();
+  await server.restart();
+  expect(await bytesAt(attribute(await signInPage(), 'header img', 'src'))).toEqual(png(5, 1));
+});
