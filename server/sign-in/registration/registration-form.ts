@@ -4,7 +4,7 @@ import { chosenUsernameProblem, tidyUsername } from '../../directory/users/chose
 import { passwordProblem } from '../../directory/users/password-rules.ts';
 import { refuseProblems, textProblem, tidyText } from '../../kernel/validation.ts';
 import type { Addresses } from '../../services/addresses/addresses.ts';
-import { signUpProblem } from './domains.ts';
+import { domainProblem, signUpProblem } from './domains.ts';
 
 export interface RegistrationForm {
   address: string;
@@ -58,7 +58,8 @@ export function checkRegistration(
       fields.map(({ name, value, required }) => [`fields.${name}`, textProblem(value, required)]),
     ),
     username: asked ? chosenUsernameProblem(username, serviceName) : undefined,
-    email: problem ?? signUpProblem(address, settings),
+    email:
+      problem ?? signUpProblem(address, settings) ?? domainProblem(form.unprovedAddress ?? address, settings),
     password:
       form.password === null ? undefined : passwordProblem(form.password, [address, username], passwords),
   });

@@ -92,6 +92,18 @@ describe('registration.domains', () => {
     expect((await typeCode(server, outsider, await typePassword(server, outsider))).left).toBe(true);
   });
 
+  test('a sign-up by phone cannot name an email address that it could never verify', async () => {
+    await set({ domains: { deny: ['spam.example'] } });
+    const phone = newPhone();
+    const { flowToken } = await mobile.post('identify', { phone });
+    await mobile.post('otp/send', { flowToken, channel: 'sms' });
+    const otp = (await phones.next(phone)).code;
+    const { registerToken } = await mobile.post('otp/verify', { flowToken, otp });
+    const refused = await mobile.post('register', { registerToken, ...at('spam.example') });
+    expect(refused.fields?.email).toMatch(/at spam.example cannot be used/);
+    expect((await mobile.post('register', { registerToken, ...at('corp.example') })).status).toBe(201);
+  });
+
   test('an email change is refused, and so are a sign-up and a change that began before the rule', async () => {
     const [person, late, wanted] = [await registered(server), at('spam.example'), at('spam.example')];
     const signUp = (await beginRegistration(server, late)).page;
