@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Uses } from '../config/base.ts';
+import { CONSOLE_CLIENT } from '../directory/clients/built-in.ts';
 import type { Account, AccountTable } from '../directory/users/account.ts';
 import { ADMIN_ROLE, type Administrators } from '../directory/users/administrators.ts';
 import { blankAccount } from '../directory/users/blank-account.ts';
@@ -15,6 +16,7 @@ import { refuseProblems } from '../kernel/validation.ts';
 import type { Addresses } from '../services/addresses/addresses.ts';
 import type { Events } from '../services/audit/events.ts';
 import type { Consents } from '../sessions/consents.ts';
+import type { InviteeSignIn } from '../sign-in/invitations/invitee-sign-in.ts';
 import type { Passwords } from '../sign-in/methods/password/passwords.ts';
 import type { HandOver } from '../sign-in/recovery/hand-over.ts';
 import type { ProvisionalChanges } from '../sign-in/recovery/provisional-changes.ts';
@@ -61,6 +63,7 @@ interface Deps extends Uses<'config' | 'clock' | 'transactions'> {
   userAccess: UserAccess;
   addresses: Addresses;
   passwords: Passwords;
+  inviteeSignIn: InviteeSignIn;
   notifier: Notifier;
   events: Events;
 }
@@ -76,6 +79,10 @@ export function mayKeepFactors({ emailVerified, roles }: Account, role: string):
 export class Invitations {
   constructor(private readonly deps: Deps) {}
 
+  get asksPassword(): boolean {
+    return this.deps.inviteeSignIn.asksPassword(CONSOLE_CLIENT);
+  }
+
   async invite(
     typed: string,
     role: string,
@@ -84,6 +91,7 @@ export class Invitations {
     const { addresses, events, transactions } = this.deps;
     const { address: email, problem } = addresses.read(typed, 'email');
     refuseProblems({ email: problem });
+    this.#refuseDeadEnd();
     return transactions.run(async () => {
       const accountId = (await this.#ownerOf(email))?.id;
       await events.record('admin.invited', { accountId, identifier: email, caller, details: { role } });
@@ -130,9 +138,11 @@ export class Invitations {
     const invitation = await this.inspect(typed.token);
     if (!invitation) throw new Refusal('INVALID_RESET_TOKEN');
     const { address: email, problem } = addresses.read(invitation.email ?? typed.email, 'email');
-    const password = passwordProblem(typed.password, email, this.deps.config.settings.passwords);
+    this.#refuseDeadEnd();
+    const [{ asksPassword }, { settings }] = [this, this.deps.config];
+    const password = asksPassword ? passwordProblem(typed.password, email, settings.passwords) : undefined;
     refuseProblems({ email: problem, password });
-    const passwordHash = await passwords.hashNew(typed.password, 'password');
+    const passwordHash = asksPassword ? await passwords.hashNew(typed.password, 'password') : null;
     const verified = { email, emailVerified: true, passwordHash, passwordChangeRequired: false };
     const [{ role, actor }, now] = [invitation, clock.now()];
     const caller = { ...visitor, actor };
@@ -154,6 +164,12 @@ export class Invitations {
       await events.record('admin.admitted', { ...who, details });
       return account;
     });
+  }
+
+  /** The link leaves an account with an email address alone, which would lock out an admin who signs in by phone. */
+  #refuseDeadEnd(): void {
+    if (!this.deps.inviteeSignIn.suitsEmail(CONSOLE_CLIENT))
+      throw new Refusal('CONFLICT', { reason: 'noEmailSignIn' });
   }
 
   async #takeOver(

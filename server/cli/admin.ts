@@ -22,7 +22,8 @@ export function adminCommands(program: Command): void {
           options.viewer ? VIEWER_ROLE : ADMIN_ROLE,
           operator(),
         );
-        const about = `Give this link to ${invitation.email}. It works once, for 24 hours, and sets that account's password.`;
+        const effect = invitations.asksPassword ? "sets that account's password" : 'opens that account';
+        const about = `Give this link to ${invitation.email}. It works once, for 24 hours, and ${effect}.`;
         say(options, invitation, `${about}\n\n  ${invitation.link}`);
       }),
     );

@@ -20,7 +20,7 @@ export function mountAdmin(
   lifecycle: Lifecycle,
 ): void {
   const { sessions, accessTokens, keyRotation } = parts.sessions;
-  const { flows, finisher, methods } = parts.signIn;
+  const { inviteeSignIn, methods } = parts.signIn;
   const [{ base }, { clients }] = [parts.backing, parts.directory];
   const { addresses, outbox, limits, events, images, branding } = parts.services;
   const providerFor = async (upstream: UpstreamSettings, redirectUri: string): Promise<Provider> =>
@@ -38,6 +38,6 @@ export function mountAdmin(
   const signInPreview = new SignInPreview({ ...base, ...parts.signIn, ...parts.directory, pages });
   const uses = { ...base, ...admin, keyRotation, settingsTests, brandImages, branding, signInPreview };
   const imports = importPages({ ...base, importJobs: lifecycle.own(createImportJobs(parts)) });
-  consoleRoutes(router, { ...uses, sessions, flows, finisher, methods, browser, pages }, imports);
+  consoleRoutes(router, { ...uses, sessions, inviteeSignIn, methods, browser, pages }, imports);
   adminApiRoutes(router, { ...uses, accessTokens, operations, clients });
 }

@@ -41,7 +41,7 @@ export function createAdmin({
   const { administrators, clients, storedApis, factorTable, links, notifier, unverified } = directory;
   const { sessions, consents, removal, storedClients, keyRotation, accessReview } = parts.sessions;
   const { accounts, methods, registrations, passwords, devices, lockout } = parts.signIn;
-  const { handOver, provisionalChanges } = parts.signIn;
+  const { handOver, provisionalChanges, inviteeSignIn } = parts.signIn;
   const tables = { accounts, userTable: userTable(db), invitationTable: invitationTable(db) };
   const below = { ...base, ...tables, addresses, events, notifier, sessions, removal, registrations };
   const uses = { ...below, passwordLinks: new PasswordLinks({ ...below, clients, links, outbox }) };
@@ -66,13 +66,13 @@ export function createAdmin({
       memberships,
       clients,
       outbox,
-      inviteeSignIn: parts.signIn.inviteeSignIn,
+      inviteeSignIn,
       languages: services.languages,
       table: userInvitationTable(db),
     }),
     groups: new Groups({ ...below, ...grouping }),
     groupMembers: new GroupMembers({ ...below, ...grouping }),
-    invitations: new Invitations({ ...changing, userAccess, unverified, handOver, consents }),
+    invitations: new Invitations({ ...changing, inviteeSignIn, userAccess, unverified, handOver, consents }),
     pending: new PendingRegistrations({ ...uses, unverified, table: pendingTable(db) }),
     reports: new Reports({ ...uses, userSearch, userAccess, faultBoard, table: recordTable(db) }),
     checklist: new Checklist({ ...below, clients, durableStore }),

@@ -1,15 +1,18 @@
 import { adminApi, adminClient, inConsole } from '../admin/support.js';
 import { Browser } from '../support/browser.js';
 import { clock, DAY } from '../support/clock.js';
+import { signInByCode } from '../support/codes.js';
 import { gatehouse } from '../support/command.js';
-import { nextTotp, withTotp } from '../support/factors.js';
-import { useServer } from '../support/gatehouse.js';
+import { Authenticator, nextTotp, setUpTotp, withTotp } from '../support/factors.js';
+import { useServer, withServer } from '../support/gatehouse.js';
 import { apiClient, jsonApi } from '../support/json-api.js';
 import { beginRegistration, credentials, newPerson, registered, typePassword } from '../support/people.js';
+import { usePhones } from '../support/phones.js';
 import { changeEmailProvisionally } from '../operations/restore-support.js';
 
 const WIKI = 'https://wiki.example/start';
 const wiki = { client_name: 'The Wiki', client_uri: WIKI };
+const phones = await usePhones();
 const server = useServer({
   store: 'Redis',
   settings: {
@@ -18,6 +21,7 @@ const server = useServer({
       apiClient('mobile', 'body'),
       { client_id: 'wiki', ...wiki, access: { groups: ['staff'] } },
       { client_id: 'codes', ...wiki, sign_in: { methods: ['email_code'] } },
+      { client_id: 'keys', ...wiki, sign_in: { methods: ['passkey'] } },
     ],
   },
 });
@@ -274,4 +278,48 @@ describe('the admin', () => {
     await api(`POST invitations/${id}/resend`);
     expect((await open((await server.mail.next(person.email, /invited/)).link)).status).toBe(200);
   });
+});
+
+describe('where there are no passwords', () => {
+  const adminLink = async (at, { email }) =>
+    /http\S+token=[\w-]+/.exec(await gatehouse(at, 'admin', 'invite', email))[0];
+
+  async function createPasskey(form) {
+    const codes = await form.submit({ credential: new Authenticator().create(form) });
+    return codes.follow('I have saved them');
+  }
+
+  test('`admin invite` asks for none, and leads to the console with no mail', () =>
+    withSettings('sign_in', { methods: ['email_code'] }, async () => {
+      const person = newPerson();
+      const page = await open(await adminLink(server, person));
+      expect(page.text).not.toMatch(/password/i);
+      expect((await setUpTotp(await page.submit())).page.heading).toBe('Overview');
+      expect(await userWith(person.email)).toMatchObject({ hasPassword: false });
+    }));
+
+  test('with passkeys alone, an invitee and an approved sign-up each create one', () =>
+    withSettings('registration', { approval: true }, async () => {
+      const [invitee, applicant, app] = [newPerson(), newPerson(), await server.app('keys')];
+      const { link } = await invite(invitee, { clientId: 'keys' });
+      const { browser } = await (await open(link)).submit();
+      const joined = await createPasskey(await signInByCode(server, invitee, { browser, app }));
+      expect((await joined.tokens()).claims()).toMatchObject({
+        amr: ['hwk', 'mfa'],
+        roles: ['user', 'reader'],
+      });
+
+      const waiting = await (await signInByCode(server, applicant, { app })).submit({ firstName: 'Ana' });
+      expect(waiting.heading).toBe('Your account is waiting for approval');
+      await api(`POST users/${(await userWith(applicant.email)).id}/approve`);
+      expect((await createPasskey(await waiting.reload())).left).toBe(true);
+    }));
+
+  test('`admin invite` is refused where an email address could not sign in', () =>
+    withServer(
+      { settings: { sign_in: { methods: ['passkey', 'phone_code'] }, phone: phones.settings() } },
+      async (other) => {
+        await expect(adminLink(other, newPerson())).rejects.toThrow(/could not sign in/);
+      },
+    ));
 });

@@ -1,22 +1,16 @@
 import { CONSOLE_CLIENT } from '../../directory/clients/built-in.ts';
-import { refTo } from '../../directory/users/account.ts';
 import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
 import type { Browser } from '../../http/browser.ts';
 import { field, queryValue, seeOther, speak, type Context, type Router } from '../../http/context.ts';
 import { messagePage, type Page, type Pages } from '../../http/pages.ts';
-import { newSecret } from '../../kernel/secrets.ts';
 import { readable } from '../../services/addresses/addresses.ts';
-import type { Finisher } from '../../sign-in/flow/finish.ts';
-import type { Flows } from '../../sign-in/flow/flows.ts';
-import type { MethodList } from '../../sign-in/flow/method-list.ts';
+import type { InviteeSignIn } from '../../sign-in/invitations/invitee-sign-in.ts';
 import { mayKeepFactors, type Invitations } from '../invitations.ts';
 import { ticked } from './page.ts';
 
 interface Deps {
   invitations: Invitations;
-  flows: Flows;
-  methods: MethodList;
-  finisher: Finisher;
+  inviteeSignIn: InviteeSignIn;
   browser: Browser;
   pages: Pages;
 }
@@ -38,23 +32,20 @@ export function inviteRoutes(router: Router, deps: Deps): void {
   });
 }
 
-async function accept(
-  ctx: Context,
-  { invitations, flows, finisher, methods, browser, pages }: Deps,
-): Promise<void> {
+async function accept(ctx: Context, { invitations, inviteeSignIn, browser, pages }: Deps): Promise<void> {
   const { caller } = ctx.state;
   const typed = { token: field(ctx, 'token'), email: field(ctx, 'email'), password: field(ctx, 'password') };
   const account = await invitations.accept({ ...typed, removeFactors: ticked(ctx, 'removeFactors') }, caller);
   // It ends as a registration does, so that a factor can be added while no mail works. One that the account has kept is still asked for.
   if (account.factors.length === 0) {
-    const { id } = await flows.begin({
-      id: newSecret(),
-      requirement: { mfa: 'new_device' },
-      origin: { clientId: CONSOLE_CLIENT },
-      address: account.email ?? undefined,
-      evidence: { ...methods.signUp.proof(), account: refTo(account), addressProved: true },
-    });
-    await browser.signIn(ctx, await finisher.finishOnce(id, await browser.held(ctx), caller));
+    const joined = {
+      account,
+      clientId: CONSOLE_CLIENT,
+      chosePassword: !!account.passwordHash,
+      isSignUp: true,
+    };
+    const signedIn = await inviteeSignIn.attempt(joined, await browser.held(ctx), caller);
+    if (signedIn) await browser.signIn(ctx, signedIn);
   }
   seeOther(ctx, pages.url('/admin'));
 }
@@ -82,6 +73,7 @@ async function screen(token: string, { invitations, pages }: Deps): Promise<Page
       exists: !!account,
       hasFactors: !!account?.factors.length && mayKeepFactors(account, role),
       returning,
+      asksPassword: invitations.asksPassword,
       shortest: SHORTEST_PASSWORD,
     },
   };
