@@ -5,6 +5,9 @@ apis:
 clients:
   - client_id: notes-mcp
     client_secret: ${OIDC_CLIENT_SECRET}
+metadata_documents:
+  enabled: true
+  apis: [http://localhost:4008/mcp]
 dynamic_registration:
   enabled: true
   apis: [http://localhost:4008/mcp]

@@ -1,6 +1,11 @@
 // The MCP SDK's client, which is told the URL of the guide's MCP server and nothing else.
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createServer } from 'node:https';
 import { join } from 'node:path';
+import tls from 'node:tls';
+import { jest } from '@jest/globals';
+import * as current from '@modelcontextprotocol/client';
 import { UnauthorizedError } from '@modelcontextprotocol/sdk/client/auth.js';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
@@ -10,17 +15,47 @@ import { post } from '../support/app.js';
 import { Browser } from '../support/browser.js';
 import { credentials, registered, typeCode } from '../support/people.js';
 import { eventually } from '../support/wait.js';
+import { newCertificate } from './delivery/certificates.js';
 import { readGuide } from './guides/app-guide-reader.js';
 import { useRecipes } from './recipes.js';
 
 const { server, machine, calls, local } = await useRecipes();
 const RESOURCE = local('http://localhost:4008/mcp');
 
+const earlier = { Client, StreamableHTTPClientTransport, UnauthorizedError };
+
+/** The assistant's maker publishes its metadata here, over TLS. */
+const certificate = newCertificate();
+const site = createServer(certificate, (_, response) =>
+  response.end(
+    JSON.stringify({
+      client_id: DOCUMENT,
+      client_name: 'Desk Assistant',
+      redirect_uris: ['http://localhost/callback'],
+      grant_types: ['authorization_code', 'refresh_token'],
+      token_endpoint_auth_method: 'none',
+    }),
+  ),
+);
+await once(site.listen(0, '127.0.0.1'), 'listening');
+const DOCUMENT = `https://127.0.0.1:${site.address().port}/client.json`;
+afterAll(() => site.close().closeAllConnections());
+
+/** What NODE_EXTRA_CA_CERTS does, which a process that is running can no longer be given. */
+function trustSite() {
+  const { createSecureContext } = tls;
+  jest
+    .spyOn(tls, 'createSecureContext')
+    .mockImplementation((options) => createSecureContext({ ...options, ca: certificate.cert }));
+}
+afterEach(() => jest.restoreAllMocks());
+
 let guide;
 beforeAll(async () => {
   guide = await readGuide('mcp-server', machine, { port: 4008 }).steps(1, 3);
   // The guide's settings, merged into those that the server has.
   const { apis, ...settings } = parse(readFileSync(join(server.folder, 'gatehouse.yaml'), 'utf8'));
+  settings.metadata_documents.hosts = [new URL(DOCUMENT).host];
   await server.restart({ settings: { ...settings, apis: [...server.settings.apis, ...apis] } });
 });
 
@@ -33,9 +68,12 @@ const clients = [];
 afterEach(() => Promise.all(clients.splice(0).map((client) => client.close())));
 
 /** A desktop assistant. It only stores what the SDK hands it; the test follows the link that it would open. */
-function newAssistant(redirectUrl, metadata) {
+function newAssistant(redirectUrl, metadata, { sdk = earlier, clientMetadataUrl } = {}) {
   const kept = {};
   const authProvider = {
+    clientMetadataUrl,
+    discoveryState: () => kept.discovery,
+    saveDiscoveryState: (state) => (kept.discovery = state),
     get redirectUrl() {
       return assistant.redirectUrl;
     },
@@ -56,25 +94,25 @@ function newAssistant(redirectUrl, metadata) {
     invalidateCredentials: (what) =>
       (what === 'all' ? Object.keys(kept) : [what]).forEach((key) => delete kept[key]),
   };
-  const newTransport = () => new StreamableHTTPClientTransport(new URL(RESOURCE), { authProvider });
+  const newTransport = () => new sdk.StreamableHTTPClientTransport(new URL(RESOURCE), { authProvider });
 
   const assistant = {
     kept,
     redirectUrl,
     async notes() {
-      const client = new Client({ name: 'assistant', version: '1.0.0' });
+      const client = new sdk.Client({ name: 'assistant', version: '1.0.0' });
       clients.push(client);
       await client.connect(newTransport());
       return (await client.callTool({ name: 'list_notes' })).content[0].text;
     },
     async asksForSignIn(browser) {
-      await expect(assistant.notes()).rejects.toThrow(UnauthorizedError);
+      await expect(assistant.notes()).rejects.toThrow(sdk.UnauthorizedError);
       return browser.open(kept.link);
     },
     async allow(consent) {
       const page = await consent.press('Allow');
       expect(page.url.split('?')[0]).toBe(assistant.redirectUrl);
-      await newTransport().finishAuth(page.params.code);
+      await newTransport().finishAuth(page.params.code, page.params.iss);
     },
   };
   return assistant;
@@ -112,6 +150,40 @@ test.each([
     expect(registrations()).toHaveLength(1);
   },
 );
+
+test.each([
+  ['its metadata document', DOCUMENT, 0],
+  ['registration', undefined, 1],
+])(
+  '@modelcontextprotocol/client signs in by %s, calls a tool and refreshes',
+  async (_, clientMetadataUrl, count) => {
+    trustSite();
+    const assistant = newAssistant(
+      'http://localhost:50100/callback',
+      { token_endpoint_auth_method: 'none' },
+      { sdk: current, clientMetadataUrl },
+    );
+    await assistant.allow(await assistant.asksForSignIn(person.browser));
+    expect(await assistant.notes()).toBe(`Account ${person.id} has no notes.`);
+    const { access_token } = assistant.kept.tokens;
+    const { client_id } = decodeJwt(access_token);
+    expect([client_id === DOCUMENT, registrations().length]).toEqual([count === 0, count]);
+
+    await post(server, '/oauth/revoke', { token: access_token, client_id });
+    await comesToRefuse(access_token);
+    expect(await assistant.notes()).toContain(person.id);
+    expect(calls.at(-1)).toMatchObject({ status: 200, form: { grant_type: 'refresh_token' } });
+  },
+);
+
+test('a document whose certificate is not trusted is refused', async () => {
+  const assistant = newAssistant(
+    'http://localhost:50100/callback',
+    {},
+    { sdk: current, clientMetadataUrl: `${DOCUMENT}?2` },
+  );
+  expect((await assistant.asksForSignIn(person.browser)).text).toContain('certificate failed');
+});
 
 test('after signing out it is shut out, and signs in again from another port without registering again', async () => {
   const assistant = newAssistant('http://127.0.0.1:50100/callback', { token_endpoint_auth_method: 'none' });

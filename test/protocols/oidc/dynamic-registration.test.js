@@ -214,6 +214,87 @@ test('it cannot use Gatehouse to send people to its address unasked', async () =
     expect((await new Browser(server).open(url)).html).not.toContain('stranger.example');
 });
 
+test('it accepts the kinds of metadata that MCP clients send', async () => {
+  const hostedCallback = 'https://editor.example/callback';
+  for (const [metadata, redirect_uri] of [
+    // A custom scheme beside other redirects, from an app that calls itself a web app.
+    [
+      {
+        application_type: 'web',
+        redirect_uris: ['editor://mcp/callback', hostedCallback, 'http://localhost:8787/cb'],
+      },
+      'http://localhost:9000/cb',
+    ],
+    // The device grant, and loopback addresses with no path.
+    [
+      {
+        grant_types: [...native.grant_types, DEVICE_GRANT],
+        redirect_uris: [hostedCallback, 'http://127.0.0.1/', 'http://127.0.0.1:33418/'],
+      },
+      'http://127.0.0.1:51000/',
+    ],
+    // A secret in the body, and a scope of its own invention.
+    [
+      {
+        token_endpoint_auth_method: 'client_secret_post',
+        scope: 'assistant',
+        software_id: 'x',
+        redirect_uris: [hostedCallback],
+      },
+      hostedCallback,
+    ],
+    [
+      { application_type: 'native', redirect_uris: ['https://localhost:4100/cb'] },
+      'https://localhost:4100/cb',
+    ],
+  ]) {
+    const app = await registeredApp({ ...native, ...metadata });
+    const tokens = await allow(app, { redirect_uri, scope: 'orders:read assistant', resource: ORDERS });
+    expect(await gatewaySays(server, tokens.access_token)).toBe('ok');
+  }
+});
+
+test('with its registration access token it can read, narrow and delete its registration, but not widen it', async () => {
+  const app = await registeredApp({
+    ...native,
+    redirect_uris: [...native.redirect_uris, ...hosted.redirect_uris],
+  });
+  const { client_id, registration_client_uri, registration_access_token } = app.client;
+  async function manage(method, changes, token = registration_access_token) {
+    const answer = await fetch(registration_client_uri, {
+      method,
+      headers: { authorization: `Bearer ${token}`, 'content-type': 'application/json' },
+      body: changes && JSON.stringify({ ...native, client_id, ...changes }),
+    });
+    return { status: answer.status, body: answer.status === 204 ? {} : await answer.json() };
+  }
+  const tokens = await allow(app, { scope: 'orders:read' });
+  expect((await manage('GET')).body).toEqual(app.client);
+  expect(await dump(server)).not.toContain(registration_access_token);
+  const another = (await register(native)).body.registration_access_token;
+  for (const method of ['GET', 'PUT', 'DELETE'])
+    expect((await manage(method, undefined, another)).status).toBe(401);
+
+  const narrowed = { client_name: 'Notes 2', redirect_uris: ['http://localhost:4200/callback'] };
+  expect((await manage('PUT', narrowed)).body).toMatchObject(narrowed);
+  expect(outcome(await manage('PUT', { redirect_uris: hosted.redirect_uris }))).toBe('invalid_redirect_uri');
+  for (const changes of [
+    { client_id: 'web' },
+    { first_party: true },
+    { token_endpoint_auth_method: 'client_secret_post' },
+    { client_secret: 'mine' },
+  ])
+    expect(outcome(await manage('PUT', changes))).toBe('invalid_client_metadata');
+
+  expect(await gatewaySays(server, tokens.access_token)).toBe('ok');
+  expect([(await manage('DELETE')).status, (await manage('GET')).status, await known(app)]).toEqual([
+    204,
+    401,
+    false,
+  ]);
+  expect(await gatewaySays(server, tokens.access_token)).not.toBe('ok');
+});
+
 test('it is limited for one IP address, and for all together', async () => {
   const statuses = async (ip, count) => {
     const answers = await Promise.all(Array.from({ length: count }, () => register(native, from(ip))));

@@ -1,4 +1,5 @@
 import { decodeJwt } from 'jose';
+import { adminApi, adminClient } from '../../admin/support.js';
 import { connectApp, post } from '../../support/app.js';
 import { newKey } from '../../support/client-keys.js';
 import { clock, DAY, HOUR, MINUTE } from '../../support/clock.js';
@@ -12,7 +13,8 @@ const answers = new Map();
 const [site, unlisted] = [await useReceiver(({ url }) => answers.get(url) ?? 404), await useReceiver()];
 const HOST = new URL(site.url).host;
 const rules = { enabled: true, apis: [ORDERS], hosts: [HOST], per_ip: '30/1h' };
-const server = useServer({ settings: { metadata_documents: rules } });
+const server = useServer({ settings: { clients: [adminClient], metadata_documents: rules } });
+const api = adminApi(server);
 
 let person;
 beforeAll(async () => (person = await registered(server)));
@@ -150,6 +152,16 @@ test('strangers cannot flood a host, nor use up the turn of a client that is kno
   const pages = await Promise.all(Array.from({ length: 23 }, (_, n) => open(`${site.url}/none-${n}`)));
   expect([pages.filter(({ status }) => status === 429).length, site.all.length]).toEqual([3, 21]);
   expect((await open(id)).heading).toContain('Notes');
+});
+
+test('an admin sees it among the apps, and deleting it ends its tokens and keeps it out', async () => {
+  const id = publish('deleted.json');
+  const tokens = await allow(id, { scope: 'orders:read' });
+  const path = `clients/${encodeURIComponent(id)}`;
+  expect(await api(`GET ${path}`)).toMatchObject({ client_id: id, source: 'dynamic' });
+  await api(`DELETE ${path}`);
+  expect(await gatewaySays(server, tokens.access_token)).not.toBe('ok');
+  expect((await open(id)).text).toContain('an admin deleted');
 });
 
 test('with no hosts listed, a private address is refused', async () => {

@@ -10,6 +10,7 @@ const [chromium, site] = [useChromium(), await useReceiver(() => ({ body: 'arriv
 const server = useServer({
   settings: {
     dynamic_registration: { enabled: true, apis: [ORDERS] },
+    metadata_documents: { enabled: true, apis: [ORDERS], hosts: [new URL(site.url).host] },
     clients: [
       {
         client_id: 'tv',
@@ -62,6 +63,16 @@ test("a device's pages, and those of an app that registered itself, pass axe and
   await fill(page, { 'one-time-code': (await server.mail.next(person.email, /sign-in code/)).code });
   await page.keyboard.press('Enter');
   await see('self-registered-consent', 'Allow Notes to use your account?');
+
+  const document = {
+    client_id: `${site.url}/client.json`,
+    client_name: 'Desk',
+    redirect_uris: ['http://localhost/callback'],
+  };
+  site.answer = () => ({ body: document });
+  const desk = await connectApp({ issuer, origin, settings: { clients: [document] } }, document.client_id);
+  await page.goto((await desk.request({ scope: 'orders:read' })).url);
+  await see('document-consent', 'Allow Desk to use your account?');
   expect(faults).toEqual([]);
 });
 
