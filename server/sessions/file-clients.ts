@@ -136,11 +136,14 @@ export class FileClients {
     return (await this.deps.clientTable.find(id))?.state === 'made';
   }
 
+  /** An operator may have put a document's URL in the settings file since, and it is then that client's id. */
   async #idsIn(groups: string[]): Promise<string[]> {
+    const inFile = this.deps.settings.clients.map(({ client_id }) => client_id);
     return (await this.deps.clientTable.all())
       .filter(
         ({ id, state }) => state === 'dynamic' && groups.includes(isDocumentId(id) ? DOCUMENTS : DYNAMIC),
       )
-      .map(({ id }) => id);
+      .map(({ id }) => id)
+      .filter((id) => !inFile.includes(id));
   }
 }

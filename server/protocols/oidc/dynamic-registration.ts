@@ -31,7 +31,8 @@ export function dynamicRegistrationRoutes(
   /** RFC 7592 §2: a client that does not exist is answered as a wrong token is. */
   const managing = (work: (ctx: Context, registration: Registration) => Promise<void> | void): Handler =>
     answering(async (ctx) => {
-      const registration = dynamicClients.read(ctx.params.id ?? '', bearerToken(ctx) ?? '');
+      const { id } = ctx.params as { id: string };
+      const registration = dynamicClients.read(id, bearerToken(ctx) ?? '');
       if (registration) return work(ctx, registration);
       ctx.status = 401;
       ctx.set('WWW-Authenticate', 'Bearer error="invalid_token"');
