@@ -51,6 +51,7 @@ test('discovery names the endpoints, and offers only the code flow with S256', a
       'refresh_token',
       'client_credentials',
       'urn:ietf:params:oauth:grant-type:device_code',
+      'urn:ietf:params:oauth:grant-type:token-exchange',
     ],
     token_endpoint_auth_methods_supported: [
       'client_secret_basic',
