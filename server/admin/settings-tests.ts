@@ -100,7 +100,7 @@ export class SettingsTests {
   async upstream(id: string, caller: Caller): Promise<TestOutcome> {
     const { settings, config, providerFor } = this.deps;
     const upstream = settings.upstreams.find((one) => one.id === id);
-    if (!upstream) throw new Refusal('NOT_FOUND', { reason: 'upstream' });
+    if (!upstream) throw new Refusal('NOT_FOUND', { reason: 'upstreamId' });
     if (upstream.type === 'github') throw new Refusal('CONFLICT', { reason: 'noDiscovery' });
     const provider = await providerFor(upstream, `${config.issuer}/upstreams/${id}/callback`);
     const name = labelOf(upstream);

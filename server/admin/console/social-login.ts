@@ -124,7 +124,7 @@ export function socialLoginPages(deps: Deps): ConsolePage[] {
 
 function providerIn(view: SectionView, id: string): UpstreamSettings {
   const found = entriesIn<UpstreamSettings>(view).find((one) => one.id === id);
-  if (!found) throw new Refusal('NOT_FOUND', { reason: 'upstream' });
+  if (!found) throw new Refusal('NOT_FOUND', { reason: 'upstreamId' });
   return found;
 }
 
