@@ -1,5 +1,15 @@
+/** `npm run test:system` runs these, which start many processes or go through every route. */
+export const systemTests = [
+  'test/operations/',
+  'test/http/bad-requests',
+  'test/protocols/gateway/removed-clients',
+  'test/sessions/keys/rotation',
+  'test/sessions/tokens/two-processes',
+].map((path) => `<rootDir>/${path}`);
+
 export default {
   roots: ['test'],
+  testPathIgnorePatterns: ['/node_modules/', ...systemTests],
   // `npm run test:interop` runs these.
   modulePathIgnorePatterns: ['<rootDir>/test/interop/'],
   extensionsToTreatAsEsm: ['.ts'],
