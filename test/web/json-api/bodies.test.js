@@ -228,7 +228,7 @@ test.each([
   ['no content type', Buffer.from('{}'), '', /application\/json/],
 ])('each route that takes a body says what is wrong with %s', async (_, body, type, message) => {
   const answers = await Promise.all(
-    routes.filter(({ schema }) => schema).map(({ path }) => send(path, body, { type })),
+    routes.filter(({ schema }) => schema).map(({ path, method }) => send(path, body, { method, type })),
   );
   expect(answers.length).toBeGreaterThan(10);
   for (const answer of answers) expect(answer).toEqual(invalid('body', message));
