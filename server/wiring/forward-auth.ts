@@ -14,7 +14,7 @@ import type { SessionsPart } from './sessions.ts';
 
 type Needs = Backing['base'] &
   Pick<Services, 'branding'> &
-  Pick<Directory, 'clients' | 'clientProblems'> &
+  Pick<Directory, 'accounts' | 'clients' | 'clientProblems'> &
   Pick<SessionsPart, 'sessions' | 'grants' | 'revocations' | 'tokenClaims' | 'tokenRevocation'> &
   Pick<Http, 'pages' | 'arrivals'> & { signOut: SignOut; findGrant: Required<Records>['find'] };
 

@@ -15,14 +15,18 @@ export const NO_IDENTITY = {
 
 export type IdentityHeaders = typeof NO_IDENTITY;
 
-/** `claims` are those that an ID token would have. */
-export function forwardIdentity(account: Account, sessionId: string, claims: ClaimSet): IdentityHeaders {
-  const { id, username } = account;
+/** `claims` are those that an ID token would have. `userName` is the account's username or id. */
+export function forwardIdentity(
+  account: Account,
+  userName: string,
+  sessionId: string,
+  claims: ClaimSet,
+): IdentityHeaders {
   return {
-    'X-User-Id': encoded(id),
+    'X-User-Id': encoded(account.id),
     'X-User-Role': encodedList(claims.roles),
     'X-Session-Id': sessionId,
-    'Remote-User': encoded(username ?? id),
+    'Remote-User': encoded(userName),
     'Remote-Email': encoded(claims.email),
     'Remote-Name': encoded(claims.name),
     // An API may have taken the scope that gives this claim.

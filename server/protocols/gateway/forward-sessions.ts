@@ -1,9 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { Uses } from '../../config/base.ts';
 import type { Clients } from '../../directory/clients/clients.ts';
+import type { Account, AccountTable } from '../../directory/users/account.ts';
 import type { Caller } from '../../kernel/caller.ts';
 import { Refusal } from '../../kernel/refusal.ts';
 import { hashSecret, newSecret } from '../../kernel/secrets.ts';
+import { foldCase } from '../../kernel/validation.ts';
 import type { TokenClaims } from '../../sessions/claims/token-claims.ts';
 import { nextStep } from '../../sessions/evidence/next-step.ts';
 import { requirementOf } from '../../sessions/evidence/requirements.ts';
@@ -31,6 +33,7 @@ const SCOPES = ['openid', 'profile', 'email', 'groups'];
 const KEPT_IN_MEMORY = { max: 10_000, maxSize: 16 * 1024 * 1024 };
 
 interface Deps extends Uses<'settings' | 'issuer' | 'clock' | 'store'> {
+  accounts: AccountTable;
   clients: Clients;
   sessions: Sessions;
   grants: Grants;
@@ -145,13 +148,21 @@ export class ForwardSessions {
     const { access, refresh } = client.tokens;
     const session = {
       grant: { grantId, sessionId, authTime, amr, authorizedAt },
-      headers: forwardIdentity(account, sessionId, contents.idToken ?? {}),
+      headers: forwardIdentity(account, await this.#nameOf(account), sessionId, contents.idToken ?? {}),
       freshUntil: Math.min(endsAt, now + Math.min(access, refresh / 2, settings.tokens.refresh / 2)),
       rules,
     };
     await store.put(key, session, Math.min(endsAt, now + refresh));
     this.#known.set(key, session);
     return session;
+  }
+
+  /** A user with no username goes by their id, which anyone could choose as a username. Apps may ignore case. */
+  async #nameOf({ id, username }: Account): Promise<string> {
+    if (!username) return id;
+    for (const name of new Set([username, foldCase(username)]))
+      if (await this.deps.accounts.find(name)) return id;
+    return username;
   }
 
   /** Only picks the answer: the request is refused either way. */

@@ -264,6 +264,13 @@ describe('the check', () => {
     expect(await own.statusAt(`${WIKI}/`)).toBe(302);
   });
 
+  test('a username that is another user’s id does not make one that user', async () => {
+    const [owner, other] = [await signedIn(server), await registered(server)];
+    await api(`PATCH users/${other.id}`, { username: owner.id.toUpperCase() });
+    const page = await ProxiedBrowser.of(other.browser).visit(`${WIKI}/`);
+    expect([owner.page, page].map(({ headers }) => headers.get('remote-user'))).toEqual([owner.id, other.id]);
+  });
+
   test('mfa and session_max hold', async () => {
     const person = await signedIn(server);
     const { browser } = person;
