@@ -48,15 +48,19 @@ export class Api {
     } finally {
       clearTimeout(timer);
     }
-    throw new AuthError(
-      { code: 'OFFLINE', message: 'The sign-in service could not be reached. Try again.' },
-      status,
-    );
+    throw offline(status);
   }
 
   async post<Body>(path: string, body: object): Promise<Body> {
     return bodyOf(await this.ask<Body>('POST', path, body));
   }
+}
+
+export function offline(status: number): AuthError {
+  return new AuthError(
+    { code: 'OFFLINE', message: 'The sign-in service could not be reached. Try again.' },
+    status,
+  );
 }
 
 export function bodyOf<Body>(answer: Answer<Body>): Body {

@@ -1,7 +1,8 @@
 import { Api, bodyOf, type ApiOptions } from './api.ts';
+import { AuthError } from './error.ts';
 import { Session, type SignOutReason, type User } from './session.ts';
 import { Steps, type CodeSent, type Profile, type SignInResult, type WebAuthnJson } from './steps.ts';
-import { memoryStorage, Vault, type AuthStorage } from './vault.ts';
+import { defaultStorage, Vault, type AuthStorage } from './vault.ts';
 
 export interface AuthOptions extends ApiOptions {
   /** By default memory, which is enough for a `cookie` client. */
@@ -44,7 +45,7 @@ export interface AuthClient {
 const TOKEN_REFUSALS = ['TOKEN_EXPIRED', 'TOKEN_REVOKED', 'SESSION_REVOKED', 'INVALID_TOKEN'];
 
 export function createAuthClient(options: AuthOptions): AuthClient {
-  const { issuer, clientId, storage = memoryStorage() } = options;
+  const { issuer, clientId, storage = defaultStorage() } = options;
   if (!/^https?:\/\/./.test(issuer))
     throw new TypeError('issuer must be a URL, such as https://id.example.com');
   if (!clientId) throw new TypeError('clientId is required');
@@ -52,15 +53,25 @@ export function createAuthClient(options: AuthOptions): AuthClient {
   const session = new Session(api, vault);
   const steps = new Steps(api, session, vault);
 
-  /** Sends with the token, and once more if that was refused and a refresh gives another. */
+  /** A refresh may find that someone else has signed in, such as in another tab. */
+  async function ownToken(): Promise<string | undefined> {
+    const asker = session.user?.id;
+    const token = await session.token();
+    if (token && asker && asker !== session.user?.id)
+      throw new AuthError({ code: 'USER_CHANGED', message: 'Another user has signed in.' }, 0);
+    return token;
+  }
+
+  /** Sends with the token, and once more if that was refused and a refresh gives another of the same user. */
   async function withToken<Result>(
     send: (token: string | undefined) => Promise<Result>,
     isRefused: (result: Result) => boolean,
   ): Promise<Result> {
-    const token = await session.token();
+    const token = await ownToken();
+    const sender = session.user?.id;
     const result = await send(token);
     const next = token && isRefused(result) ? await session.token(token) : undefined;
-    return next ? send(next) : result;
+    return next && session.user?.id === sender ? send(next) : result;
   }
 
   return {
@@ -97,7 +108,7 @@ export function createAuthClient(options: AuthOptions): AuthClient {
       const canRepeat = !(typeof init?.body === 'object' && init.body && 'getReader' in init.body);
       return withToken(send, ({ status }) => status === 401 && canRepeat);
     },
-    getAccessToken: async () => (await session.token()) ?? null,
+    getAccessToken: async () => (await ownToken()) ?? null,
     account: async <Body>(method: string, path: string, body?: object) =>
       bodyOf(
         await withToken(

@@ -9,7 +9,7 @@ export interface ErrorBody {
 
 export class AuthError extends Error {
   override readonly name = 'AuthError';
-  /** One of the JSON API's codes, or `OFFLINE` if no answer from Gatehouse arrived. */
+  /** One of the JSON API's codes, `OFFLINE` if no answer from Gatehouse arrived, or `USER_CHANGED`. */
   readonly code: string;
   /** A message for each invalid field. */
   readonly fields: Record<string, string>;

@@ -1,7 +1,7 @@
-import { bodyOf, type Api } from './api.ts';
+import { bodyOf, offline, type Answer, type Api } from './api.ts';
 import { AuthError } from './error.ts';
 import { inBrowser, Tabs } from './tabs.ts';
-import type { Vault } from './vault.ts';
+import { IN_COOKIE, type Vault } from './vault.ts';
 
 export interface User {
   id: string;
@@ -46,8 +46,9 @@ const ENDINGS: Record<string, SignOutReason | undefined> = {
   INVALID_TOKEN: 'revoked',
   REFRESH_TOKEN_EXPIRED: 'expired',
 };
-const IN_COOKIE = 'cookie';
 const EARLY_MS = 30_000;
+/** Gatehouse's default `tokens.grace`. */
+const GRACE_MS = 10_000;
 
 /** The tokens of whoever is signed in. The access token is only ever in memory. */
 export class Session {
@@ -103,10 +104,16 @@ export class Session {
   /** The user is signed out here even if Gatehouse cannot be reached. It is then told at the next `restore`. */
   logout(): Promise<void> {
     return this.tabs.exclusively(async () => {
-      await this.vault.write('logout', (await this.vault.read('refresh')) ?? IN_COOKIE);
+      const token = (await this.vault.read('refresh')) ?? (await this.vault.read('logout'));
+      await this.vault.write('logout', token ?? IN_COOKIE);
       await this.forget();
       await this.finishLogout();
     });
+  }
+
+  /** Call it before a sign-in, which would replace the cookie that a waiting sign-out needs. */
+  async sendWaitingLogout(): Promise<void> {
+    if (await this.vault.read('logout')) await this.tabs.exclusively(() => this.finishLogout());
   }
 
   private async refresh(before: Access | undefined): Promise<void> {
@@ -116,11 +123,24 @@ export class Session {
     const mayHaveCookie = (await this.finishLogout()) && (inBrowser || (await this.vault.read('user')));
     if (!refreshToken && !mayHaveCookie) return this.end('revoked');
 
-    const answer = await this.api.ask<Tokens>('POST', 'refresh', { refreshToken });
+    const answer = await this.askForTokens(refreshToken);
     const ending = !answer.ok && answer.status === 401 ? ENDINGS[answer.body.code] : undefined;
     if (!ending) return this.keep(bodyOf(answer));
     const cookieRanOut = !refreshToken && !answer.ok && answer.body.code === 'INVALID_TOKEN';
     return this.end(cookieRanOut ? 'expired' : ending);
+  }
+
+  /** A lost answer may have used up the token, which gives its replacement only for a moment longer. */
+  private async askForTokens(refreshToken: string | undefined): Promise<Answer<Tokens>> {
+    const ask = (): Promise<Answer<Tokens>> => this.api.ask('POST', 'refresh', { refreshToken });
+    const began = Date.now();
+    const answer = await ask().catch((error: unknown) => {
+      if (Date.now() - began >= GRACE_MS) throw error;
+      return ask();
+    });
+    // Something on the way has answered in Gatehouse's place.
+    if (answer.ok && !answer.body?.accessToken) throw offline(200);
+    return answer;
   }
 
   /** False if a sign-out is still waiting. */

@@ -112,6 +112,7 @@ export class Steps {
   ) {}
 
   async take(path: string, body: object): Promise<SignInResult> {
+    await this.session.sendWaitingLogout();
     const deviceToken = await this.vault.read('device');
     type Body = Partial<Tokens> & { userId: string; recoveryCodes?: string[] };
     const answer = await this.api.ask<Body>('POST', path, { ...body, deviceToken });

@@ -8,12 +8,31 @@ export interface AuthStorage {
 /** `logout` holds the refresh token of a sign-out that Gatehouse has not heard of yet. */
 type Entry = 'refresh' | 'device' | 'user' | 'logout';
 
-export function memoryStorage(): AuthStorage {
+/** Stands for a refresh token that is in a cookie. */
+export const IN_COOKIE = 'cookie';
+
+/** Memory. A cookie outlasts a reload, so the mark of its waiting sign-out, which is no secret, goes where it does too. */
+export function defaultStorage(): AuthStorage {
   const values = new Map<string, string>();
+  const lasting = <T>(use: (storage: Storage) => T): T | undefined => {
+    try {
+      return typeof document === 'undefined' ? undefined : use(localStorage);
+    } catch {
+      // The browser forbids it, or it is full.
+      return undefined;
+    }
+  };
   return {
-    get: (key) => values.get(key),
-    set: (key, value) => values.set(key, value),
-    remove: (key) => values.delete(key),
+    get: (key) =>
+      values.get(key) ?? lasting((storage) => (storage.getItem(key) === IN_COOKIE ? IN_COOKIE : undefined)),
+    set(key, value) {
+      const kept = value === IN_COOKIE && lasting((storage) => (storage.setItem(key, value), true));
+      if (!kept) values.set(key, value);
+    },
+    remove(key) {
+      values.delete(key);
+      lasting((storage) => storage.getItem(key) === IN_COOKIE && storage.removeItem(key));
+    },
   };
 }
 

@@ -14,6 +14,7 @@ const server = useServer({
     clients: [
       adminClient,
       apiClient('mobile', 'body'),
+      apiClient('lenient', 'body', { tokens: { grace: '10s' } }),
       apiClient('guarded', 'body', { sign_in: { require_factor: true } }),
       apiClient('codes', 'body', { sign_in: { methods: ['email_code'] } }),
     ],
@@ -166,6 +167,7 @@ test.each([
   ['a 503', async () => Response.json({ code: 'UNAVAILABLE', message: '' }, { status: 503 })],
   ['a proxy’s 401', async () => Response.json({ error: 'log in to the proxy' }, { status: 401 })],
   ['a captive portal', async () => new Response('<html>')],
+  ['a maintenance page in JSON', async () => Response.json({ status: 'maintenance' })],
   ['no answer', ({ signal }) => new Promise((_, reject) => signal.addEventListener('abort', reject))],
 ])('with %s the user stays signed in', async (_, fault) => {
   const { result, start, network } = await signedUp();
@@ -196,4 +198,44 @@ test('a refresh that is under way does not undo a sign-out', async () => {
     null,
     401,
   ]);
+});
+
+test('signing out twice while offline, or in again, still ends the first session', async () => {
+  const { auth, person, result, network } = await signedUp();
+  network.fault = () => Promise.reject(new TypeError('fetch failed'));
+  await auth.logout();
+  await auth.logout();
+  network.fault = undefined;
+  await auth.login(credentials(person));
+  expect((await api(`GET users/${result.user.id}/sessions`)).items).toHaveLength(1);
+});
+
+test('a request that was made as one user is never sent as the next', async () => {
+  const [device, sent] = [newDevice(), []];
+  const refusing = (url, init) => {
+    if (url !== orders()) return fetch(url, init);
+    sent.push(init.headers.get('authorization'));
+    return new Response(null, { status: 401 });
+  };
+  const { auth } = await signedUp({ start: () => device.start({ fetch: refusing }) });
+  // The storage that they share now holds a second user's session.
+  const second = await signedUp(device);
+  expect([(await auth.fetch(orders())).status, sent.length, auth.user]).toEqual([401, 1, second.result.user]);
+
+  await signedUp(device);
+  clock.advance(16 * MINUTE);
+  await expect(second.auth.fetch(orders())).rejects.toMatchObject({ code: 'USER_CHANGED' });
+});
+
+test('a refresh whose answer is lost is sent again within the grace time', async () => {
+  const { auth, network } = await signedUp(newDevice('lenient'));
+  network.fault = async (init) => {
+    network.fault = undefined;
+    await fetch(`${server.issuer}/v1/auth/refresh`, init);
+    throw new TypeError('fetch failed');
+  };
+  for (const wait of [16 * MINUTE, MINUTE]) {
+    clock.advance(wait);
+    expect((await auth.fetch(orders())).status).toBe(200);
+  }
 });

@@ -83,10 +83,10 @@ test('a user signs up, stays signed in through a reload and offline, and tabs sh
 
   await press(page, 'Sign out');
   await sees(tab, 'You were signed out (revoked).');
-  expect(await page.evaluate('localStorage.length')).toBe(0);
+  await eventually(() => page.evaluate('localStorage.length === 0'), 'an empty localStorage');
 });
 
-test('on a new device, the app asks for a code, and shows a wrong password’s message', async () => {
+test('on a new device, the app asks for a code, shows a wrong password’s message, and stays signed out after an offline sign-out', async () => {
   const page = await chromium.open();
   await page.goto(app);
   await type(page, { Email: person.email, Password: 'not the password' });
@@ -97,4 +97,11 @@ test('on a new device, the app asks for a code, and shows a wrong password’s m
   await type(page, { Code: (await server.mail.next(person.email, /sign-in code/)).code });
   await press(page, 'Continue');
   await sees(page, 'Hello, Ana');
+
+  await page.context().setOffline(true);
+  await press(page, 'Sign out');
+  await sees(page, 'I am new here');
+  await page.context().setOffline(false);
+  await page.reload();
+  expect(await page.getByText(/Hello, Ana|I am new here/).innerText()).toBe('I am new here');
 });
