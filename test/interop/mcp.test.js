@@ -1,4 +1,5 @@
 // The MCP SDK's client, which is told the URL of the guide's MCP server and nothing else.
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:https';
@@ -14,6 +15,7 @@ import { parse } from 'yaml';
 import { post } from '../support/app.js';
 import { Browser } from '../support/browser.js';
 import { credentials, registered, typeCode } from '../support/people.js';
+import { freePort } from '../support/services.js';
 import { eventually } from '../support/wait.js';
 import { newCertificate } from './delivery/certificates.js';
 import { readGuide } from './guides/app-guide-reader.js';
@@ -207,3 +209,37 @@ test('the server refuses a token for another API, and says where to get one of i
     authorization_servers: [server.issuer],
   });
 });
+
+test("the authorization-server scenarios of MCP's conformance suite pass", async () => {
+  const port = await freePort();
+  const registration = await fetch(`${server.issuer}/oauth/register`, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify({
+      redirect_uris: [`http://127.0.0.1:${port}/callback`],
+      token_endpoint_auth_method: 'none',
+    }),
+  });
+  const { client_id } = await registration.json();
+  const suite = spawn(process.execPath, [
+    'test/interop/node_modules/@modelcontextprotocol/conformance/dist/index.js',
+    ...['authorization', '--url', server.issuer, '--client-id', client_id],
+    ...['--resource', RESOURCE, '--port', String(port)],
+  ]);
+  let output = '';
+  for (const stream of [suite.stdout, suite.stderr]) stream.on('data', (text) => (output += text));
+  const closed = once(suite, 'close');
+
+  try {
+    const link = () => /^http\S+response_type=code\S+(?=\n)/m.exec(output)?.[0];
+    await eventually(() => link() && output.includes('Callback server started'), 'the link', 50_000);
+    const page = await (await person.browser.open(link())).press('Allow');
+    await fetch(page.url);
+    const [status] = await closed;
+    expect(output).toMatch(/authorization-server-metadata-endpoint: [1-9]\d* passed, 0 failed/);
+    expect(output).toMatch(/authorization-code-grant: 1 passed, 0 failed/);
+    expect(status).toBe(0);
+  } finally {
+    suite.kill();
+  }
+}, 120_000);

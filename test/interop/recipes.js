@@ -25,6 +25,7 @@ async function useRecorder(port, server) {
     const { method, url, headers } = incoming;
     const sent = await buffer(incoming).catch(() => '');
     const onward = request(server.origin + url, { method, headers }, async (answer) => {
+      if (outgoing.destroyed) return answer.destroy();
       outgoing.writeHead(answer.statusCode, answer.rawHeaders);
       if (method !== 'POST' || !answer.headers['content-type']?.includes('json'))
         return pipeline(answer, outgoing, () => undefined);
