@@ -1,4 +1,8 @@
-import type { ImportJob, ImportJobTable, NumberedProblem } from '../../server/operations/import-export/uploads/job.ts';
+import type {
+  ImportJob,
+  ImportJobTable,
+  NumberedProblem,
+} from '../../server/operations/import-export/uploads/job.ts';
 import type { Database } from './database.ts';
 import { toRow } from './rows.ts';
 
@@ -6,19 +10,28 @@ const MOST_LISTED = 50;
 
 export function importJobTable(db: Database): ImportJobTable {
   const live = (now: number) => db.sql<ImportJob>('importJobs').where('expiresAt', '>', new Date(now));
-  const rowOf = ({ files, ...job }: Partial<ImportJob>) => toRow({ ...job, ...(files && { files: JSON.stringify(files) }) });
+  const rowOf = ({ files, ...job }: Partial<ImportJob>) =>
+    toRow({ ...job, ...(files && { files: JSON.stringify(files) }) });
   return {
     insert: (job) => db.sql('importJobs').insert(rowOf(job)),
     find: (id, now) => live(now).where({ id }).first(),
-    recent: (now) => live(now).whereNot({ state: 'uploading' }).orderBy('createdAt', 'desc').limit(MOST_LISTED),
-    countWithFiles: async (now) => (await live(now).where('filesEndAt', '>', new Date(now)).select('id')).length,
+    recent: (now) =>
+      live(now).whereNot({ state: 'uploading' }).orderBy('createdAt', 'desc').limit(MOST_LISTED),
+    countWithFiles: async (now) =>
+      (await live(now).where('filesEndAt', '>', new Date(now)).select('id')).length,
     changeOnce: async ({ id, run }, states, changes) =>
       (await db.sql('importJobs').where({ id, run }).whereIn('state', states).update(rowOf(changes))) > 0,
     delete: (id) => db.sql('importJobs').where({ id }).delete(),
 
-    addChunk: (jobId, file, position, bytes) => db.sql('importChunks').insert({ jobId, file, position, bytes }),
+    addChunk: (jobId, file, position, bytes) =>
+      db.sql('importChunks').insert({ jobId, file, position, bytes }),
     chunk: async (jobId, file, position) =>
-      (await db.sql('importChunks').where({ jobId, file, position }).first<{ bytes: Buffer } | undefined>('bytes'))?.bytes,
+      (
+        await db
+          .sql('importChunks')
+          .where({ jobId, file, position })
+          .first<{ bytes: Buffer } | undefined>('bytes')
+      )?.bytes,
     deleteFiles: (jobId) => db.sql('importChunks').where({ jobId }).delete(),
 
     async addProblems({ id, run }, problems) {

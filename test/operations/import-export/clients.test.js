@@ -52,7 +52,12 @@ const realm = {
         mapper('usermodel-attribute', { 'claim.name': 'org.unit', 'user.attribute': 'unit' }),
       ],
     },
-    { clientId: 'single-page', publicClient: true, consentRequired: true, redirectUris: ['https://spa.example/*'] },
+    {
+      clientId: 'single-page',
+      publicClient: true,
+      consentRequired: true,
+      redirectUris: ['https://spa.example/*'],
+    },
   ],
 };
 

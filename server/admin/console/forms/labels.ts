@@ -72,6 +72,6 @@ export function singular(label: string): string {
 export function inWords(value: unknown): string {
   if (Array.isArray(value)) return value.map(inWords).join(', ') || 'none';
   if (typeof value === 'object') return JSON.stringify(value);
-  const text = String(value);
+  const text = String(value as string | number | boolean | undefined);
   return text === 'true' ? 'yes' : text === 'false' ? 'no' : text;
 }

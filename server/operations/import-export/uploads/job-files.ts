@@ -11,12 +11,22 @@ const PIECE = 64 * 1024;
 export class JobFiles {
   constructor(private readonly deps: { table: ImportJobTable; keyring: Keyring }) {}
 
-  async store(jobId: string, file: number, name: string, bytes: AsyncIterable<Buffer>): Promise<UploadedFile> {
+  async store(
+    jobId: string,
+    file: number,
+    name: string,
+    bytes: AsyncIterable<Buffer>,
+  ): Promise<UploadedFile> {
     const { table, keyring } = this.deps;
     const stored = { name, bytes: 0, chunks: 0 };
     let [held, heldBytes] = [[] as Buffer[], 0];
     const flush = async (): Promise<void> => {
-      await table.addChunk(jobId, file, stored.chunks++, keyring.encryptBytes('import-file', Buffer.concat(held)));
+      await table.addChunk(
+        jobId,
+        file,
+        stored.chunks++,
+        keyring.encryptBytes('import-file', Buffer.concat(held)),
+      );
       stored.bytes += heldBytes;
       [held, heldBytes] = [[], 0];
     };

@@ -24,11 +24,18 @@ export function optionsIn(form: URLSearchParams, earlier?: UploadOptions): Uploa
     passkeyHost: unless(/^[a-z\d.-]{1,253}$/.test(passkeyHost ?? ''), 'passkeyHost', 'hostName'),
     firebaseSignerKey: firebaseProblem ? { id: 'setting', text: firebaseProblem } : undefined,
   });
-  const switches = { update: ticked('update'), dropBadHashes: ticked('dropBadHashes'), reviveDeleted: ticked('reviveDeleted') };
+  const switches = {
+    update: ticked('update'),
+    dropBadHashes: ticked('dropBadHashes'),
+    reviveDeleted: ticked('reviveDeleted'),
+  };
   return { ...switches, from, dateOrder, encoding, passkeyHost, firebase };
 }
 
-function firebaseIn(text: (name: string) => string | undefined, earlier?: UploadOptions): [UploadOptions['firebase'], string?] {
+function firebaseIn(
+  text: (name: string) => string | undefined,
+  earlier?: UploadOptions,
+): [UploadOptions['firebase'], string?] {
   if (!FIREBASE.some(text)) return [undefined];
   try {
     const key = firebaseKeyIn({
