@@ -27,7 +27,8 @@ export async function setAsideRevocations(db: Database): Promise<void> {
   await setAsideRemovals(db);
   await db.sql.raw(`
     create temporary table later_clients on commit drop as
-      select id, created_at, state, secret_hash, previous_secret_hash, previous_secret_ends_at, expires_at from clients`);
+      select id, created_at, updated_at, state, settings, secret_hash, previous_secret_hash, previous_secret_ends_at, expires_at
+      from clients`);
 }
 
 export async function revokeAgain(db: Database, now: number): Promise<void> {
@@ -84,6 +85,16 @@ async function keepClientsOut(db: Database): Promise<void> {
       (state, secret_hash, previous_secret_hash, previous_secret_ends_at, expires_at) =
       (later.state, later.secret_hash, later.previous_secret_hash, later.previous_secret_ends_at, later.expires_at)
     from later_clients as later where later.id = clients.id and later.created_at = clients.created_at;
+    -- The keys and redirect URIs that a self-registered client has withdrawn are not the operator's to bring back.
+    update clients set (settings, updated_at) = (later.settings, later.updated_at) from later_clients as later
+      where later.id = clients.id and later.created_at = clients.created_at
+        and later.state = 'dynamic' and later.updated_at > clients.updated_at;
+    -- Only this row keeps a deleted client's metadata document from being fetched again.
+    insert into clients (id, state, settings, created_at, updated_at, expires_at)
+      select id, state, settings, created_at, updated_at, expires_at from later_clients
+      where state = 'deleted' and id ~ '^http(s|)://'
+      on conflict (id) do update set (state, settings, expires_at) = (excluded.state, excluded.settings, excluded.expires_at)
+      where clients.state = 'dynamic';
     delete from consents where client_id in (select id from clients where state = 'deleted')`);
 }
 

@@ -25,6 +25,13 @@ export async function keepGrants(db: Database): Promise<void> {
     where sessions.id = session_id and grants.ended_at is null
       and (case when offline then offline_ended_at else sessions.ended_at end) is not null`);
   await endGrants(db, restingOnNothing('grants', 'evidence'));
+  // A client with a metadata document comes back at its next request, and would find its grants with no consent.
+  await endGrants(
+    db,
+    `select id from grants where client_id in (
+       select id from later_clients where state = 'dynamic'
+       except select id from clients except select id from file_clients where state = 'listed')`,
+  );
   // One side may have disconnected the app without ever knowing of this grant.
   await endGrants(
     db,
