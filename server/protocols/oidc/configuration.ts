@@ -71,6 +71,8 @@ export function longestSignIn({ codes }: Settings): number {
 export function configurationFor(deps: ConfigurationDeps, keys: KeySet): Configuration {
   const { adapter, clients, browser, pages, keyring, settings } = deps;
   const grants = grantSettings(deps);
+  // Fixed for this provider, since `keepTakingNonces` must agree with it.
+  const requiresNonce = settings.oauth.dpop_nonces;
 
   return {
     ...accountSettings(deps),
@@ -90,9 +92,7 @@ export function configurationFor(deps: ConfigurationDeps, keys: KeySet): Configu
     // DPoP and pushed authorization requests are on as they come.
     features: {
       // Every node derives the same nonces from this key and the time.
-      ...(settings.oauth.dpop_nonces && {
-        dPoP: { nonceSecret: keyring.keys('dpop-nonce')[0].export(), requireNonce: () => true },
-      }),
+      dPoP: { nonceSecret: keyring.keys('dpop-nonce')[0].export(), requireNonce: () => requiresNonce },
       ...tokenAccessFeatures(deps),
       resourceIndicators: resourceSettings(deps, keys.accessAlgorithm),
       clientCredentials: { enabled: true },

@@ -26,6 +26,7 @@ import { outer, passToProvider } from './outer-context.ts';
 import { cacheClients } from './patches/cache-clients.ts';
 import { compareClientSecrets } from './patches/compare-hashed-secrets.ts';
 import { detectReplays } from './patches/detect-replays.ts';
+import { keepTakingNonces } from './patches/keep-taking-nonces.ts';
 import { passClaimsThrough } from './patches/pass-claims-through.ts';
 import { releaseWhenSent } from './patches/release-requests.ts';
 import { withResponseModes } from './patches/replace-response-modes.ts';
@@ -144,6 +145,7 @@ export class Protocol {
     addExchangeGrant(provider, deps, keys.accessAlgorithm);
     passClaimsThrough(provider);
     detectReplays(provider, deps.store);
+    if (!deps.settings.oauth.dpop_nonces) keepTakingNonces(provider);
     return provider;
   }
 

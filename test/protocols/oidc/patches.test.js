@@ -168,6 +168,17 @@ describe('hide-audience', () => {
   });
 });
 
+describe('keep-taking-nonces', () => {
+  test('while DPoP nonces are off, a client that still sends one gets on, and no other is offered one', async () => {
+    const ask = async (nonce) =>
+      token(MACHINE, { dpop: await key.proof('POST', `${server.issuer}/oauth/token`, undefined, { nonce }) });
+    const [plain, stale] = [await ask(), await ask('from-before')];
+    expect([outcome(plain), plain.headers.get('dpop-nonce')]).toEqual([200, null]);
+    expect(outcome(stale)).toBe('use_dpop_nonce');
+    expect(outcome(await ask(stale.headers.get('dpop-nonce')))).toBe(200);
+  });
+});
+
 describe('keep-zero-max-age', () => {
   test("a device's max_age=0 asks a signed-in user to sign in again", async () => {
     expect((await enterUserCode({ max_age: 0 })).input('password')).not.toBeNull();
