@@ -10,7 +10,7 @@ import type { ExchangedTokens } from './tokens/exchanged-tokens.ts';
 import type { Revocations } from './tokens/revocations.ts';
 
 export interface Removal {
-  reason: 'deleted' | 'expired' | 'removed_from_settings' | 'registration_disabled';
+  reason: 'deleted' | 'expired' | 'removed_from_settings' | 'registration_disabled' | 'keys_removed';
   caller?: Caller;
   /** The longest life of any access token that it was issued, where that is known. By default, any client's. */
   tokenLife?: number;

@@ -12,6 +12,8 @@ import type { StoredClients } from './stored-clients.ts';
 
 /** One that nobody signs in to loses nothing by going, since its next request brings it back. */
 const KEPT_UNUSED = DAY;
+/** With less than this left, it could go in the middle of a sign-in. */
+const LAPSING = HOUR;
 const RETRY_AFTER = MINUTE;
 
 /** While this is in the store, no process fetches the document again. */
@@ -48,11 +50,17 @@ export class DocumentClients {
       throw new UnusableDocument('its host is not listed in metadata_documents.hosts');
 
     const cached = await store.get<Outcome>(keyOf(id));
-    const holds = (): boolean => (clients.stored(id)?.updatedAt ?? -1) >= (cached?.version ?? Infinity);
+    const holds = (): boolean =>
+      this.#isKept(id) && (clients.stored(id)?.updatedAt ?? -1) >= (cached?.version ?? Infinity);
     // Another process may have stored it just now.
     if (cached?.version && !holds()) await clients.reload(id);
     const { problem } = cached?.problem || holds() ? (cached ?? {}) : await this.#fetchOnce(url, caller);
     if (problem) throw new UnusableDocument(problem);
+  }
+
+  #isKept(id: string): boolean {
+    const { clients, clock } = this.deps;
+    return (clients.stored(id)?.expiresAt ?? 0) > clock.now() + LAPSING;
   }
 
   #fetchOnce(url: URL, caller: Caller): Promise<Outcome> {
@@ -63,16 +71,19 @@ export class DocumentClients {
   }
 
   async #fetch(url: URL, caller: Caller): Promise<Outcome> {
-    const { clients, storedClients, settings, store, clock, log } = this.deps;
+    const { storedClients, settings, store, clock, log } = this.deps;
     const remember = async (outcome: Outcome, life: number): Promise<Outcome> => {
       await store.put(keyOf(url.href), outcome, clock.now() + life);
       return outcome;
     };
     // The cache alone limits a known client, so that strangers cannot use up its turn.
-    if (!clients.find(url.href)) await this.#takeRoom(url, caller);
+    // A further day counts as a new client does, or a stranger could gather unused ones up to `max_clients`.
+    const kept = this.#isKept(url.href);
+    if (!kept) await this.#takeRoom(url, caller);
     try {
       const { settings: read, freshFor } = await fetchDocument(url, settings.metadata_documents.hosts);
-      const version = await storedClients.mirror(url.href, read, clock.now() + KEPT_UNUSED, caller);
+      const expiresAt = clock.now() + (kept ? LAPSING : KEPT_UNUSED);
+      const version = await storedClients.mirror(url.href, read, expiresAt, caller);
       return await remember({ version }, freshFor);
     } catch (error) {
       const problem = problemOf(error);
@@ -88,7 +99,10 @@ export class DocumentClients {
   async #takeRoom(url: URL, caller: Caller): Promise<void> {
     const { clients, limits, settings, log } = this.deps;
     const rules = settings.metadata_documents;
-    if (clients.dynamic().filter(({ client_id }) => isDocumentId(client_id)).length >= rules.max_clients) {
+    const others = clients
+      .dynamic()
+      .filter(({ client_id }) => isDocumentId(client_id) && client_id !== url.href);
+    if (others.length >= rules.max_clients) {
       log.warn({}, 'A metadata document was not fetched: metadata_documents.max_clients has been reached');
       throw new Refusal('RATE_LIMIT_EXCEEDED', { retryAfter: inSeconds(HOUR) });
     }

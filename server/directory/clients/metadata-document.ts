@@ -7,6 +7,7 @@ import type { RawSettings } from './stored-client.ts';
 
 const LONGEST_ID = 200;
 const MOST_BYTES = { document: 5 * 1024, keys: 8 * 1024 };
+const DEEPEST = 16;
 const TIMEOUT = 5 * SECOND;
 const FRESH = { least: 5 * MINUTE, most: 24 * HOUR };
 
@@ -89,8 +90,15 @@ async function fetchJson(
   });
   const json = objectIn(body);
   if (!json) throw new UnusableDocument(`${where}it is not a JSON object of plain text`);
+  if (isDeeperThan(DEEPEST, json))
+    throw new UnusableDocument(`${where}it is nested more than ${DEEPEST} levels deep`);
   const [, seconds = 0] = /(?:^|,)\s*max-age=(\d+)/i.exec(headers['cache-control'] ?? '') ?? [];
   return { json, maxAge: Number(seconds) * SECOND };
+}
+
+function isDeeperThan(levels: number, value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((inner) => isDeeperThan(levels - 1, inner));
 }
 
 /** Without its nulls. Undefined also for text that PostgreSQL cannot store. */

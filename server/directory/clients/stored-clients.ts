@@ -15,7 +15,10 @@ import { issuesOf, refuseSettings } from './stored-problems.ts';
 
 /** What becomes of a client's tokens when it goes, and when its id is used again. */
 export interface ClientTokens {
-  endAccess(id: string, removal: { reason: 'deleted' | 'expired'; caller?: Caller }): Promise<void>;
+  endAccess(
+    id: string,
+    removal: { reason: 'deleted' | 'expired' | 'keys_removed'; caller?: Caller },
+  ): Promise<void>;
   readmit(id: string): Promise<void>;
 }
 
@@ -107,7 +110,7 @@ export class StoredClients {
 
   /** Stores what a client's metadata document says, and gives the `updatedAt` of the result. */
   mirror(id: string, settings: RawSettings, expiresAt: number, caller: Caller): Promise<number> {
-    const { table } = this.deps;
+    const { table, tokens } = this.deps;
     return this.#change(id, async () => {
       const row = await table.find(id);
       if (row?.state === 'deleted')
@@ -115,6 +118,11 @@ export class StoredClients {
       if (row?.state === 'dynamic') {
         await this.redescribe(id, () => settings, caller);
         await table.keepUntil(id, expiresAt);
+        // Its refresh tokens were of no use without a key, and would now serve whoever has a copy.
+        if (row.settings.jwks && !settings.jwks) {
+          await tokens.endAccess(id, { reason: 'keys_removed', caller });
+          await tokens.readmit(id);
+        }
       } else await this.create({ ...settings, client_id: id }, { withSecret: false, expiresAt }, caller);
       return (await table.find(id))?.updatedAt ?? 0;
     });

@@ -1,5 +1,6 @@
 import { decodeJwt } from 'jose';
 import { errors, interactionPolicy, type KoaContextWithOIDC } from 'oidc-provider';
+import { isDocumentId } from '../../config/documents-schema.ts';
 import { SECOND, type Clock } from '../../kernel/clock.ts';
 import type { Events } from '../../services/audit/events.ts';
 import type { Consents } from '../../sessions/consents.ts';
@@ -94,14 +95,23 @@ export function authorizationPolicy(
     (ctx) => ({ startedAt: clock.now(), userCode: userCodeOf(ctx), access: accessAskedFor(ctx) }),
     new Check('consent', 'the user has not given consent to this app', 'consent_required', async (ctx) => {
       const client = clientOf(clients, ctx.oidc.client);
+      const redirectUri = param(ctx, 'redirect_uri');
+      // The provider checked it when the request began, and the client may have lost it since.
+      if (redirectUri && !ctx.oidc.client?.redirectUriAllowed(redirectUri))
+        throw new errors.InvalidRedirectUri();
       const accountId = ctx.oidc.account?.accountId ?? '';
       const justAllowed = ctx.oidc.result?.allowedBy === accountId;
       // RFC 8252 §8.6: any program on the device can claim a custom scheme or a loopback port.
       // One that registered itself does not get round that by calling itself a web app.
       const onDevice = client.application_type === 'native' || clients.isDynamic(client.client_id);
-      const couldBeImpostor = onDevice && !param(ctx, 'redirect_uri')?.startsWith('https:');
+      const couldBeImpostor = onDevice && !redirectUri?.startsWith('https:');
+      // A document can gain redirect URIs at any time, so an earlier consent holds only for its own host.
+      const leavesPublisher =
+        clients.isDynamic(client.client_id) &&
+        isDocumentId(client.client_id) &&
+        URL.parse(redirectUri ?? '')?.host !== new URL(client.client_id).host;
       // RFC 8628 §5.4: a stranger may have sent the user the code of a device of their own.
-      if ((couldBeImpostor || isForDevice(ctx)) && !justAllowed) return true;
+      if ((couldBeImpostor || leavesPublisher || isForDevice(ctx)) && !justAllowed) return true;
       if (client.first_party) return false;
       if (ctx.oidc.prompts.has('consent') && !justAllowed) return true;
       return !(await consents.cover(accountId, client.client_id, accessAskedFor(ctx)));

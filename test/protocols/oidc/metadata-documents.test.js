@@ -1,5 +1,6 @@
 import { decodeJwt } from 'jose';
 import { adminApi, adminClient } from '../../admin/support.js';
+import { backUp, restore } from '../../operations/restore-support.js';
 import { connectApp, post } from '../../support/app.js';
 import { newKey } from '../../support/client-keys.js';
 import { clock, DAY, HOUR, MINUTE } from '../../support/clock.js';
@@ -81,6 +82,7 @@ test('a resource with the slash of an empty path, or in upper case, is the same 
 test('a document is fetched once for as long as it asks, up to a day, and then its changes count', async () => {
   const id = publish('cached.json', {}, { 'cache-control': 'public, max-age=9999999' });
   await Promise.all([open(id), open(id), open(id)]);
+  await allow(id);
   publish('cached.json', { client_name: 'Renamed' });
   clock.advance(DAY - MINUTE);
   expect([(await open(id)).heading, site.all.length]).toEqual([expect.stringContaining('Notes'), 1]);
@@ -108,6 +110,7 @@ test('a document that cannot be used is refused with the reason, and nothing is 
     [publish('keys', { token_endpoint_auth_method: 'private_key_jwt', jwks_uri: unlisted.url }), 'origin'],
     [publish('script', { redirect_uris: ['javascript:alert(1)'] }), 'redirect_uris'],
     [publish('nul', { client_name: 'a\0' }), 'plain text'],
+    [publish('deep', { client_name: JSON.parse('['.repeat(2200) + ']'.repeat(2200)) }), '16 levels'],
     [`${site.url}/moved`, 'redirects are not followed'],
     [`${site.url}/list`, 'not a JSON object'],
     [`${site.url}/`, 'with a path'],
@@ -143,6 +146,84 @@ test('a client with a jwks_uri must sign, and a key that it withdraws stops work
   answers.set('/jwks', { body: next.jwks });
   clock.advance(6 * MINUTE);
   expect([await accepts(key), await accepts(next)]).toEqual([false, true]);
+});
+
+test('a redirect URI that a document gains gets no code unasked, and one that it loses gets none at all', async () => {
+  const [first, second] = ['https://first.example/cb', 'https://second.example/cb'];
+  const id = publish('moving.json', { redirect_uris: [first] });
+  await allow(id, { redirect_uri: first });
+  const begun = await open(id, { redirect_uri: first, prompt: 'consent' });
+  const own = `https://${HOST}/cb`;
+  publish('moving.json', { redirect_uris: [second, own] });
+  clock.advance(6 * MINUTE);
+  const pages = [await open(id, { redirect_uri: second }), await begun.press('Allow')];
+  expect(pages.map(({ status }) => status)).toEqual([200, 400]);
+  expect(pages[0].text).toContain('second.example');
+  expect((await open(id, { redirect_uri: own })).url).toContain(`${own}?code=`);
+});
+
+test('a client that gives up its keys loses the tokens that needed them', async () => {
+  const key = await newKey();
+  const id = publish('public.json', { token_endpoint_auth_method: 'private_key_jwt', jwks: key.jwks });
+  const app = await appOf(id);
+  const request = await app.request({ scope: 'orders:read' });
+  const back = await (await person.browser.open(request.url)).press('Allow');
+  const tokens = await request.finish(back, await key.assertion(server, id));
+  publish('public.json');
+  clock.advance(6 * MINUTE);
+  await expect(app.refresh(tokens)).rejects.toMatchObject({ error: 'invalid_grant' });
+  expect(await gatewaySays(server, tokens.access_token)).not.toBe('ok');
+  clock.advance(MINUTE);
+  expect(await gatewaySays(server, (await allow(id, { scope: 'orders:read' })).access_token)).toBe('ok');
+});
+
+test('an unused client outlasts a sign-in that has begun, but is kept on only within the limits', async () => {
+  const cached = publish('late.json', {}, { 'cache-control': 'max-age=86400' });
+  const hoarded = publish('hoarded.json');
+  await Promise.all([open(cached), open(hoarded)]);
+  clock.advance(DAY / 2);
+  await open(hoarded);
+  clock.advance(DAY / 2 - MINUTE);
+  person = await registered(server);
+  const consent = await open(cached);
+  await Promise.all(Array.from({ length: 20 }, (_, n) => open(`${site.url}/spent-${n}`)));
+  expect((await open(hoarded)).status).toBe(429);
+  clock.advance(2 * MINUTE);
+  expect((await consent.press('Allow')).left).toBe(true);
+});
+
+test('a restore brings back no withdrawn key or deleted client, and no token of a client that it takes away', async () => {
+  await server.restart({ settings: { dynamic_registration: { enabled: true } } });
+  const send = async (method, url, body, token) => {
+    const headers = { 'content-type': 'application/json', authorization: `Bearer ${token}` };
+    return (await fetch(url, { method, headers, body: JSON.stringify(body) })).json();
+  };
+  const signing = { redirect_uris: [CALLBACK], token_endpoint_auth_method: 'private_key_jwt' };
+  const made = await send('POST', `${server.issuer}/oauth/register`, {
+    ...signing,
+    jwks: (await newKey()).jwks,
+  });
+  const manage = (method, body) =>
+    send(method, made.registration_client_uri, body, made.registration_access_token);
+  const file = await backUp(server);
+
+  clock.advance(MINUTE);
+  const rotated = await manage('PUT', { ...made, jwks: (await newKey()).jwks });
+  const [later, deleted] = [publish('later.json'), publish('refused.json')];
+  const tokens = await allow(later);
+  await open(deleted);
+  await api(`DELETE clients/${encodeURIComponent(deleted)}`);
+  clock.advance(MINUTE);
+  await restore(server, file);
+  await server.restart({ settings: { dynamic_registration: { enabled: true } } });
+
+  clock.advance(2 * MINUTE);
+  expect([
+    (await manage('GET')).jwks,
+    (await open(deleted)).status,
+    (await open(later)).status,
+    await (await appOf(later)).refresh(tokens).catch(({ error }) => error),
+  ]).toEqual([rotated.jwks, 400, 200, 'invalid_grant']);
 });
 
 test('strangers cannot flood a host, nor use up the turn of a client that is known', async () => {
