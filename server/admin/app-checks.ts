@@ -3,6 +3,8 @@ import type { Uses } from '../config/base.ts';
 import { originsOf, type Client } from '../config/client.ts';
 import type { ClientProblem, ClientProblems } from '../directory/clients/client-problems.ts';
 import type { Clients } from '../directory/clients/clients.ts';
+import type { GroupTable } from '../directory/groups/group-table.ts';
+import { groupNameKey } from '../directory/groups/group.ts';
 import type { Account } from '../directory/users/account.ts';
 import type { Caller } from '../kernel/caller.ts';
 import { Refusal } from '../kernel/refusal.ts';
@@ -54,6 +56,7 @@ interface Deps extends Uses<'issuer'> {
   apps: Apps;
   clients: Clients;
   clientProblems: ClientProblems;
+  groupTable: GroupTable;
   tokenClaims: TokenClaims;
   userSearch: UserSearch;
 }
@@ -69,8 +72,18 @@ export class AppChecks {
     return (await this.deps.clientProblems.of(id)).map(({ at, missing, ...problem }) => ({
       ...problem,
       at: iso(at),
-      missing: missing && !has(missing) ? missing : undefined,
+      ...(missing && has(missing)
+        ? { fix: `This is fixed: ${missing.value} is now registered.` }
+        : { missing }),
     }));
+  }
+
+  /** A rule may name a group before it is made, so a misspelt name is saved, and admits nobody. */
+  async unknownGroups(id: string): Promise<string[]> {
+    const names = this.#client(id).access?.groups ?? [];
+    if (names.length === 0) return [];
+    const known = (await this.deps.groupTable.findByNames(names)).map(({ name }) => groupNameKey(name));
+    return names.filter((name) => !known.includes(groupNameKey(name)));
   }
 
   async missing(id: string, problemId: string): Promise<Required<ProblemView>['missing']> {

@@ -21,5 +21,5 @@ export const domainsSchema = section({
     .describe(
       'If any are listed, users can sign up with, or change to, only email addresses at these domains. `*.example.com` stands for its subdomains.',
     ),
-  deny: list(domain).prefault([]).describe('Domains that are refused, even if `allow` has them.'),
+  deny: list(domain).prefault([]).describe('Domains that are refused, even if they are also allowed.'),
 });

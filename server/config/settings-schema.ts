@@ -50,7 +50,9 @@ export const settingsSchema = section({
       'an email address, such as Acme <no-reply@acme.example>',
     )
       .optional()
-      .describe("The sender. By default `name`, at `no-reply@` the issuer's host."),
+      .describe(
+        "Such as `Acme <hello@acme.example>`. By default, your service's name, with `no-reply@` and the issuer's host.",
+      ),
   }).prefault({}),
   trusted_proxies: list(proxy)
     .prefault([])

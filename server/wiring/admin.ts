@@ -99,6 +99,7 @@ export function createAdmin({
       apps,
       clients,
       userSearch,
+      groupTable,
       clientProblems: directory.clientProblems,
       tokenClaims: parts.sessions.tokenClaims,
     }),

@@ -79,7 +79,9 @@ describe('an app’s refused requests', () => {
     expect((await viewer.browser.open(app.path)).text).not.toContain('Add URI');
     const question = await (await admin.browser.open(app.path)).follow('Add URI');
     expect(question.text).toContain(`Add ${redirect_uri} only if it is your app’s own`);
-    expect((await question.press('Add redirect URI')).text).not.toContain('Add URI');
+    const { text } = await question.press('Add redirect URI');
+    expect(text).not.toContain('Add URI');
+    expect(text).toContain(`This is fixed: ${redirect_uri} is now registered.`);
     expect((await app.open(ana.browser, { redirect_uri })).params.code).toBeDefined();
   });
 
@@ -247,7 +249,7 @@ test('the app’s form sets access, sign-in, scopes and claims, and refuses a wr
   const form = await admin.browser.open(`${app.path}/edit`);
   const typed = {
     redirect_uris: `${SHOP}/callback`,
-    'access.groups': 'Sales\r\nField staff',
+    'access.groups': 'Salse\r\nField staff',
     'sign_in.methods': 'passkey',
     require_factor: 'true',
     add_scopes: 'groups',
@@ -263,9 +265,12 @@ test('the app’s form sets access, sign-in, scopes and claims, and refuses a wr
       refused.dom.querySelector('.field-problem').text,
     ]).toEqual([claims, expect.stringContaining(problem)]);
   }
-  expect((await form.submit(typed)).text).toContain('Members of Field staff');
+  await api('POST groups', { name: 'field staff' });
+  const { text } = await form.submit(typed);
+  expect(text).toContain('Members of Field staff');
+  expect(text.match(/No group is named “.*?”/g)).toEqual(['No group is named “Salse”']);
   expect(await api(`GET clients/${app.client.client_id}`)).toMatchObject({
-    access: { roles: [], groups: ['Sales', 'Field staff'] },
+    access: { roles: [], groups: ['Salse', 'Field staff'] },
     sign_in: { methods: ['passkey'], require_factor: true },
     add_scopes: ['groups'],
     claims: { seats: { value: 5, in: ['id_token'] } },

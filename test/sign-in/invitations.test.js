@@ -191,6 +191,14 @@ describe('someone with an account', () => {
 });
 
 describe('a user whom an admin creates', () => {
+  test('goes on to the console, and its MFA, if they were given access to it', async () => {
+    const { email, password } = newPerson();
+    await api('POST users', { email, roles: ['gatehouse:viewer'] });
+    const page = await open((await server.mail.next(email, /invited/)).link);
+    const next = await page.submit({ newPassword: password });
+    expect(next.heading).toMatch(/Confirm it’s you|Set up two-factor/);
+  });
+
   test('reads of no reset, chooses a password, and is signed in', async () => {
     const person = newPerson();
     await api('POST users', { email: person.email });

@@ -97,6 +97,7 @@ export function appPages(deps: Deps): ConsolePage[] {
             client,
             claims: claimsAsYaml(client),
             proxies: apps.proxyLines(visit.id),
+            unknownGroups: await deps.appChecks.unknownGroups(visit.id),
             refused: await deps.appChecks.problems(visit.id),
             ...(await secrets.paste(visit, visit.id)),
           },

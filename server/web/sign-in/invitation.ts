@@ -1,5 +1,7 @@
 import type { Uses } from '../../config/base.ts';
+import { CONSOLE_CLIENT } from '../../directory/clients/built-in.ts';
 import type { Account } from '../../directory/users/account.ts';
+import { ADMIN_ROLE, VIEWER_ROLE } from '../../directory/users/administrators.ts';
 import { mainAddress } from '../../directory/users/contacts.ts';
 import { SHORTEST_PASSWORD } from '../../directory/users/password-rules.ts';
 import type { Browser } from '../../http/browser.ts';
@@ -88,7 +90,11 @@ export class InvitationPages {
       if (!(error instanceof Refusal)) throw error;
     });
     if (signedIn) await browser.signIn(ctx, signedIn);
-    seeOther(ctx, invitationScreens.destination(joined.clientId));
+    const isColleague = joined.account.roles.some((role) => role === ADMIN_ROLE || role === VIEWER_ROLE);
+    seeOther(
+      ctx,
+      invitationScreens.destination(joined.clientId ?? (isColleague ? CONSOLE_CLIENT : undefined)),
+    );
   }
 
   async #screen(ctx: Context, token: string, invitation: OpenedInvitation | undefined): Promise<Page> {
