@@ -67,7 +67,7 @@ describe('an app’s refused requests', () => {
       true,
       null,
     ]);
-    for (const _ of [1, 2])
+    for (let sent = 0; sent < 2; sent++)
       expect((await app.open(ana.browser, { redirect_uri })).text).toContain(redirect_uri);
     expect((await app.problems())[0]).toMatchObject({
       error: 'invalid_redirect_uri',

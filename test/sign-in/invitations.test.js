@@ -275,17 +275,6 @@ describe('the admin', () => {
     expect(JSON.parse(printed)).toMatchObject({ email, groups: ['staff'], status: 'pending' });
     expect(printed + JSON.stringify(await server.sql('select * from invitations'))).not.toContain(token);
   });
-
-  test('sees that an invitation has expired after a week, and can send it again', async () => {
-    const person = newPerson();
-    const { link, id } = await invite(person);
-    const form = await open(link);
-    clock.advance(7 * DAY);
-    expect((await form.submit({ password: person.password })).heading).toBe('This invitation has expired');
-    expect((await api(`GET invitations/${id}`)).status).toBe('expired');
-    await api(`POST invitations/${id}/resend`);
-    expect((await open((await server.mail.next(person.email, /invited/)).link)).status).toBe(200);
-  });
 });
 
 describe('where there are no passwords', () => {
@@ -330,4 +319,16 @@ describe('where there are no passwords', () => {
         await expect(adminLink(other, newPerson())).rejects.toThrow(/could not sign in/);
       },
     ));
+});
+
+// Last, because the command line keeps the real time: its links would be a week old from here on.
+test('an admin sees that an invitation has expired after a week, and can send it again', async () => {
+  const person = newPerson();
+  const { link, id } = await invite(person);
+  const form = await open(link);
+  clock.advance(7 * DAY);
+  expect((await form.submit({ password: person.password })).heading).toBe('This invitation has expired');
+  expect((await api(`GET invitations/${id}`)).status).toBe('expired');
+  await api(`POST invitations/${id}/resend`);
+  expect((await open((await server.mail.next(person.email, /invited/)).link)).status).toBe(200);
 });
