@@ -65,7 +65,9 @@ export class Report implements Watcher {
     }
     if (groupsCreated > 0) this.say(`New groups: ${groupsCreated.toLocaleString('en')}.`);
     if (withoutPassword > 0)
-      this.say(`With no password: ${amount(withoutPassword, 'account')}. "Forgot password?" sets one.`);
+      this.say(
+        `With no password: ${amount(withoutPassword, 'account')}. "Forgot password?" sets one, for those with an email address or phone number.`,
+      );
     if (stop) this.say(stop);
   }
 

@@ -30,7 +30,7 @@ const WRITES_A_MINUTE = { forOne: 30, inAll: 300 };
 /** Each client's recent refused requests, for whoever is connecting it. */
 export class ClientProblems {
   #minute = 0;
-  #written = new Map<string, number>();
+  readonly #written = new Map<string, number>();
   #writtenInAll = 0;
 
   constructor(private readonly deps: Uses<'store' | 'clock'> & { clients: Clients }) {}
@@ -60,7 +60,10 @@ export class ClientProblems {
   /** Counted in this process, so that a flood of bad requests costs the store nothing more. */
   #mayWrite(clientId: string): boolean {
     const minute = Math.floor(this.deps.clock.now() / MINUTE);
-    if (minute !== this.#minute) [this.#minute, this.#written, this.#writtenInAll] = [minute, new Map(), 0];
+    if (minute !== this.#minute) {
+      [this.#minute, this.#writtenInAll] = [minute, 0];
+      this.#written.clear();
+    }
     const written = this.#written.get(clientId) ?? 0;
     if (written >= WRITES_A_MINUTE.forOne || this.#writtenInAll >= WRITES_A_MINUTE.inAll) return false;
     this.#written.set(clientId, written + 1);

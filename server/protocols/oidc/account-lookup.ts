@@ -12,7 +12,7 @@ import type { Clients } from '../../directory/clients/clients.ts';
 import type { DynamicClients } from '../../directory/clients/dynamic-clients.ts';
 import type { Account } from '../../directory/users/account.ts';
 import type { Browser } from '../../http/browser.ts';
-import { inSeconds, SECOND } from '../../kernel/clock.ts';
+import { SECOND } from '../../kernel/clock.ts';
 import { Notes } from '../../kernel/notes.ts';
 import type { TokenClaims } from '../../sessions/claims/token-claims.ts';
 import { CLAIMS_BY_SCOPE, type ClaimSet } from '../../sessions/claims/user-claims.ts';

@@ -81,7 +81,11 @@ export function explainRefusal(
   thrown: unknown,
 ): Explanation | undefined {
   const { error, error_description: description = error } = out;
-  const sent = (name: string): string => [(ctx.oidc.params ?? ctx.query)[name] ?? ''].flat().join(' ');
+  const sent = (name: string): string =>
+    [(ctx.oidc.params ?? ctx.query)[name]]
+      .flat()
+      .filter((value) => typeof value === 'string')
+      .join(' ');
   if (EXPECTED.includes(error)) return undefined;
   if (error === 'invalid_redirect_uri' || description.startsWith('redirect_uri did not match'))
     return unregisteredUri(error, client, 'redirect_uris', sent('redirect_uri'));
