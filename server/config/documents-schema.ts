@@ -17,7 +17,7 @@ export const metadataDocumentsSchema = section({
   hosts: list(host)
     .prefault([])
     .describe(
-      'Where documents may be. Empty, or `*`, means any public host, and `*.app.example` its public subdomains. Only a host that is listed by its exact name and port may have a private address.',
+      'Where documents may be. Empty, or `*`, means any public host, and `*.app.example` its public subdomains. Only a host that is listed by its exact name and port may have a private IP address.',
     ),
   per_ip: rate.prefault('20/1h').describe('Rate limit on fetches of unknown documents, for one IP address.'),
   per_host: rate.prefault('20/1m').describe('The same, for the host that they are fetched from.'),

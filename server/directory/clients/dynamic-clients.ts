@@ -17,7 +17,7 @@ interface Deps extends Uses<'settings' | 'clock' | 'log'> {
   limits: Limits;
 }
 
-export interface Registration {
+export interface RegisteredClient {
   client_id: string;
   registration_access_token: string;
   [key: string]: unknown;
@@ -28,7 +28,7 @@ export class DynamicClients {
   constructor(private readonly deps: Deps) {}
 
   /** Gives the answer of §3.2.1, which says what was in fact registered. */
-  async register(metadata: Record<string, unknown>, caller: Caller): Promise<Registration> {
+  async register(metadata: Record<string, unknown>, caller: Caller): Promise<RegisteredClient> {
     const { storedClients, limits, settings, clock } = this.deps;
     const rules = settings.dynamic_registration;
     const registered = settingsFrom(metadata);
@@ -59,7 +59,7 @@ export class DynamicClients {
   }
 
   /** RFC 7592 §2.1, without the secret, of which only a hash is kept. Undefined unless the token is this client's. */
-  read(id: string, token: string): Registration | undefined {
+  read(id: string, token: string): RegisteredClient | undefined {
     const row = this.deps.clients.stored(id);
     if (!row?.registrationTokenHash || !sameSecret(row.registrationTokenHash, hashSecret(token)))
       return undefined;

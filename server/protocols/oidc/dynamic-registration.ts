@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Uses } from '../../config/base.ts';
-import type { DynamicClients, Registration } from '../../directory/clients/dynamic-clients.ts';
+import type { DynamicClients, RegisteredClient } from '../../directory/clients/dynamic-clients.ts';
 import { bearerToken } from '../../http/authorization-header.ts';
 import type { Context, Router } from '../../http/context.ts';
 import { readJson } from '../../http/json-body.ts';
@@ -22,14 +22,14 @@ export function dynamicRegistrationRoutes(
 ): void {
   const enabled = onlyWhile(() => settings.dynamic_registration.enabled);
   const metadataOf = (ctx: Context): Record<string, unknown> => readJson(ctx, z.looseObject({}));
-  const shown = (registration: Registration | undefined): object | undefined =>
+  const shown = (registration: RegisteredClient | undefined): object | undefined =>
     registration && {
       ...registration,
       registration_client_uri: `${issuer}${REGISTRATION_PATH}/${registration.client_id}`,
     };
 
   /** RFC 7592 §2: a client that does not exist is answered as a wrong token is. */
-  const managing = (work: (ctx: Context, registration: Registration) => Promise<void> | void): Handler =>
+  const managing = (work: (ctx: Context, registration: RegisteredClient) => Promise<void> | void): Handler =>
     answering(async (ctx) => {
       const { id } = ctx.params as { id: string };
       const registration = dynamicClients.read(id, bearerToken(ctx) ?? '');

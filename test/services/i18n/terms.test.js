@@ -28,7 +28,7 @@ const STANDARD_TERMS = [
 ];
 
 /** Public names stay as they were released: code spans, placeholders and the arguments of flags. */
-const NAMES = /`[^`]*`|{{\w+}}|<\w+>|\(choices:[^)]*\)|\bmachine \(machine-to-machine\)/g;
+const NAMES = /`[^`]*`|{{\w+}}|<\w+>|\(choices:[^)]*\)|\bmachine\s+\(machine-to-machine\)/g;
 
 function privateWordsIn(texts) {
   return texts.flatMap(([place, text]) => {
