@@ -66,7 +66,7 @@ export async function endEverySession(db: Database, now: number): Promise<void> 
     { now: new Date(now) },
   );
   await db.sql.raw('update grants set ended_at = ? where ended_at is null', [new Date(now)]);
-  await db.sql('apiKeys').delete();
+  await db.sql.raw('delete from api_keys');
 }
 
 async function revokeTokensOf(db: Database, sessions: string, now: number): Promise<void> {
