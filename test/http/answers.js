@@ -13,7 +13,12 @@ export function stoppedByGuard({ method, path, fields }, { status, headers, text
   const location = headers.get('location') ?? '';
   const wrongPassword = /INVALID_CREDENTIALS|name="(password|oldPassword|credential)"/.test(text);
   // A return from an identity provider, which has a `state`, leads the same way when it succeeds.
-  const skippedStep = method === 'GET' && !fields.state && /^\/sign-in\/[^/]+/.exec(path)?.[0] === location;
+  // A GET of `denied`, which is only a form's target, always does.
+  const skippedStep =
+    method === 'GET' &&
+    !fields.state &&
+    !path.endsWith('/denied') &&
+    /^\/sign-in\/[^/]+/.exec(path)?.[0] === location;
   return (
     (status === 401 && !wrongPassword) ||
     (status === 403 && !text.includes('MFA_REQUIRED')) ||

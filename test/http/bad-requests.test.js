@@ -77,7 +77,7 @@ async function getThrough(route, callers) {
     for (const anew of kept.has(make) && !kept.get(make).once ? [false, true] : [true]) {
       const good = await requestBy(make, route, { anew });
       const answer = await send(server, good);
-      const deadLink = good.caller.hasNoLink && answer.status === 410;
+      const deadLink = good.caller.hasNoLink ? answer.status === 410 : good.caller.hasNoRecord;
       if (!stoppedByGuard(answer.sent, answer) && (deadLink || !foundNothing(answer)))
         return { make, good, answer };
       refusals.push(told(answer));

@@ -7,6 +7,7 @@ const read = (path) => readFileSync(path, 'utf8');
 
 test("a guide shows each example app's file as it is", () => {
   const shown = readdirSync('docs/guides')
+    .filter((name) => name.endsWith('.md'))
     .flatMap((page) => [...read(`docs/guides/${page}`).matchAll(SHOWN)])
     .map(([, path, text]) => ({ path: decodeURI(path), text }));
   for (const { path, text } of shown) expect({ path, text }).toEqual({ path, text: read(path) });

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { ADMIN, inConsole, machineToken } from '../../admin/support.js';
 import { newPerson } from '../../support/people.js';
+import { eventually } from '../../support/wait.js';
 import { at, bearer } from './parts.js';
 
 /** An admin at the console, and a client of the admin API. Each request gets a record of its own to act on. */
@@ -44,6 +45,7 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
       await records.apis();
       return (await api('GET webhook-deliveries')).items[0].id;
     },
+    'webhook-deliveries': () => records.deliveries(),
     settings: () => 'codes',
     upstreams: () => 'google',
     'social-login': () => 'google',
@@ -55,6 +57,12 @@ export function adminCallers({ server, one, standIns, mobile, person, equipped, 
     const [, kind, part] = /([\w-]+)\/:id(?:\/(\w+)\/:)?/.exec(pattern) ?? [];
     if (/users\/:id\/(approve|reject)$/.test(pattern)) return [await records.approvals()];
     if (!part) return records[kind] && [await records[kind]()];
+    if (part === 'problems') {
+      const id = await newClient();
+      const query = new URLSearchParams({ client_id: id, redirect_uri: `${standIns.url}/other` });
+      await (await fetch(`${server.issuer}/oauth/authorize?response_type=code&${query}`)).text();
+      return [id, await eventually(async () => (await api(`GET clients/${id}/problems`)).items[0]?.id, 'it')];
+    }
     if (kind === 'groups') return [await records.groups(), await records.users()];
     if (part === 'groups') return [await records.users(), await records.groups()];
     const { id } = await (method === 'GET'

@@ -7,6 +7,7 @@
 //   query, isJson            the query of its POSTs, and whether their bodies are JSON
 //   hasFilters               true if its pages have forms that are sent by GET
 //   hasNoLink                true if no mail had a link to the route, so that a 410 is the best that it can get
+//   hasNoRecord              true if this server never holds what the route shows
 //   once                     true if a request that succeeds uses it up
 import { accountCallers } from './account.js';
 import { adminCallers } from './admin.js';

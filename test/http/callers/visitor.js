@@ -29,6 +29,8 @@ export function visitorCallers({ server, one, forget, person, devicePage, linked
   return [
     [/ \/demo\b/, async () => at(await (await one(person)).browser.open('/demo/sign-in'))],
     [/ \/assets\//, () => ({ ids: () => ['pages.css'] })],
+    // Only emails have a page of their own there, and this server sends those by SMTP.
+    [/ \/dev\/inbox\//, () => ({ ids: () => ['none'], hasNoRecord: true })],
     [/./, visitor],
   ];
 }
