@@ -24,6 +24,8 @@ export function backToApp(ctx: Context, page: string | undefined, clients: Clien
 
 /** For a page that any request may end on. One that belongs to a sign-in leads to that app, or nowhere. */
 export function backFromFailure(ctx: Context, clients: Clients): Action | undefined {
+  // Koa cannot give the path of every other kind of request target.
+  if (!ctx.url.startsWith('/')) return linkToApp(ctx, clients.main());
   const [, inPath] = /^\/sign-in\/([^/]+)/.exec(ctx.path) ?? [];
   const [page, clientId] = [
     inPath ?? (ctx.path.startsWith('/oauth/') ? queryValue(ctx, 'page') : ''),
