@@ -55,7 +55,8 @@ test.each([true, false])(
 
     const tablet = await chromium.open({ javaScriptEnabled });
     await tablet.goto(`${server.issuer}/demo/sign-in`);
-    await follow(tablet, 'Forgot password?');
+    // Without JavaScript it is a button, which carries the typed email address along.
+    await (javaScriptEnabled ? follow : press)(tablet, 'Forgot password?');
     await heading(tablet, 'Reset your password');
     await fill(tablet, { username: email });
     await press(tablet, 'Send reset link');
