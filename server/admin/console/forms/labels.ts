@@ -71,7 +71,6 @@ export function singular(label: string): string {
 /** A value as a sentence would show it. */
 export function inWords(value: unknown): string {
   if (Array.isArray(value)) return value.map(inWords).join(', ') || 'none';
-  if (typeof value === 'object') return JSON.stringify(value);
-  const text = String(value as string | number | boolean | undefined);
+  const text = typeof value === 'string' ? value : (JSON.stringify(value) ?? 'none');
   return text === 'true' ? 'yes' : text === 'false' ? 'no' : text;
 }
