@@ -1,5 +1,7 @@
 import { Validator } from '@seriousme/openapi-schema-validator';
 import Ajv from 'ajv/dist/2020.js';
+import { adminApi, adminClient } from '../../admin/support.js';
+import { apisWithKeys, newKeyFor } from '../../support/api-keys.js';
 import { clock } from '../../support/clock.js';
 import { Authenticator, nextTotp, totpCode, withOptions, withPasskey } from '../../support/factors.js';
 import { useServer } from '../../support/gatehouse.js';
@@ -7,7 +9,9 @@ import { credentials, newPerson, otherCode, registered } from '../../support/peo
 
 const server = useServer({
   settings: {
+    apis: apisWithKeys,
     clients: [
+      adminClient,
       { client_id: 'mobile', auth_api: 'body' },
       { client_id: 'guarded', auth_api: 'body', sign_in: { require_factor: true } },
       { client_id: 'passkeys', auth_api: 'body', sign_in: { methods: ['passkey'] } },
@@ -118,7 +122,8 @@ test('each operation answers as the document says', async () => {
   const as = await signUp(person);
   await call('resendVerification', 200, { body: { email: newPerson().email } });
   await call('updateMe', 200, { as, body: { picture: 'https://a.example/a.png', userMetadata: { a: 1 } } });
-  await call('me', 200, { as });
+  await newKeyFor(adminApi(server), await call('me', 200, { as }));
+  await call('revokeApiKey', 200, { as, id: (await call('listApiKeys', 200, { as })).items[0].id });
 
   const { mfaToken } = await call('login', 403, { body: { email, password } });
   const { code } = await server.mail.next(email, /sign-in code/);
