@@ -1,10 +1,12 @@
-/** `npm run test:system` runs these, which start many processes or go through every route. */
+/** `npm run test:system` runs these, which start many processes, or go through every route or action. */
 export const systemTests = [
   'test/operations/',
   'test/http/bad-requests',
   'test/protocols/gateway/removed-clients',
   'test/sessions/keys/rotation',
   'test/sessions/tokens/two-processes',
+  'test/sign-in/security/random-actions',
+  'test/verifier/feed',
 ].map((path) => `<rootDir>/${path}`);
 
 export default {
