@@ -52,8 +52,8 @@ export async function journey(baseUrl: string, person: Person, inbox: Inbox) {
 }
 
 export async function mistakes(api: ReturnType<typeof createClient<paths>>) {
-  // @ts-expect-error The password is required.
-  await api.POST('/v1/auth/login', { body: { email: '' } });
+  // @ts-expect-error The new password is required.
+  await api.POST('/v1/auth/password/change', { body: { oldPassword: '' } });
   // @ts-expect-error There is no such channel.
   await api.POST('/v1/auth/otp/send', { body: { flowToken: '', channel: 'fax' } });
   // @ts-expect-error A user has no such field.
