@@ -62,6 +62,7 @@ export class Revocations {
   #replayedInto?: string;
   #failedMarks = 0;
   #replay?: Promise<void>;
+  #clientMarks: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly deps: Deps) {
     this.#marksAsKeys = marksAsKeys(deps.store, deps.clock);
@@ -164,12 +165,21 @@ export class Revocations {
 
   async #mark(revocations: MadeRevocation[]): Promise<void> {
     try {
-      await writeMarks(this.#marks, revocations);
+      await this.#writeInOrder(revocations);
     } catch (error) {
       this.#replayedInto = undefined;
       this.#failedMarks++;
       throw error;
     }
+  }
+
+  /** Only a client's mark can change. A revocation that overtook its readmission would refuse the new tokens too. */
+  #writeInOrder(revocations: MadeRevocation[]): Promise<void> {
+    const write = (): Promise<void> => writeMarks(this.#marks, revocations);
+    if (!revocations.some(({ kind }) => kind === 'client')) return write();
+    const written = this.#clientMarks.then(write);
+    this.#clientMarks = written.catch(() => undefined);
+    return written;
   }
 }
 
