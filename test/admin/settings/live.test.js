@@ -239,3 +239,19 @@ test('a change that was never broadcast is found by the next tidying', async () 
   await server.tidy();
   expect(lifeOf(await newToken())).toBe(180);
 });
+
+test('a request follows the stored settings without reading their table', async () => {
+  await store('tokens', { access: '4m' });
+  await store('branding', { terms_url: 'https://pear.example/terms' });
+  await server.restart();
+  await server.sql('alter table settings rename to settings_away');
+  try {
+    server.logs.length = 0;
+    const page = await server.web.open(new Browser(server));
+    expect(page.dom.querySelector('a[href="https://pear.example/terms"]')).toBeTruthy();
+    expect(lifeOf(await newToken())).toBe(240);
+    expect(server.logs.filter((line) => line.includes('does not exist'))).toEqual([]);
+  } finally {
+    await server.sql('alter table settings_away rename to settings');
+  }
+});
